@@ -1,0 +1,38 @@
+# The static library `quditsme`, which knows nothing of Python.
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/model/*.cpp cpp/src/run/*.cpp cpp/src/solvers/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/kernels/*.cpp)
+
+add_library(quditsme STATIC ${core_sources})
+add_library(quditsme::quditsme ALIAS quditsme)
+target_compile_features(quditsme PUBLIC cxx_std_20)
+target_include_directories(
+  quditsme
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>
+  PRIVATE cpp/src)
+target_compile_definitions(quditsme PRIVATE EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY)
+target_link_libraries(quditsme PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> Threads::Threads)
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(quditsme PRIVATE OpenMP::OpenMP_CXX)
+endif()
+# Complex products need not recover infinities: inputs are finite and bounded.
+target_compile_options(quditsme PRIVATE -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-fortran-rules>)
+
+# The same kernel sources, once for each instruction set.
+function(add_kernels isa)
+  add_library(kernels_${isa} OBJECT ${kernel_sources})
+  target_include_directories(kernels_${isa} PRIVATE cpp/src)
+  target_compile_definitions(kernels_${isa} PRIVATE QUDITSME_ISA=${isa})
+  target_compile_options(kernels_${isa} PRIVATE -fno-math-errno -ffp-contract=fast -Wno-psabi ${ARGN})
+  target_sources(quditsme PRIVATE $<TARGET_OBJECTS:kernels_${isa}>)
+endfunction()
+set_source_files_properties(cpp/src/kernels/noise.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
+
+add_kernels(baseline)
+if(QUDITSME_BASELINE_LANES)
+  target_compile_definitions(kernels_baseline PRIVATE QUDITSME_LANES=${QUDITSME_BASELINE_LANES})
+endif()
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx2 -mavx2 -mfma)
+  add_kernels(avx512 -mavx512f -mavx512dq -mavx512vl -mfma)
+  target_compile_definitions(quditsme PUBLIC $<BUILD_INTERFACE:QUDITSME_X86_KERNELS>)
+endif()

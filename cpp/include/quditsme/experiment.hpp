@@ -1,0 +1,82 @@
+// What an experiment is made of. Frequencies are in Hz, times in seconds and decay rates in 1/s.
+// Matrices are flat and in row-major order.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <vector>
+
+namespace quditsme {
+
+using Complex = std::complex<double>;
+
+inline constexpr std::size_t kMaxLevels = 32;
+
+/// A qudit and its resonator.
+struct Device {
+  std::vector<double> chi;               ///< [level]: the resonator's shift.
+  double kappa = 0;                      ///< The full linewidth.
+  double kappa_ext = 0;                  ///< Its part that is coupling to the line; 0 for all.
+  std::vector<double> transition_rates;  ///< [from][to]: 1/T1. Empty for none.
+  std::vector<double> dephasing_rates;   ///< [j][k]: 1/Tphi, symmetric. Empty for none.
+  double n_thermal = 0;                  ///< The mean number of thermal photons.
+  double kerr = 0;                       ///< The resonator's shift for each photon.
+
+  [[nodiscard]] std::size_t levels() const { return chi.size(); }
+};
+
+/// A piecewise constant pulse.
+struct Pulse {
+  std::vector<Complex> amplitudes;  ///< [piece]
+  std::vector<double> durations;    ///< [piece]
+
+  [[nodiscard]] double duration() const;
+};
+
+enum class Detection { heterodyne, homodyne };
+enum class Geometry { transmission, reflection, notch };
+
+/// The resonator's drive and the detection of its output. A run lasts as long as the pulse.
+struct Readout {
+  Pulse pulse;
+  double detuning = 0;  ///< The drive's frequency less the resonator's.
+  double eta = 0.5;     ///< At most 0.5 in heterodyne detection, and 1 in homodyne.
+  double phase = 0;     ///< Of the local oscillator, in radians.
+  Detection detection = Detection::heterodyne;
+  Geometry geometry = Geometry::transmission;
+
+  /// The real numbers in one sample of a record: I and Q, or I alone.
+  [[nodiscard]] std::size_t quadratures() const {
+    return detection == Detection::heterodyne ? 2 : 1;
+  }
+};
+
+/// A drive on one transition of the qudit.
+struct Drive {
+  std::size_t lower = 0;
+  std::size_t upper = 1;
+  Pulse pulse;          ///< The Rabi frequency, which is 0 after the pulse's end.
+  double detuning = 0;  ///< The drive's frequency less the transition's.
+};
+
+enum class Model {
+  effective,  ///< The qudit alone. Needs a linear, cold resonator and no drives.
+  paper,      ///< The effective equations as printed by Yu et al., for comparison.
+  composite,  ///< The qudit and the resonator, in a truncated Fock space.
+};
+
+/// All that a solver needs to know of the physics.
+struct Problem {
+  Device device;
+  Readout readout;
+  std::vector<Complex> state;  ///< [j][k]: the qudit's initial density matrix.
+  Model model = Model::effective;
+  std::vector<Drive> drives;
+};
+
+/// Each throws std::invalid_argument with the cause. The solvers call them too.
+void validate(const Device& device);
+void validate(const Readout& readout);
+void validate(const Problem& problem);
+
+}  // namespace quditsme

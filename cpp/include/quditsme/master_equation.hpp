@@ -1,0 +1,22 @@
+// The state averaged over all records.
+#pragma once
+
+#include <span>
+
+#include "quditsme/experiment.hpp"
+#include "quditsme/runtime.hpp"
+
+namespace quditsme {
+
+/// Arrays for solve_me to fill. An empty one is skipped.
+struct MeanOutputs {
+  std::span<Complex> states;  ///< [time][j][k]: the qudit, with the resonator traced out.
+  std::span<Complex> field;   ///< [time]: <a>.
+  std::span<double> photons;  ///< [time]: <a†a>.
+};
+
+/// Solves the master equation at increasing `times` within the run.
+void solve_me(const Problem& problem, std::span<const double> times, const MeanOutputs& outputs,
+              const Execution& execution = {});
+
+}  // namespace quditsme

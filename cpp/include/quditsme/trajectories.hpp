@@ -1,0 +1,49 @@
+// States conditioned on a record, which is drawn or given.
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "quditsme/experiment.hpp"
+#include "quditsme/runtime.hpp"
+
+namespace quditsme {
+
+inline constexpr std::size_t kMaxSamples = 20'000'000;
+
+/// The samples in a record. Throws unless the pulse lasts a whole number of them.
+std::size_t sample_count(const Readout& readout, double dt);
+
+struct Sampling {
+  double dt = 1e-9;                ///< The length of a sample.
+  std::vector<std::size_t> saves;  ///< Increasing: states are saved after these many samples.
+};
+
+/// Trajectory n depends on the seed and on n, not on the others that run with it.
+struct Ensemble {
+  std::size_t trajectories = 1000;
+  std::uint64_t seed = 0;
+  std::uint64_t first = 0;  ///< The number of the first, so that an ensemble can run in parts.
+};
+
+/// Arrays for the solvers to fill. An empty one is skipped. Records are in 1/sqrt(s).
+struct TrajectoryOutputs {
+  std::span<Complex> mean_states;    ///< [save][j][k]
+  std::span<Complex> final_states;   ///< [trajectory][j][k], at the run's end
+  std::span<Complex> states;         ///< [trajectory][save][j][k]
+  std::span<double> iq;              ///< [trajectory][quadrature]: the record's time average
+  std::span<double> records;         ///< [trajectory][sample][quadrature]
+  std::span<double> log_likelihood;  ///< [trajectory], relative to noise alone; filtering only
+};
+
+/// Draws records, and follows the stochastic master equation along each.
+void solve_sme(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
+               const TrajectoryOutputs& outputs, const Execution& execution = {});
+
+/// Follows the stochastic master equation along `records`, [trajectory][sample][quadrature].
+void filter_records(const Problem& problem, const Sampling& sampling,
+                    std::span<const double> records, const TrajectoryOutputs& outputs,
+                    const Execution& execution = {});
+
+}  // namespace quditsme

@@ -1,0 +1,86 @@
+// The counter-based generator Philox4x32-10 (Salmon et al., SC11), in lanes or alone.
+#pragma once
+
+#include "kernels/lanes.hpp"
+#include "kernels/noise.hpp"
+
+namespace quditsme::QUDITSME_ISA {
+namespace {
+
+// Four words of 32 bits, each in the low half of 64. The high halves are left to hold anything.
+template <class Word>
+struct Block {
+  Word word[4];
+};
+
+// Word is std::uint64_t or Bits.
+template <class Word>
+QUDITSME_INLINE Block<Word> philox_round(const Block<Word>& block, Word key_low, Word key_high) {
+  const Word first = multiply_low(block.word[0], 0xD2511F53U);
+  const Word second = multiply_low(block.word[2], 0xCD9E8D57U);
+  return {{(second >> 32) ^ (block.word[1] ^ key_low), second,
+           (first >> 32) ^ (block.word[3] ^ key_high), first}};
+}
+
+template <class Word>
+struct RoundKeys {
+  static constexpr int kRounds = 10;
+  Word low[kRounds];
+  Word high[kRounds];
+
+  QUDITSME_INLINE explicit RoundKeys(std::uint64_t seed) {
+    for (std::uint64_t round = 0; round < kRounds; ++round) {
+      low[round] = Word{} + (seed + round * 0x9E3779B9U);
+      high[round] = Word{} + ((seed >> 32) + round * 0xBB67AE85U);
+    }
+  }
+};
+
+template <class Word>
+QUDITSME_INLINE Block<Word> philox(Block<Word> block, const RoundKeys<Word>& keys) {
+#pragma GCC unroll 10
+  for (int round = 0; round < keys.kRounds; ++round) {
+    block = philox_round(block, keys.low[round], keys.high[round]);
+  }
+  return block;
+}
+
+// No two trajectories, streams or places in a stream share a counter. `index` is below 2^56.
+template <class Word>
+QUDITSME_INLINE Block<Word> counter(Word trajectory, Stream stream, Word index) {
+  const std::uint64_t label = static_cast<std::uint64_t>(stream) << 24;
+  return {{index, (index >> 32) | label, trajectory, trajectory >> 32}};
+}
+
+// Two independent numbers, uniform between 0 and 1 and equal to neither.
+struct Uniforms {
+  double first;
+  double second;
+};
+
+inline Uniforms uniforms(std::uint64_t seed, std::uint64_t trajectory, Stream stream,
+                         std::uint64_t index) {
+  const auto block = philox(counter(trajectory, stream, index), RoundKeys<std::uint64_t>(seed));
+  const auto join = [](std::uint64_t high, std::uint64_t low) {
+    return (static_cast<double>(((high << 32) | (low & 0xffffffffU)) >> 12) + 0.5) * 0x1p-52;
+  };
+  return {join(block.word[0], block.word[1]), join(block.word[2], block.word[3])};
+}
+
+// The index that a uniform number picks from `weights`, never `excluded` or one of no weight.
+inline std::size_t pick(const double* weights, std::size_t count, double uniform,
+                        std::size_t excluded = ~std::size_t{0}) {
+  double total = 0;
+  for (std::size_t i = 0; i < count; ++i) total += i == excluded ? 0 : weights[i];
+  double left = uniform * total;
+  std::size_t picked = 0;
+  for (std::size_t i = 0; i < count && left >= 0; ++i) {
+    if (i == excluded || weights[i] <= 0) continue;
+    picked = i;
+    left -= weights[i];
+  }
+  return picked;
+}
+
+}  // namespace
+}  // namespace quditsme::QUDITSME_ISA

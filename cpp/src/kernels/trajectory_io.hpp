@@ -1,0 +1,124 @@
+// Records and states between a kernel's lanes and the caller's arrays.
+//
+// Inside a kernel a record is y = (V - offset) sqrt(dt), whose noise has unit variance.
+#pragma once
+
+#include "kernels/lanes.hpp"
+#include "kernels/trajectory.hpp"
+
+namespace quditsme::QUDITSME_ISA {
+namespace {
+
+// Fills y[sample - first][quadrature] from the given records. Spare lanes repeat the last row.
+inline void load_record(const RunPlan& run, const Group& group, std::size_t first,
+                        std::size_t count, Real* y) {
+  const double scale = __builtin_sqrt(run.dt);
+  const std::size_t start = first * run.quadratures;
+  const double* rows[kLanes];
+  for (std::size_t lane = 0; lane < kLanes; ++lane) {
+    const std::size_t row = group.row + min(lane, group.count - 1);
+    rows[lane] = run.given_records + row * run.samples * run.quadratures + start;
+  }
+  for (std::size_t i = 0; i < count * run.quadratures; ++i) {
+    Real value{};
+#pragma GCC unroll 8
+    for (std::size_t lane = 0; lane < kLanes; ++lane) value[lane] = rows[lane][i];
+    y[i] = scale * (run.offsets == nullptr ? value : value - run.offsets[start + i]);
+  }
+}
+
+inline void store_record(const RunPlan& run, const Group& group, std::size_t first,
+                         std::size_t count, const Real* y) {
+  if (run.records == nullptr) return;
+  const double scale = 1 / __builtin_sqrt(run.dt);
+  const std::size_t start = first * run.quadratures;
+  const std::size_t stride = run.samples * run.quadratures;
+  double* rows = run.records + group.row * stride + start;
+  for (std::size_t i = 0; i < count * run.quadratures; ++i) {
+    const Real value = scale * y[i] + (run.offsets == nullptr ? 0 : run.offsets[start + i]);
+#pragma GCC unroll 8
+    for (std::size_t lane = 0; lane < kLanes; ++lane) {
+      if (lane < group.count) rows[lane * stride + i] = value[lane];
+    }
+  }
+}
+
+// `sums` is the sum of y over the run, for each quadrature.
+inline void store_totals(const RunPlan& run, const Group& group, const Real* sums,
+                         Real log_likelihood) {
+  const double scale = 1 / (static_cast<double>(run.samples) * __builtin_sqrt(run.dt));
+  for (std::size_t lane = 0; lane < group.count; ++lane) {
+    const std::size_t row = group.row + lane;
+    for (std::size_t q = 0; q < run.quadratures && run.iq != nullptr; ++q) {
+      run.iq[row * run.quadratures + q] = scale * sums[q][lane] + run.mean_offset[q];
+    }
+    if (run.log_likelihood != nullptr) run.log_likelihood[row] = log_likelihood[lane];
+  }
+}
+
+// Writes Hermitian matrices, one for each lane, from their entries with j <= k.
+class MatrixWriter {
+ public:
+  // `matrices` is [row][place][size][size] and `sums` is [place][size][size]. Either may be null.
+  MatrixWriter(const Group& group, std::size_t size, std::size_t place, std::size_t places,
+               double* matrices, double* sums)
+      : size_(size),
+        count_(group.count),
+        stride_(2 * size * size * places),
+        first_(matrices == nullptr ? nullptr
+                                   : matrices + group.row * stride_ + 2 * size * size * place),
+        sums_(sums == nullptr ? nullptr : sums + 2 * size * size * place) {
+    for (std::size_t lane = 0; lane < count_; ++lane) in_use_[lane] = 1;
+  }
+
+  QUDITSME_INLINE void write(std::size_t j, std::size_t k, Pair entry) const {
+    const std::size_t upper = 2 * (j * size_ + k);
+    const std::size_t lower = 2 * (k * size_ + j);
+    if (sums_ != nullptr) {
+      sums_[upper] += sum_of_lanes(in_use_ * entry.re);
+      if (j != k) sums_[upper + 1] += sum_of_lanes(in_use_ * entry.im);
+    }
+    if (first_ == nullptr) return;
+    for (std::size_t lane = 0; lane < count_; ++lane) {
+      double* matrix = first_ + lane * stride_;
+      matrix[lower] = matrix[upper] = entry.re[lane];
+      matrix[lower + 1] = -entry.im[lane];
+      matrix[upper + 1] = j == k ? 0 : entry.im[lane];
+    }
+  }
+
+ private:
+  Real in_use_{};
+  std::size_t size_;
+  std::size_t count_;
+  std::size_t stride_;
+  double* first_;
+  double* sums_;
+};
+
+// Sends the qudit's state at one stop to every output that wants it.
+class StateWriter {
+ public:
+  StateWriter(const RunPlan& run, const Group& group, std::size_t stop)
+      : saved_(group, run.levels, stop, run.save_count,
+               stop < run.save_count ? run.states : nullptr,
+               stop < run.save_count ? group.state_sums : nullptr),
+        final_(group, run.levels, 0, 1, stop + 1 == run.stop_count ? run.final_states : nullptr,
+               nullptr) {}
+
+  QUDITSME_INLINE void write(std::size_t j, std::size_t k, Pair entry) const {
+    saved_.write(j, k, entry);
+    final_.write(j, k, entry);
+  }
+
+ private:
+  MatrixWriter saved_;
+  MatrixWriter final_;
+};
+
+inline void report(const Group& group, double samples) {
+  group.heartbeat.beat(group.heartbeat.context, samples * static_cast<double>(group.count));
+}
+
+}  // namespace
+}  // namespace quditsme::QUDITSME_ISA

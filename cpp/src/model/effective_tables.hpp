@@ -1,0 +1,43 @@
+// All of the effective stochastic master equation that does not depend on the record.
+//
+// With y the record in units of its noise, a step multiplies level j's amplitude by
+// K_j = exp(a_j·y/2 - |a_j|²/4 + i b_j·y), where a_j is the mean of y in that level. What is left
+// of a coherence's evolution is known beforehand: the master equation's factor over the mean of
+// K_j K_k* under noise alone.
+#pragma once
+
+#include <vector>
+
+#include "kernels/effective.hpp"
+#include "quditsme/trajectories.hpp"
+#include "run/progress.hpp"
+
+namespace quditsme {
+
+class EffectiveTables {
+ public:
+  // `saves` increases, and ends with the number of samples.
+  EffectiveTables(const Problem& problem, double dt, const std::vector<std::size_t>& saves,
+                  Progress& progress);
+
+  // Valid for as long as this object is.
+  [[nodiscard]] EffectivePlan plan() const;
+
+ private:
+  void add_save(const Problem& problem, double time, const std::vector<Complex>& log_factors);
+
+  std::size_t levels_;
+  bool relaxes_;
+  std::vector<LevelTerms> terms_;
+  std::vector<double> populations_;
+  std::vector<double> transitions_;
+  std::vector<unsigned char> reaches_;
+  std::vector<double> log2_survival_;
+  std::vector<Complex> coherences_;
+};
+
+// [sample][quadrature]: what the geometry adds to the record. Empty in transmission.
+std::vector<double> record_offsets(const Device& device, const Readout& readout, double dt,
+                                   std::size_t samples);
+
+}  // namespace quditsme

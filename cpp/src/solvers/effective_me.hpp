@@ -1,0 +1,12 @@
+// The master equation of the effective and the printed model, in closed form.
+#pragma once
+
+#include "quditsme/master_equation.hpp"
+#include "run/progress.hpp"
+
+namespace quditsme {
+
+void solve_effective_me(const Problem& problem, std::span<const double> times,
+                        const MeanOutputs& outputs, Progress& progress);
+
+}  // namespace quditsme
