@@ -1,0 +1,64 @@
+// From Python's objects to the core's. The Python layer has already checked them.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <span>
+#include <vector>
+
+#include "quditsme/experiment.hpp"
+#include "quditsme/runtime.hpp"
+
+namespace quditsme::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T>
+std::span<const T> view(const Array<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+template <class T>
+std::vector<T> to_vector(const py::handle& values) {
+  const auto array = py::cast<Array<T>>(values);
+  return {array.data(), array.data() + array.size()};
+}
+
+// The array of that name for the core to fill, or an empty span if there is none.
+template <class T>
+std::span<T> output(const py::dict& arrays, const char* name) {
+  if (!arrays.contains(name)) return {};
+  using Exact = py::array_t<T, py::array::c_style>;
+  if (!py::isinstance<Exact>(arrays[name]))
+    throw py::type_error(std::string(name) + ": wrong type");
+  auto array = py::reinterpret_borrow<Exact>(arrays[name]);
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
+// The same for records and IQ points, which may be real or complex.
+std::span<double> signal_output(const py::dict& arrays, const char* name);
+
+Device to_device(const py::handle& device);
+Readout to_readout(const py::handle& readout);
+Problem to_problem(const py::handle& problem);
+
+// Lets Ctrl-C through, and tells `report`, which is None or outlives the run, the fraction done.
+Execution to_execution(int threads = 0, py::handle report = py::handle());
+
+// The arguments are converted first, while the GIL is still held.
+template <class Function, class... Arguments>
+auto without_gil(Function function, const Arguments&... arguments) {
+  const py::gil_scoped_release released;
+  return function(arguments...);
+}
+
+void bind_solvers(py::module_& module);
+void bind_shots(py::module_& module);
+void bind_streaming(py::module_& module);
+
+}  // namespace quditsme::bindings

@@ -1,0 +1,7 @@
+#include "convert.hpp"
+
+namespace quditsme::bindings {
+
+void bind_shots(py::module_& /*module*/) {}
+
+}  // namespace quditsme::bindings

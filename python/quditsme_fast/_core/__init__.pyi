@@ -1,0 +1,52 @@
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from .._typing import ComplexArray, IntArray, RealArray
+from ..experiment import Device, Readout
+from ..solvers._problem import Problem
+from . import shots as shots
+from . import streaming as streaming
+
+# The arrays for the core to fill, by the names in its headers.
+_Arrays = Mapping[str, NDArray[Any]]
+_Report = Callable[[float], None] | None
+
+def instruction_set() -> str: ...
+def available_instruction_sets() -> list[str]: ...
+def default_threads() -> int: ...
+def has_openmp() -> bool: ...
+def steady_field(
+    amplitude: ArrayLike, detuning: ArrayLike, chi: RealArray, kappa: float, /
+) -> ComplexArray: ...
+def sample_count(readout: Readout, dt: float, /) -> int: ...
+def peak_photons(device: Device, readout: Readout, /) -> float: ...
+def pointer_states(
+    device: Device, readout: Readout, times: RealArray, arrays: _Arrays, /
+) -> None: ...
+def mean_records(device: Device, readout: Readout, dt: float, arrays: _Arrays, /) -> None: ...
+def composite_state(problem: Problem, times: RealArray, fock: int, arrays: _Arrays, /) -> None: ...
+def solve_me(problem: Problem, times: RealArray, arrays: _Arrays, report: _Report, /) -> None: ...
+def solve_sme(
+    problem: Problem,
+    dt: float,
+    saves: IntArray,
+    trajectories: int,
+    seed: int,
+    first: int,
+    arrays: _Arrays,
+    threads: int,
+    report: _Report,
+    /,
+) -> None: ...
+def filter_records(
+    problem: Problem,
+    dt: float,
+    saves: IntArray,
+    records: RealArray,
+    arrays: _Arrays,
+    threads: int,
+    report: _Report,
+    /,
+) -> None: ...

@@ -1,0 +1,3 @@
+"""Designing a readout: shots, weights, assessment and optimisation."""
+
+__all__: list[str] = []

@@ -1,0 +1,162 @@
+"""A qudit and its readout resonator."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _core
+from .._checks import MAX_FREQUENCY
+from .._format import si
+from .._typing import RealArray
+from . import _lifetimes
+from ._frozen import Frozen
+from ._lifetimes import Lifetimes
+
+MAX_LEVELS = 32
+
+
+@dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
+class Device(Frozen):
+    """A qudit, dispersively coupled to a resonator. Frequencies are in Hz, times in seconds.
+
+    Args:
+        chi: The resonator's shift for each level. Its length is the number of levels, 2 to 32.
+        kappa: The resonator's full linewidth.
+        t1: ``{(from, to): time}``, or one time T for the ladder j → j-1 at the rate j/T.
+        t2: ``{(j, k): time}`` for every pair; or for one pair, or one time for (0, 1), and pure
+            dephasing then scales as (j - k)². A set that no noise can give is replaced by the
+            nearest that some can, with a warning.
+        tphi: Like ``t2``, for pure dephasing alone. Give one of the two.
+        n_thermal: The mean number of thermal photons in the resonator.
+        kerr: The resonator's self-Kerr shift for each photon.
+        kappa_ext: The part of ``kappa`` that is coupling to the line. ``None`` means all of it.
+        resonator_frequency: What ``chi`` and a readout's detuning are measured from.
+        lamb_shifts: The shift of each level by the resonator's vacuum.
+        n_crit: The critical photon number. Solvers warn above half of it.
+    """
+
+    chi: RealArray
+    kappa: float
+    t1: Lifetimes
+    t2: Lifetimes
+    tphi: Lifetimes
+    n_thermal: float
+    kerr: float
+    kappa_ext: float | None
+    resonator_frequency: float | None
+    lamb_shifts: RealArray | None
+    n_crit: float | None
+
+    def __init__(
+        self,
+        chi: ArrayLike,
+        kappa: float,
+        *,
+        t1: Lifetimes = None,
+        t2: Lifetimes = None,
+        tphi: Lifetimes = None,
+        n_thermal: float = 0.0,
+        kerr: float = 0.0,
+        kappa_ext: float | None = None,
+        resonator_frequency: float | None = None,
+        lamb_shifts: ArrayLike | None = None,
+        n_crit: float | None = None,
+    ) -> None:
+        shifts = _checks.real_array("chi", chi, limit=MAX_FREQUENCY)
+        levels = shifts.size
+        if shifts.ndim != 1 or not 2 <= levels <= MAX_LEVELS:
+            raise ValueError(
+                f"chi has shape {shifts.shape}, but must list one shift for each of 2 to "
+                f"{MAX_LEVELS} levels, such as [0, 0.6e6]."
+            )
+        kappa = _checks.positive("kappa", kappa, limit=MAX_FREQUENCY)
+        if kappa < 1 / MAX_FREQUENCY:
+            raise ValueError(f"kappa={kappa:g} is too small to compute with. It is in Hz.")
+        if kappa_ext is not None:
+            kappa_ext = _checks.positive("kappa_ext", kappa_ext)
+            if not 1e-9 * kappa <= kappa_ext <= kappa:
+                raise ValueError(
+                    f"kappa_ext={kappa_ext:g} must be a part of the full linewidth, "
+                    f"kappa={kappa:g}: at most all of it, and at least a billionth."
+                )
+        if t2 is not None and tphi is not None:
+            raise ValueError("t2 and tphi both describe the dephasing. Give only one of them.")
+        if resonator_frequency is not None:
+            resonator_frequency = _checks.positive("resonator_frequency", resonator_frequency)
+        if lamb_shifts is not None:
+            lamb_shifts = _checks.real_array("lamb_shifts", lamb_shifts, ndim=1)
+            if len(lamb_shifts) != levels:
+                raise ValueError(
+                    f"lamb_shifts has {len(lamb_shifts)} entries, but chi has {levels} levels."
+                )
+        if n_crit is not None and not (isinstance(n_crit, float) and n_crit == math.inf):
+            n_crit = _checks.non_negative("n_crit", n_crit)
+        self._set(
+            chi=shifts,
+            kappa=kappa,
+            t1=_lifetimes.checked_lifetimes("t1", t1, levels),
+            t2=_lifetimes.checked_lifetimes("t2", t2, levels),
+            tphi=_lifetimes.checked_lifetimes("tphi", tphi, levels),
+            n_thermal=_checks.non_negative("n_thermal", n_thermal, limit=1e6),
+            kerr=_checks.real("kerr", kerr, limit=MAX_FREQUENCY),
+            kappa_ext=kappa_ext,
+            resonator_frequency=resonator_frequency,
+            lamb_shifts=lamb_shifts,
+            n_crit=n_crit,
+        )
+        transitions = _lifetimes.transition_rates(self.t1, levels)
+        name, times = ("tphi", self.tphi) if t2 is None else ("t2", self.t2)
+        self._set(
+            _transition_rates=transitions,
+            _dephasing_rates=_lifetimes.dephasing_rates(name, times, transitions),
+        )
+
+    @property
+    def levels(self) -> int:
+        """The number of levels."""
+        return len(self.chi)
+
+    @property
+    def transition_rates(self) -> RealArray:
+        """The rates ``[from, to]`` in 1/s that ``t1`` gives."""
+        return np.asarray(self.__dict__["_transition_rates"])
+
+    @property
+    def dephasing_rates(self) -> RealArray:
+        """The pure dephasing ``[j, k]`` of each coherence in 1/s."""
+        return np.asarray(self.__dict__["_dephasing_rates"])
+
+    def require_linear(self, what: str) -> None:
+        """Refuse a Kerr resonator on behalf of a closed form that assumes a linear one."""
+        if self.kerr:
+            raise ValueError(
+                f"{what} assumes a linear resonator, but kerr={self.kerr:g}. Use solve_me or "
+                "solve_sme with model='composite', or dataclasses.replace(device, kerr=0)."
+            )
+
+    def amplitude_for(self, photons: float, detuning: float) -> float:
+        """The amplitude at which the fullest steady pointer state holds this many photons."""
+        self.require_linear("amplitude_for")
+        photons = _checks.non_negative("photons", photons)
+        detuning = _checks.real("detuning", detuning, limit=MAX_FREQUENCY)
+        fields = _core.steady_field(1.0, detuning, self.chi, self.kappa)
+        return math.sqrt(photons) / float(np.abs(fields).max())
+
+    def __repr__(self) -> str:
+        parts = []
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            unit = "s" if field.name in ("t1", "t2", "tphi") else "Hz"
+            if isinstance(value, np.ndarray):
+                text = "[" + ", ".join(si(entry, unit) for entry in value) + "]"
+            elif isinstance(value, Mapping):
+                text = "{" + ", ".join(f"{k}: {si(v, unit)}" for k, v in value.items()) + "}"
+            elif not value:
+                continue
+            else:
+                text = f"{value:.4g}" if field.name.startswith("n_") else si(value, unit, 7)
+            parts.append(f"{field.name}={text}")
+        return f"Device({', '.join(parts)})"

@@ -1,0 +1,66 @@
+"""The qudit's initial state, in any of the forms that users give it."""
+
+from numbers import Integral
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._typing import ComplexArray
+
+# Wide enough for a matrix that was computed in single precision.
+_TOLERANCE = 1e-6
+
+
+class QuantumObject(Protocol):
+    """The part of QuTiP's ``Qobj`` that is read here."""
+
+    def full(self) -> ComplexArray: ...
+
+
+State = int | ArrayLike | QuantumObject
+
+
+def density_matrix(state: object, levels: int) -> ComplexArray:
+    """The density matrix of a level's index, a ket or a density matrix."""
+    if isinstance(state, Integral) or (isinstance(state, np.ndarray) and state.ndim == 0):
+        level = _checks.integer("state", state, least=0, most=levels - 1)
+        return np.diag(np.arange(levels) == level).astype(np.complex128)
+    array = _checks.complex_array("state", state.full() if hasattr(state, "full") else state)
+    if array.ndim == 0:
+        raise _checks.wrong_type("state", state, "a level's index, a ket or a density matrix")
+    if array.shape in ((levels,), (levels, 1)):
+        return _from_ket(array.ravel())
+    if array.shape != (levels, levels):
+        raise ValueError(
+            f"state has shape {array.shape}, but the device has {levels} levels. Give a level's "
+            f"index, a ket of {levels} entries or a {levels} by {levels} density matrix."
+        )
+    return _from_matrix(array)
+
+
+def _from_ket(ket: ComplexArray) -> ComplexArray:
+    largest = np.abs(ket).max()
+    if largest < np.finfo(float).tiny:
+        raise ValueError("state is a ket of zeros, which cannot be normalised.")
+    ket = ket / largest
+    matrix: ComplexArray = np.outer(ket, ket.conj()) / np.vdot(ket, ket).real
+    return matrix
+
+
+def _from_matrix(matrix: ComplexArray) -> ComplexArray:
+    if (asymmetry := np.abs(matrix - matrix.conj().T).max()) > _TOLERANCE:
+        raise ValueError(f"state is not Hermitian: it differs from its adjoint by {asymmetry:.3g}.")
+    matrix = (matrix + matrix.conj().T) / 2
+    if abs((trace := matrix.trace().real) - 1) > _TOLERANCE:
+        raise ValueError(f"state has trace {trace:.7g}, not 1. Divide it by its trace.")
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -_TOLERANCE:
+        raise ValueError(
+            f"state has the negative eigenvalue {values[0]:.3g}, so it is not a state."
+        )
+    if values[0] < -1e-15:
+        matrix = (vectors * np.maximum(values, 0)) @ vectors.conj().T
+    normalised: ComplexArray = matrix / matrix.trace().real
+    return normalised

@@ -1,0 +1,3 @@
+"""Measured data: reading, classifying, fitting and exporting."""
+
+__all__: list[str] = []

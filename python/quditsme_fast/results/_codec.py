@@ -1,0 +1,82 @@
+"""Inputs as JSON text and back. Only the types listed here are ever built from a file."""
+
+import dataclasses
+import json
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import AccuracyWarning
+from ..experiment import Device, Drive, Pulse, Readout
+
+_INPUTS = {kind.__name__: kind for kind in (Device, Pulse, Readout, Drive)}
+
+
+def dumps(value: object) -> str:
+    """Strict JSON for numbers, text, arrays, containers and the experiment's own types."""
+    return json.dumps(_encode(value), allow_nan=False)
+
+
+def loads(text: str) -> Any:
+    """The value that ``dumps`` wrote."""
+    with warnings.catch_warnings():
+        # Doubts about the inputs were raised when they were first made.
+        warnings.simplefilter("ignore", AccuracyWarning)
+        return _decode(json.loads(text))
+
+
+def _encode(value: object) -> Any:
+    match value:
+        case np.generic():
+            return _encode(value.item())
+        case float() if not math.isfinite(value):
+            return {"$": "float", "value": repr(value)}
+        case None | bool() | int() | float() | str():
+            return value
+        case complex():
+            return {"$": "complex", "value": _encode([value.real, value.imag])}
+        case list():
+            return [_encode(item) for item in value]
+        case tuple():
+            return {"$": "tuple", "value": _encode(list(value))}
+        case np.ndarray() if value.dtype.kind in "biufcU":
+            flat = value.ravel()
+            entries = flat.view(flat.real.dtype) if value.dtype.kind == "c" else flat
+            layout = {"dtype": str(value.dtype), "shape": list(value.shape)}
+            return {"$": "array", **layout, "value": _encode(entries.tolist())}
+        case Mapping() if all(isinstance(key, str) and key != "$" for key in value):
+            return {key: _encode(item) for key, item in value.items()}
+        case Mapping():
+            return {"$": "dict", "value": [_encode(list(pair)) for pair in value.items()]}
+        case Device() | Pulse() | Readout() | Drive():
+            fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+            return {"$": type(value).__name__, "value": _encode(fields)}
+    raise TypeError(f"A {type(value).__name__} cannot be stored. Use numbers, text and arrays.")
+
+
+def _decode(data: Any) -> Any:
+    if isinstance(data, list):
+        return [_decode(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    if "$" not in data:
+        return {key: _decode(item) for key, item in data.items()}
+    value = _decode(data["value"])
+    match data["$"]:
+        case "float":
+            return float(value)
+        case "complex":
+            return complex(*value)
+        case "tuple":
+            return tuple(value)
+        case "dict":
+            return dict(value)
+        case "array" if (dtype := np.dtype(data["dtype"])).kind in "biufcU":
+            stored = np.finfo(dtype).dtype if dtype.kind == "c" else dtype
+            return np.array(value, dtype=stored).view(dtype).reshape(data["shape"])
+        case kind if kind in _INPUTS:
+            return _INPUTS[kind](**value)
+    raise ValueError(f"unknown type {data['$']!r}")

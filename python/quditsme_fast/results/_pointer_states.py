@@ -1,0 +1,44 @@
+"""The result of ``pointer_states``."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._format import numbers, si, summary
+from .._typing import ComplexArray, RealArray
+from ._result import Result, variable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PointerStates(Result):
+    """The coherent state that each level gives the resonator.
+
+    Attributes:
+        times: ``[t]``, in seconds.
+        alpha: The field ``[t, j]``. Its square is the photon number.
+        dephasing_rate: ``[t, j, k]``, in 1/s. It can be negative while the resonator rings down.
+        measurement_rate: ``κ|α_j - α_k|²`` as ``[t, j, k]``, in 1/s.
+        stark_shift: How fast the phase of each coherence turns, ``[t, j, k]``, in Hz.
+    """
+
+    times: RealArray = variable("time", units="s", name="time")
+    alpha: ComplexArray = variable("time", "level")
+    dephasing_rate: RealArray = variable("time", "row", "column", units="1/s")
+    measurement_rate: RealArray = variable("time", "row", "column", units="1/s")
+    stark_shift: RealArray = variable("time", "row", "column", units="Hz")
+
+    def plot(self) -> "Figure":
+        """Draw the paths in phase space, the photon numbers and the rates."""
+        from ..plots._solvers import plot_pointer_states
+
+        return plot_pointer_states(self)
+
+    def __repr__(self) -> str:
+        return summary(
+            f"PointerStates: {len(self.times):,} times up to {si(self.times[-1], 's')}",
+            {"last photon numbers": numbers(np.abs(self.alpha[-1]) ** 2)},
+        )

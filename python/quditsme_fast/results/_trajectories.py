@@ -1,0 +1,101 @@
+"""The result of ``solve_sme``, ``solve_sse`` and ``filter_records``."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar
+
+from .._errors import NotKeptError
+from .._format import numbers, si, summary
+from .._typing import ComplexArray, RealArray, SignalArray
+from . import _state_measures
+from ._result import Layout, Result, kept, variable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SIGNAL_UNITS = "s^-0.5"
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectories(Result):
+    """States conditioned on records. They are the qudit's own, with the resonator traced out.
+
+    Attributes:
+        times: ``[t]``, in seconds.
+        mean_states: The mean over the trajectories, ``[t, j, k]``.
+        final_states: ``[n, j, k]``, at the run's end whatever ``times`` is.
+        iq: Each record's time average ``[n]``, in 1/√s. It is real in homodyne detection.
+        seed: The seed that was given or drawn, or ``None`` for filtered records.
+        model: The model that ran.
+    """
+
+    times: RealArray = variable("time", units="s", name="time")
+    mean_states: ComplexArray = variable("time", "row", "column")
+    final_states: ComplexArray = variable("trajectory", "row", "column")
+    iq: SignalArray = variable("trajectory", units=SIGNAL_UNITS)
+    seed: int | None
+    model: str
+    _states: ComplexArray | None = variable("trajectory", "time", "row", "column", default=None)
+    _records: SignalArray | None = variable(
+        "trajectory", "sample", units=SIGNAL_UNITS, default=None
+    )
+    _log_likelihood: RealArray | None = variable("trajectory", default=None)
+
+    derived: ClassVar[Mapping[str, Layout]] = {
+        "populations": Layout(("trajectory", "time", "level"))
+    }
+
+    @property
+    def states(self) -> ComplexArray:
+        """``[n, t, j, k]``. Needs ``keep="states"``."""
+        return kept(self._states, "states", "states")
+
+    @property
+    def records(self) -> SignalArray:
+        """``[n, sample]``, in 1/√s. Needs ``keep="records"``."""
+        return kept(self._records, "records", "records")
+
+    @property
+    def log_likelihood(self) -> RealArray:
+        """The logarithm of each record's likelihood over that of noise alone, ``[n]``."""
+        if self._log_likelihood is None:
+            raise NotKeptError(
+                "Only filter_records gives log_likelihood. Run with keep='records', and filter them."
+            )
+        return self._log_likelihood
+
+    @property
+    def populations(self) -> RealArray:
+        """``[n, t, j]``. Needs ``keep="states"``."""
+        return _state_measures.populations(kept(self._states, "populations", "states"))
+
+    @functools.cached_property
+    def entropy(self) -> RealArray:
+        """The von Neumann entropy ``[n, t]``, in nats. Needs ``keep="states"``."""
+        return _state_measures.entropy(kept(self._states, "entropy", "states"))
+
+    @property
+    def purity(self) -> RealArray:
+        """``[n, t]``. Needs ``keep="states"``."""
+        return _state_measures.purity(kept(self._states, "purity", "states"))
+
+    def plot(self) -> "Figure":
+        """Draw the IQ plane, the mean state and, if they were kept, a few trajectories."""
+        from ..plots._solvers import plot_trajectories
+
+        return plot_trajectories(self)
+
+    def __repr__(self) -> str:
+        final = _state_measures.populations(self.final_states)
+        return summary(
+            f"Trajectories: {len(self.iq):,}, at {len(self.times):,} times up to "
+            f"{si(self.times[-1], 's')}",
+            {
+                "model": self.model,
+                "seed": str(self.seed),
+                "kept": ", ".join(self.inputs.get("keep", ())) or "nothing more",
+                "mean final populations": numbers(final.mean(axis=0)),
+                "mean final purity": f"{_state_measures.purity(self.final_states).mean():.4f}",
+            },
+        )

@@ -1,0 +1,86 @@
+"""Quantum trajectories, along records that the user brings."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks, _core
+from .._errors import warn_accuracy
+from .._memory import require_memory
+from .._progress import Progress, progress_bar
+from .._typing import RealArray
+from ..experiment import Device, Drive, Readout
+from ..experiment._state import State
+from ..results import Trajectories
+from ._ensemble import Ensemble
+from ._problem import make_problem
+
+
+def filter_records(
+    device: Device,
+    readout: Readout,
+    state: State,
+    records: ArrayLike,
+    *,
+    dt: float,
+    times: ArrayLike | None = None,
+    keep: str | Collection[str] = (),
+    model: str = "auto",
+    drives: Iterable[Drive] = (),
+    fock: int | None = None,
+    threads: int | None = None,
+    progress: Progress = "auto",
+) -> Trajectories:
+    """Follow the stochastic master equation along given records.
+
+    ``records[n, sample]``, or one record ``[sample]``, holds the mean of the signal over each
+    interval ``dt``, in 1/√s, so that its noise has variance ``1/dt`` in each quadrature. It is
+    complex in heterodyne detection and real in homodyne. The other arguments are those of
+    ``solve_sme``, and so is the result, with ``log_likelihood[n]`` relative to noise alone.
+    """
+    run = Ensemble(make_problem(device, readout, state, model, drives, fock), dt, times, keep)
+    quadratures = _as_quadratures(records, run)
+    team = _checks.threads(threads)
+    arrays = run.allocate(len(quadratures), likelihood=True)
+    with progress_bar(progress, "filter_records") as report:
+        _core.filter_records(run.problem, run.dt, run.saves, quadratures, arrays, team, report)
+    _warn_if_misscaled(quadratures, run.dt)
+    return run.result(arrays, None)
+
+
+def _as_quadratures(records: object, run: Ensemble) -> RealArray:
+    """The records as ``[n, sample, quadrature]``, without a copy if they are laid out so."""
+    array = np.atleast_2d(_checks.numeric_array("records", records))
+    if array.ndim != 2 or array.shape[1] != run.samples or not array.size:
+        raise ValueError(
+            f"records has shape {array.shape}, but the pulse lasts {run.samples} samples of "
+            f"dt={run.dt:g}, so it must be (n, {run.samples})."
+        )
+    heterodyne = run.problem.readout.heterodyne
+    if heterodyne and array.dtype.kind != "c":
+        raise ValueError(
+            "records is real, but heterodyne detection gives complex ones. Pass I + 1j * Q, or a "
+            "readout with detection='homodyne'."
+        )
+    if not heterodyne and array.dtype.kind == "c":
+        raise ValueError("records is complex, but homodyne detection gives real ones.")
+    kind = np.dtype(complex if heterodyne else float)
+    if array.dtype != kind or not array.flags.c_contiguous:
+        require_memory(array.size * kind.itemsize, "A copy of records", "Filter them in parts.")
+    return np.ascontiguousarray(array, kind).view(float).reshape(*array.shape, -1)
+
+
+def _warn_if_misscaled(quadratures: RealArray, dt: float) -> None:
+    """Records in volts, or increments V·dt, would give a wrong answer that looks right."""
+    piece = quadratures[:4, :512]
+    if piece.shape[1] < 32:
+        return
+    steps = np.diff(piece, axis=1)
+    noise = np.median(np.abs(steps)) / 0.954  # for the difference of two unit normals
+    is_noisy = noise > 0.5 * np.std(piece, axis=1).mean()
+    if is_noisy and not 1 / 3 < (ratio := noise * np.sqrt(dt)) < 3:
+        warn_accuracy(
+            f"The noise of records is {ratio:.2g} times the 1/√dt that the model expects. Records "
+            "are in 1/√s: convert measured ones with calibrate(...).to_model_units."
+        )

@@ -1,0 +1,51 @@
+"""The times at which states are saved."""
+
+import numpy as np
+
+from .. import _checks
+from .._format import si
+from .._typing import IntArray, RealArray
+
+_DEFAULT_INTERVALS = 100
+
+
+def checked_times(times: object, duration: float) -> RealArray:
+    """Increasing times within the run; by default 101, from its start to its end."""
+    if times is None:
+        return np.linspace(0, duration, _DEFAULT_INTERVALS + 1)
+    array = np.atleast_1d(_checks.real_array("times", times))
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"times has shape {array.shape}, but must list at least one time.")
+    if (outside := (array < 0) | (array > duration * (1 + 1e-9))).any():
+        index = outside.argmax()
+        raise ValueError(
+            f"times[{index}]={array[index]:g} is outside the run, which lasts from 0 to "
+            f"{si(duration, 's')}. To go on longer, end the pulse with a step of amplitude 0."
+        )
+    if (stalls := np.diff(array) <= 0).any():
+        index = stalls.argmax() + 1
+        raise ValueError(
+            f"times must increase, but times[{index}]={array[index]:g} follows "
+            f"{array[index - 1]:g}."
+        )
+    return array.copy()
+
+
+def times_on_grid(times: object, duration: float, dt: float) -> tuple[RealArray, IntArray]:
+    """The times, and how many samples lie before each."""
+    if times is None:
+        samples = round(duration / dt)
+        places = np.linspace(0, samples, min(samples, _DEFAULT_INTERVALS) + 1)
+        saves = np.rint(places).astype(np.int64)
+        return np.append(saves[:-1] * dt, duration), saves
+    array = checked_times(times, duration)
+    saves = np.rint(array / dt).astype(np.int64)
+    if (between := np.abs(array / dt - saves) > 1e-6).any():
+        index = between.argmax()
+        raise ValueError(
+            f"times[{index}]={array[index]:.9g} is not a multiple of dt={dt:g}. The nearest is "
+            f"{saves[index] * dt:.9g}; np.round(times / dt) * dt moves all of them."
+        )
+    if (np.diff(saves) == 0).any():
+        raise ValueError(f"times has two entries at the same multiple of dt={dt:g}.")
+    return array, saves

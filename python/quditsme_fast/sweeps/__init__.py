@@ -1,0 +1,3 @@
+"""Sweeps over grids of parameters."""
+
+__all__: list[str] = []

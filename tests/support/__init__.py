@@ -1,0 +1,1 @@
+"""What the tests share: experiments, independent references and statistical bounds."""
