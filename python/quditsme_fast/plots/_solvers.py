@@ -1,0 +1,187 @@
+"""Figures of the solvers' results.
+
+Each ``draw_`` function fills one panel that it is given, and each ``plot_`` makes a whole figure.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from .._typing import ComplexArray, RealArray
+from ._style import level_colour, new_figure, time_unit
+
+if TYPE_CHECKING:
+    from ..results import MeanEvolution, PointerStates, Trajectories
+
+_MOST_IN_A_LEGEND = 7
+_MOST_POINTS = 20_000
+_PAIR_COLOURS = ("#332288", "#AA4499", "#999933", "#44AA99", "#882255", "#777777")
+
+
+def plot_pointer_states(result: "PointerStates") -> Figure:
+    """The paths in phase space, the photon numbers, and the dephasing and measurement rates."""
+    figure, (plane, photons, rates) = new_figure(1, 3)
+    levels = result.alpha.shape[1]
+    for level, path in enumerate(result.alpha.T):
+        plane.plot(path.real, path.imag, "-o", markevery=[-1], color=level_colour(level, levels))
+    plane.set(xlabel="Re α", ylabel="Im α", title="Pointer states")
+    plane.set_aspect("equal", adjustable="datalim")
+    _draw_by_level(photons, result.times, np.abs(result.alpha) ** 2)
+    photons.set(ylabel="|α|²", title="Photons")
+    _name_levels(photons, levels)
+    for (j, k), colour in _largest_pairs(result.measurement_rate):
+        dephasing, measurement = result.dephasing_rate[:, j, k], result.measurement_rate[:, j, k]
+        _draw_in_time(rates, result.times, 1e-6 * dephasing, color=colour, label=f"({j}, {k})")
+        _draw_in_time(rates, result.times, 1e-6 * measurement / 2, color=colour, linestyle=":")
+    _name_pairs(rates, levels)
+    rates.set(ylabel="rate (1/µs)", title="Dephasing Γd, and Γm/2 dotted")
+    return figure
+
+
+def plot_mean_evolution(result: "MeanEvolution") -> Figure:
+    """The populations, the coherences and the photon number."""
+    figure, (populations, coherences, photons) = new_figure(1, 3)
+    draw_populations(populations, result.times, result.states)
+    draw_coherences(coherences, result.times, result.states)
+    _draw_in_time(photons, result.times, result.photons, color="black")
+    photons.set(ylabel="⟨a†a⟩", title="Photons")
+    return figure
+
+
+def plot_trajectories(result: "Trajectories") -> Figure:
+    """The IQ plane, the mean state and, if states were kept, three trajectories below them."""
+    shown = min(3, len(result.iq)) if hasattr(result, "states") else 0
+    figure, panels = new_figure(2 if shown else 1, 3, squeeze=False)
+    draw_iq_plane(panels[0, 0], result)
+    draw_populations(panels[0, 1], result.times, result.mean_states)
+    draw_coherences(panels[0, 2], result.times, result.mean_states)
+    if shown:
+        _draw_samples(panels[1], result)
+        for unused in panels[1, shown:]:
+            unused.remove()
+    return figure
+
+
+def plot_iq_plane(result: "Trajectories") -> Figure:
+    """The IQ plane alone."""
+    figure, panel = new_figure(figsize=(5.4, 4.4))
+    draw_iq_plane(panel, result)
+    return figure
+
+
+def plot_mean_state(result: "Trajectories") -> Figure:
+    """The populations and the coherences of the trajectories' mean."""
+    figure, (populations, coherences) = new_figure(1, 2)
+    draw_populations(populations, result.times, result.mean_states)
+    draw_coherences(coherences, result.times, result.mean_states)
+    return figure
+
+
+def plot_sample_trajectories(result: "Trajectories", count: int = 3) -> Figure:
+    """The populations along a few trajectories, a panel each. Needs ``keep="states"``."""
+    figure, panels = new_figure(1, min(count, len(result.states)), squeeze=False, sharey=True)
+    _draw_samples(panels[0], result)
+    _name_levels(panels[0, -1], result.final_states.shape[-1])
+    return figure
+
+
+def draw_iq_plane(panel: Axes, result: "Trajectories") -> None:
+    """The IQ points, or their histogram in homodyne, coloured by the likeliest final level."""
+    levels = result.final_states.shape[-1]
+    colours = [level_colour(level, levels) for level in range(levels)]
+    if np.iscomplexobj(result.iq):
+        iq = result.iq[:_MOST_POINTS]
+        point_colours = ListedColormap(colours)(_likeliest_levels(result.final_states[: len(iq)]))
+        size = float(np.clip(8000 / len(iq), 1, 20))
+        panel.scatter(iq.real, iq.imag, size, point_colours, alpha=0.7, lw=0, rasterized=True)
+        panel.set_aspect("equal", adjustable="datalim")
+        share = f", first {len(iq):,}" if len(iq) < len(result.iq) else ""
+        panel.set(ylabel="Q (1/√s)", title=f"IQ plane{share}")
+    else:
+        found = _likeliest_levels(result.final_states)
+        groups = [result.iq.real[found == level] for level in range(levels)]
+        bins = int(np.clip(np.sqrt(len(found)), 10, 100))
+        panel.hist(groups, bins, stacked=True, color=colours, histtype="stepfilled")
+        panel.set(ylabel="trajectories", title="Integrated signal")
+    panel.set_xlabel("I (1/√s)")
+    panel.xaxis.set_major_locator(MaxNLocator(5))
+    _name_levels(panel, levels, "likeliest at end")
+
+
+def draw_populations(panel: Axes, times: RealArray, states: ComplexArray) -> None:
+    """The diagonal of mean states ``[t, j, k]``."""
+    _draw_by_level(panel, times, np.einsum("tjj->tj", states).real)
+    panel.set(ylabel="population", title="Mean populations")
+    panel.set_ylim(0, 1.1 * panel.dataLim.ymax)
+    _name_levels(panel, states.shape[-1])
+
+
+def draw_coherences(panel: Axes, times: RealArray, states: ComplexArray) -> None:
+    """The sizes of the largest coherences of mean states ``[t, j, k]``."""
+    for (j, k), colour in _largest_pairs(np.abs(states)):
+        _draw_in_time(panel, times, np.abs(states[:, j, k]), color=colour, label=f"({j}, {k})")
+    _name_pairs(panel, states.shape[-1])
+    panel.set(ylabel="|ρ|", title="Mean coherences")
+
+
+def draw_trajectory(panel: Axes, result: "Trajectories", index: int) -> None:
+    """The populations along one trajectory. Needs ``keep="states"``."""
+    _draw_by_level(panel, result.times, np.einsum("tjj->tj", result.states[index]).real)
+    panel.set(ylabel="population", ylim=(-0.03, 1.03), title=f"Trajectory {index}")
+
+
+def _draw_samples(panels: Sequence[Axes], result: "Trajectories") -> None:
+    """Prefer trajectories that end in different levels, which shows the collapse."""
+    found = _likeliest_levels(result.final_states[:_MOST_POINTS])
+    firsts = np.unique(found, return_index=True)[1].tolist()
+    chosen = dict.fromkeys([*firsts, *range(min(len(panels), len(found)))])
+    for panel, index in zip(panels, chosen, strict=False):
+        draw_trajectory(panel, result, index)
+
+
+def _likeliest_levels(states: ComplexArray) -> Any:
+    return np.einsum("njj->nj", states).real.argmax(axis=1)
+
+
+def _draw_in_time(panel: Axes, times: RealArray, values: RealArray, **style: Any) -> None:
+    unit, label = time_unit(times[-1])
+    panel.plot(times / unit, values, marker="o" if len(times) < 8 else "", **style)
+    panel.set_xlabel(label)
+
+
+def _draw_by_level(panel: Axes, times: RealArray, values: RealArray) -> None:
+    for level, curve in enumerate(values.T):
+        _draw_in_time(panel, times, curve, color=level_colour(level, values.shape[1]))
+
+
+def _largest_pairs(sizes: RealArray) -> Iterable[tuple[tuple[int, int], str]]:
+    """Of ``sizes[t, j, k]``, as many pairs as can be told apart, each with a colour."""
+    means = sizes.mean(axis=0)
+    pairs = sorted(itertools.combinations(range(len(means)), 2), key=lambda pair: -means[pair])
+    return zip(sorted(pairs[: len(_PAIR_COLOURS)]), _PAIR_COLOURS, strict=False)
+
+
+def _name_pairs(panel: Axes, levels: int) -> None:
+    title = "levels" if math.comb(levels, 2) <= len(_PAIR_COLOURS) else "largest pairs"
+    panel.legend(title=title, fontsize="small", title_fontsize="small")
+
+
+def _name_levels(panel: Axes, levels: int, title: str = "level") -> None:
+    colours = [level_colour(level, levels) for level in range(levels)]
+    if levels <= _MOST_IN_A_LEGEND:
+        handles = [Line2D([], [], color=c, lw=3, label=f"|{j}⟩") for j, c in enumerate(colours)]
+        panel.legend(handles=handles, title=title, fontsize="small", title_fontsize="small")
+    else:
+        steps = BoundaryNorm(np.arange(levels + 1) - 0.5, levels)
+        scale = ScalarMappable(steps, ListedColormap(colours))
+        bar = panel.figure.colorbar(scale, ax=panel, label=title, ticks=MaxNLocator(integer=True))
+        bar.minorticks_off()
