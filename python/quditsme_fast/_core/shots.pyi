@@ -1,0 +1,41 @@
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._typing import ComplexArray, RealArray
+from ..experiment import Device, Readout
+
+# An array [weight, sample], "matched" or "constant".
+_Weights = ComplexArray | str
+_Report = Callable[[float], None] | None
+
+def sample_shots(
+    device: Device,
+    readout: Readout,
+    populations: RealArray,
+    weights: _Weights,
+    dt: float,
+    shots: int,
+    seed: int,
+    first: int,
+    arrays: Mapping[str, NDArray[Any]],
+    threads: int,
+    report: _Report,
+    /,
+) -> None: ...
+def matched_weights(device: Device, readout: Readout, dt: float, /) -> ComplexArray: ...
+def assess(
+    device: Device,
+    readout: Readout,
+    weights: _Weights,
+    dt: float,
+    shots: int,
+    seed: int,
+    threads: int,
+    report: _Report,
+    /,
+) -> dict[str, Any]: ...
+def log_assignment_error(
+    device: Device, readout: Readout, weights: _Weights, dt: float, /
+) -> float: ...

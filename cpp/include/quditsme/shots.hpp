@@ -1,0 +1,73 @@
+// Exact shots of a linear resonator, with T1 and thermal photons, and how well they tell the levels
+// apart. Signals are in 1/sqrt(s).
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "quditsme/experiment.hpp"
+#include "quditsme/runtime.hpp"
+
+namespace quditsme {
+
+inline constexpr std::size_t kMaxWeights = 64;
+
+/// How a record V becomes IQ points: sum(conj(w) V) / sum(|w|) for each row w of the weights.
+struct Integration {
+  double dt = 1e-9;              ///< The length of a sample.
+  std::vector<Complex> weights;  ///< [weight][sample], real in homodyne. Empty for one constant.
+};
+
+/// Shot n depends on the inputs, the seed and n, not on the others that are drawn with it.
+struct Shots {
+  std::size_t count = 10'000;
+  std::uint64_t seed = 0;
+  std::uint64_t first = 0;  ///< The number of the first, so that an ensemble can run in parts.
+};
+
+/// Arrays for sample_shots to fill. An empty one is skipped.
+struct ShotOutputs {
+  std::span<double> iq;                   ///< [shot][weight][quadrature]
+  std::span<std::int16_t> initial_level;  ///< [shot]
+  std::span<std::int16_t> final_level;    ///< [shot]
+  /// [shot][sample][quadrature]. Asking for these keeps each shot's levels and jumps, but draws
+  /// other noise, and `iq` is then the integral of these records.
+  std::span<double> records;
+};
+
+/// Draws shots of a qudit that starts with these `populations`, [level].
+void sample_shots(const Device& device, const Readout& readout, std::span<const double> populations,
+                  const Integration& integration, const Shots& shots, const ShotOutputs& outputs,
+                  const Execution& execution = {});
+
+/// [level - 1][sample]: each level's mean record less level 0's, scaled to a peak of 1. A level
+/// whose record is that of level 0 gets constant weights.
+std::vector<Complex> matched_weights(const Device& device, const Readout& readout, double dt,
+                                     const Execution& execution = {});
+
+/// How shots of each level are assigned to the nearest jump-free centre, in whitened noise.
+struct Assessment {
+  std::vector<double> assignment;            ///< [initial level][assigned level]: shares of shots
+  std::vector<double> jump_free_assignment;  ///< The same shots' shares, had the qudit not jumped
+  std::vector<double> snr;                   ///< [j][k]: the whitened distance between centres
+  std::vector<double> centers;               ///< [level][weight][quadrature]
+  /// [axis][weight][quadrature]: to axes in which the noise, averaged over the levels, has variance
+  /// 1. An axis that repeats earlier ones is zero.
+  std::vector<double> whitening;
+  double peak_photons = 0;      ///< The most in any pointer state at any time
+  double residual_photons = 0;  ///< The most in any pointer state at the end
+};
+
+/// Draws `shots.count` shots of each level, in memory that does not grow with them.
+Assessment assess(const Device& device, const Readout& readout, const Integration& integration,
+                  const Shots& shots, const Execution& execution = {});
+
+/// The logarithm of the mean error that assess would find, for an optimiser: it is free of sampling
+/// noise, continuous in the inputs, and resolves errors far too rare to count. The noise is
+/// integrated out, and a fixed set of jumps stands for all, which is good to about 1 % of the
+/// error.
+double log_assignment_error(const Device& device, const Readout& readout,
+                            const Integration& integration, const Execution& execution = {});
+
+}  // namespace quditsme

@@ -1,0 +1,79 @@
+#include "model/shot_grid.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/checks.hpp"
+#include "model/pulse_cursor.hpp"
+#include "quditsme/trajectories.hpp"
+
+namespace quditsme {
+
+void validate_for_shots(const Device& device, const Readout& readout) {
+  validate(device);
+  validate(readout);
+  require(device.kerr == 0, "Exact shots assume a linear resonator, but kerr=", device.kerr, ".");
+}
+
+ShotGrid::ShotGrid(const Device& device, const Readout& readout, const Integration& integration,
+                   bool every_sample, Progress& progress)
+    : dt_(integration.dt) {
+  validate_for_shots(device, readout);
+  samples_ = sample_count(readout, dt_);
+  if (integration.weights.empty()) {
+    if (!every_sample) {
+      dt_ = duration();
+      samples_ = 1;
+    }
+    kernels_.assign(samples_, 1 / duration());
+  } else {
+    set_kernels(integration.weights, readout);
+  }
+  cells_.reserve(samples_ + readout.pulse.durations.size());
+  PulseCursor pulse(readout.pulse);
+  for (std::size_t sample = 0; sample < samples_; ++sample) {
+    pulse.advance(static_cast<double>(sample + 1) * dt_, dt_, [&](Complex drive, double length) {
+      cells_.push_back({pulse.time(), length, drive, sample});
+      progress.tick();
+    });
+  }
+}
+
+void ShotGrid::set_kernels(const std::vector<Complex>& weights, const Readout& readout) {
+  weights_ = weights.size() / samples_;
+  require(weights.size() % samples_ == 0 && weights_ <= kMaxWeights, "weights has ", weights.size(),
+          " entries, but needs 1 to ", kMaxWeights, " rows of ", samples_, " samples.");
+  kernels_.resize(weights.size());
+  for (std::size_t w = 0; w < weights_; ++w) {
+    const std::span<const Complex> row(&weights[w * samples_], samples_);
+    double largest = 0;
+    for (const Complex value : row) {
+      require(std::isfinite(value.real()) && std::isfinite(value.imag()),
+              "weights must be finite.");
+      require(value.imag() == 0 || readout.detection == Detection::heterodyne,
+              "weights is complex, but homodyne detection takes real weights.");
+      largest = std::max({largest, std::abs(value.real()), std::abs(value.imag())});
+    }
+    require(std::isnormal(largest), "Row ", w, " of weights is zero throughout. Leave it out.");
+    // Dividing by the largest first keeps the squares within range.
+    const double scale = 1 / largest;
+    double total = 0;
+    for (const Complex value : row) total += std::sqrt(std::norm(value * scale));
+    const double normalisation = 1 / (total * dt_);
+    for (std::size_t n = 0; n < samples_; ++n) {
+      kernels_[n * weights_ + w] = std::conj(row[n] * scale) * normalisation;
+    }
+  }
+}
+
+std::size_t ShotGrid::cell_at(double time) const {
+  // Only the pulse's edges within samples, and rounding, move a cell from its sample's number.
+  const std::size_t sample = std::min(static_cast<std::size_t>(time / dt_), samples_ - 1);
+  const std::size_t first = std::max<std::size_t>(sample, 1);
+  const std::size_t last = std::min(sample + 2 + cells_.size() - samples_, cells_.size());
+  const std::span<const Cell> near = std::span(cells_).subspan(first, last - first);
+  const auto started = std::ranges::upper_bound(near, time, {}, &Cell::start) - near.begin();
+  return first - 1 + static_cast<std::size_t>(started);
+}
+
+}  // namespace quditsme

@@ -1,0 +1,49 @@
+// Whole records of shots. The field and its thermal noise are stepped exactly, at any dt.
+#pragma once
+
+#include "kernels/kernel.hpp"
+#include "model/level_paths.hpp"
+#include "model/shot_grid.hpp"
+#include "run/shot_noise.hpp"
+
+namespace quditsme {
+
+// For one thread.
+class Recorder {
+ public:
+  // Keeps a reference to the grid.
+  Recorder(const Device& device, const Readout& readout, const ShotGrid& grid, std::uint64_t seed);
+
+  // Writes the `record`, [sample][quadrature], and its integrals, `points`, [weight][quadrature].
+  void record(const Path& path, std::uint64_t shot, double* record, double* points,
+              const Heartbeat& heartbeat);
+
+ private:
+  // With the noise that one thermal photon adds over the step, as a Cholesky factor.
+  struct NoisyStep {
+    NoisyStep(Complex decay, double length);
+
+    FieldStep field;
+    double to_end;
+    Complex shared;  // the integral's part in the end's noise
+    double to_integral;
+  };
+
+  Complex thermal_normal();
+  // Moves the field on, and returns its integral.
+  Complex advance(const NoisyStep& step, Complex drive, Complex& field);
+  void write_sample(std::size_t sample, Complex signal, double* record);
+
+  const ShotGrid* grid_;
+  std::size_t quadratures_;
+  Complex gain_;
+  Complex offset_gain_;
+  double white_deviation_;
+  double thermal_deviation_;
+  std::vector<StepCache<NoisyStep>> steps_;  // [level]
+  Normals white_;
+  Normals thermal_;
+  std::vector<Complex> sums_;  // [weight]
+};
+
+}  // namespace quditsme

@@ -1,0 +1,132 @@
+#include "quditsme/shots.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "model/checks.hpp"
+#include "model/pointer_cursor.hpp"
+#include "quditsme/trajectories.hpp"
+#include "solvers/shot_recorder.hpp"
+#include "solvers/shot_sampler.hpp"
+
+namespace quditsme {
+namespace {
+
+constexpr double kSecondsPerSample = 2e-8;
+constexpr std::size_t kSamplesPerTask = 20'000;
+
+inline void write_shot(const Shot& shot, std::size_t row, const ShotOutputs& outputs) {
+  if (!outputs.iq.empty()) {
+    for (std::size_t i = 0; i < shot.point.size(); ++i) {
+      outputs.iq[row * shot.point.size() + i] = shot.point[i];
+    }
+  }
+  if (!outputs.initial_level.empty()) {
+    outputs.initial_level[row] = static_cast<std::int16_t>(shot.initial);
+  }
+  if (!outputs.final_level.empty())
+    outputs.final_level[row] = static_cast<std::int16_t>(shot.final);
+}
+
+// One call of sample_shots, checked.
+struct ShotRun {
+  const Device* device;
+  const Readout* readout;
+  const ShotGrid* grid;
+  const LevelPaths* paths;
+  Shots shots;
+  ShotOutputs outputs;
+
+  void draw_points(int threads, Progress& progress) const {
+    const ShotTables tables(*device, *readout, *grid, progress);
+    const ShotSampler sampler(tables, shots.seed);
+    const ShotTasks parts(shots, ShotSampler::kShotsPerTask);
+    const auto count = static_cast<double>(shots.count);
+    const double seconds =
+        count * static_cast<double>(tables.dimensions()) * ShotSampler::kSecondsPerCoordinate;
+    run_tasks({.count = parts.count(), .work = count, .seconds = seconds}, threads, progress,
+              [&](std::size_t task, double* /*share*/, const Heartbeat& heartbeat) {
+                sampler.draw(*paths, parts[task], heartbeat, [&](const Shot& shot) {
+                  write_shot(shot, shot.number - shots.first, outputs);
+                });
+              });
+  }
+
+  void draw_records(int threads, Progress& progress) const {
+    const ShotTasks parts(shots, kSamplesPerTask / grid->samples() + 1);
+    const auto count = static_cast<double>(shots.count);
+    const double seconds = count * static_cast<double>(grid->samples()) * kSecondsPerSample;
+    run_tasks({.count = parts.count(), .work = count, .seconds = seconds}, threads, progress,
+              [&](std::size_t task, double* /*share*/, const Heartbeat& heartbeat) {
+                record_range(parts[task], heartbeat);
+              });
+  }
+
+  void record_range(ShotRange range, const Heartbeat& heartbeat) const {
+    Recorder recorder(*device, *readout, *grid, shots.seed);
+    std::array<double, kBatch> uniforms{};
+    std::vector<double> point(grid->weights() * readout->quadratures());
+    Path path;
+    for (std::uint64_t number = range.first; number < range.last; ++number) {
+      if (number == range.first || number % kBatch == 0) {
+        draw_batch_uniforms(shots.seed, number / kBatch, uniforms);
+      }
+      paths->draw(uniforms[number % kBatch], shots.seed, number, path);
+      const std::size_t row = number - shots.first;
+      double* record = &outputs.records[row * grid->samples() * readout->quadratures()];
+      recorder.record(path, number, record, point.data(), heartbeat);
+      write_shot({number, path.initial, path.final(), point, nullptr}, row, outputs);
+    }
+  }
+};
+
+void scale_to_unit_peak(std::span<Complex> row) {
+  double most = 0;
+  for (const Complex value : row) most = std::max(most, std::norm(value));
+  const double peak = std::sqrt(most);
+  for (Complex& value : row) value = std::isnormal(most) ? value / peak : 1;
+}
+
+}  // namespace
+
+void sample_shots(const Device& device, const Readout& readout, std::span<const double> populations,
+                  const Integration& integration, const Shots& shots, const ShotOutputs& outputs,
+                  const Execution& execution) {
+  validate(shots);
+  Progress progress(execution);
+  const ShotGrid grid(device, readout, integration, !outputs.records.empty(), progress);
+  const LevelPaths paths(device, grid.duration(), populations);
+  require_size(outputs.iq, shots.count * grid.weights() * readout.quadratures(), "iq");
+  require_size(outputs.initial_level, shots.count, "initial_level");
+  require_size(outputs.final_level, shots.count, "final_level");
+  require_size(outputs.records, shots.count * grid.samples() * readout.quadratures(), "records");
+  const ShotRun run{&device, &readout, &grid, &paths, shots, outputs};
+  if (outputs.records.empty()) {
+    run.draw_points(execution.threads, progress);
+  } else {
+    run.draw_records(execution.threads, progress);
+  }
+}
+
+std::vector<Complex> matched_weights(const Device& device, const Readout& readout, double dt,
+                                     const Execution& execution) {
+  validate_for_shots(device, readout);
+  const std::size_t samples = sample_count(readout, dt);
+  std::vector<Complex> weights((device.levels() - 1) * samples);
+  const Complex turn = std::polar(1 / dt, -readout.phase);
+  Progress progress(execution);
+  PointerCursor pointers(device, readout, progress);
+  for (std::size_t n = 0; n < samples; ++n) {
+    pointers.advance_over_sample(n, dt);
+    for (std::size_t j = 1; j < device.levels(); ++j) {
+      const Complex gap = turn * (pointers.field_integral(j) - pointers.field_integral(0));
+      weights[(j - 1) * samples + n] = readout.detection == Detection::homodyne ? gap.real() : gap;
+    }
+  }
+  for (std::size_t start = 0; start < weights.size(); start += samples) {
+    scale_to_unit_peak(std::span(weights).subspan(start, samples));
+  }
+  return weights;
+}
+
+}  // namespace quditsme

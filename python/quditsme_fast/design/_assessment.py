@@ -1,0 +1,115 @@
+"""The result of ``assess``."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _core
+from .._format import numbers, summary
+from .._typing import RealArray
+from ..results._result import Result, variable
+from ._preparation import preparation_matrix
+from ._sample_shots import sample_shots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHOTS_IN_A_PLOT = 15_000
+_MOST_ROWS_PRINTED = 8
+_REMEDIES = {
+    "overlap": "overlap: use more photons, a longer pulse or a higher eta",
+    "jumps": "jumps: use a shorter pulse",
+    "preparation": "preparation: the readout itself errs less",
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Assessment(Result):
+    """How well a readout tells the levels apart.
+
+    Attributes:
+        assignment: ``[prepared, assigned]``. Each row adds up to 1.
+        fidelity: The mean of its diagonal.
+        fidelity_error: The standard error of that, and at least one shot's worth.
+        snr: The distance between two jump-free centres over the noise of one quadrature,
+            ``[j, k]``. Thermal noise counts as its mean over the levels.
+        overlap_error: The error that the same shots make without jumps.
+        jump_error: What jumps add to that.
+        preparation_error: What wrong preparation adds to both.
+        peak_photons: The most that the drive puts into any level's pointer state at any time.
+        residual_photons: The most that it leaves in any at the pulse's end.
+        seed: The seed that was given or drawn.
+    """
+
+    assignment: RealArray = variable("prepared", "assigned")
+    fidelity: float = variable()
+    fidelity_error: float = variable()
+    snr: RealArray = variable("row", "column")
+    overlap_error: float = variable()
+    jump_error: float = variable()
+    preparation_error: float = variable()
+    peak_photons: float = variable()
+    residual_photons: float = variable()
+    seed: int
+
+    @property
+    def error_budget(self) -> dict[str, float]:
+        """The parts of ``1 - fidelity``: overlap, jumps and, if it was given, preparation."""
+        budget = {"overlap": self.overlap_error, "jumps": self.jump_error}
+        if self.inputs["preparation_error"] is not None:
+            budget["preparation"] = self.preparation_error
+        return budget
+
+    def plot(self) -> "Figure":
+        """Draw the clusters, their histograms and the assignment matrix."""
+        from ..plots._design import plot_assessment
+
+        return plot_assessment(self, *self._whitened_shots())
+
+    def _whitened_shots(self) -> tuple[RealArray, RealArray]:
+        """Shots ``[prepared, n, axis]`` and the centres ``[level, axis]``, in units of the noise.
+
+        They are drawn anew, so that a sweep of many assessments need not carry any.
+        """
+        device, readout, weights, dt = (
+            self.inputs[name] for name in ("device", "readout", "weights", "dt")
+        )
+        found = _core.shots.assess(device, readout, weights, dt, 1, 0, 1, None)
+        count = min(self.inputs["shots"], _SHOTS_IN_A_PLOT // device.levels)
+        options = {"shots": count, "weights": weights, "dt": dt, "seed": self.seed}
+        prepared = preparation_matrix(self.inputs["preparation_error"], device.levels)
+        points = np.array(
+            [
+                sample_shots(device, readout, np.diag(row), first_shot=level * count, **options).iq
+                for level, row in enumerate(prepared)
+            ]
+        )
+        coordinates = points.reshape(device.levels, count, -1).view(float)
+        return coordinates @ found["whitening"].T, found["centers"] @ found["whitening"].T
+
+    def summary_rows(self) -> dict[str, str]:
+        """The lines of the printed summary, by name."""
+        digits = max(2, 1 - math.floor(math.log10(self.fidelity_error)))
+        budget = self.error_budget
+        apart = self.snr + np.diag(np.full(len(self.snr), np.inf))
+        j, k = np.unravel_index(apart.argmin(), apart.shape)
+        rows = {
+            "fidelity": f"{self.fidelity:.{digits}f} ± {self.fidelity_error:.{digits}f}",
+            "errors": ", ".join(f"{name} {part:.2g}" for name, part in budget.items()),
+            "limited by": _REMEDIES[max(budget, key=budget.__getitem__)]
+            if self.fidelity < 1
+            else "nothing that so few shots can show",
+            "least SNR": f"{apart[j, k]:.3g}, between levels {j} and {k}",
+            "photons": f"{self.peak_photons:.3g} at the peak, {self.residual_photons:.3g} left",
+        }
+        if len(self.assignment) > _MOST_ROWS_PRINTED:
+            return rows | {"assigned rightly": numbers(self.assignment.diagonal())}
+        for level, row in enumerate(self.assignment):
+            rows[f"{level} is read as"] = "  ".join(f"{share:.{digits}f}" for share in row)
+        return rows
+
+    def __repr__(self) -> str:
+        title = f"Assessment: {self.inputs['shots']:,} shots of each of {len(self.snr)} levels"
+        return summary(title, self.summary_rows() | {"seed": str(self.seed)})

@@ -1,0 +1,60 @@
+"""The result of ``sample_shots``."""
+
+import dataclasses
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._format import numbers, summary
+from .._typing import SignalArray
+from ..results._result import Result, kept, variable
+from ..results._trajectories import SIGNAL_UNITS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Shots(Result):
+    """Simulated single shots.
+
+    Attributes:
+        iq: ``[n]``, or ``[n, w]`` for several weights, in 1/√s. It is real in homodyne detection.
+        initial_level: The qudit's true level when the pulse starts, ``[n]``.
+        final_level: Its true level when the pulse ends, ``[n]``.
+        seed: The seed that was given or drawn.
+    """
+
+    iq: SignalArray = variable("shot", "weight", units=SIGNAL_UNITS)
+    initial_level: NDArray[np.int16] = variable("shot")
+    final_level: NDArray[np.int16] = variable("shot")
+    seed: int
+    _records: SignalArray | None = variable("shot", "sample", units=SIGNAL_UNITS, default=None)
+
+    @property
+    def records(self) -> SignalArray:
+        """``[n, sample]``, in 1/√s. Needs ``keep="records"``."""
+        return kept(self._records, "records", "records")
+
+    def plot(self) -> "Figure":
+        """Draw the clusters and their histograms, by initial level."""
+        from ..plots._design import plot_shots
+
+        return plot_shots(self)
+
+    def __repr__(self) -> str:
+        def shares(levels: NDArray[np.int16]) -> str:
+            counts = np.bincount(levels, minlength=self.inputs["device"].levels)
+            return numbers(counts / len(levels))
+
+        several = f", with {self.iq.shape[1]} weights" if self.iq.ndim == 2 else ""
+        return summary(
+            f"Shots: {len(self.iq):,}{several}",
+            {
+                "seed": str(self.seed),
+                "kept": "nothing more" if self._records is None else "records",
+                "initial levels": shares(self.initial_level),
+                "final levels": shares(self.final_level),
+            },
+        )

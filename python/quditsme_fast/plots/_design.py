@@ -1,0 +1,102 @@
+"""Figures of shots and of their assignment."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._typing import RealArray
+from ._style import level_colour, new_figure
+
+if TYPE_CHECKING:
+    from ..design import Assessment, Shots
+
+_MOST_POINTS = 20_000
+_MOST_LABELS = 7
+
+
+def plot_shots(result: "Shots") -> Figure:
+    """The clusters of the first weight, and their histograms along the line of their centres."""
+    points = result.iq.reshape(len(result.iq), -1)
+    heterodyne = np.iscomplexobj(points)
+    names = ("I", "Q") if heterodyne else ("I of weight 0", "I of weight 1")
+    plane = np.column_stack([points[:, 0].real, points[:, 0].imag]) if heterodyne else points[:, :2]
+    levels = result.inputs["device"].levels
+    clusters = [plane[result.initial_level == level].real for level in range(levels)]
+    figure, panels = new_figure(1, plane.shape[1], squeeze=False)
+    label = "I (1/√s)"
+    direction = np.ones(1)
+    if plane.shape[1] == 2:
+        draw_clusters(panels[0, 0], clusters)
+        panels[0, 0].set(xlabel=f"{names[0]} (1/√s)", ylabel=f"{names[1]} (1/√s)", title="Shots")
+        direction = _main_axes(np.array([c.mean(axis=0) for c in clusters if len(c)]))[0]
+        label = "along the centres (1/√s)"
+    draw_histograms(panels[0, -1], [cluster @ direction for cluster in clusters])
+    panels[0, -1].set(xlabel=label, title="By initial level")
+    return figure
+
+
+def plot_assessment(result: "Assessment", points: RealArray, centers: RealArray) -> Figure:
+    """Whitened ``points[prepared, n, axis]`` in the plane of the centres, and the matrix."""
+    axes = _main_axes(centers)[:2]
+    origin = centers.mean(axis=0)
+    clusters, marks = (points - origin) @ axes.T, (centers - origin) @ axes.T
+    figure, panels = new_figure(1, len(axes) + 1)
+    label = "along the centres (σ of the noise)"
+    if len(axes) == 2:
+        draw_clusters(panels[0], list(clusters))
+        panels[0].plot(*marks.T, "k+")
+        panels[0].set(xlabel=label, ylabel="across (σ of the noise)", title="Shots")
+    draw_histograms(panels[-2], list(clusters[..., 0]))
+    panels[-2].set(xlabel=label, title="By prepared level")
+    draw_assignment(panels[-1], result.assignment)
+    panels[-1].set_title(f"Fidelity {result.summary_rows()['fidelity']}")
+    return figure
+
+
+def draw_clusters(panel: Axes, clusters: Sequence[RealArray]) -> None:
+    """Each level's points ``[n, 2]``, thinned alike and interleaved so that none hides the rest."""
+    share = min(1, _MOST_POINTS / sum(map(len, clusters)))
+    shown = [cluster[: round(share * len(cluster))] for cluster in clusters]
+    points = np.concatenate(shown)
+    order = np.argsort(np.concatenate([np.linspace(0, 1, len(part)) for part in shown]))
+    colours = [level_colour(level, len(shown)) for level, part in enumerate(shown) for _ in part]
+    size = float(np.clip(6000 / len(points), 1.5, 12))
+    mixed = [colours[index] for index in order]
+    panel.scatter(*points[order].T, c=mixed, s=size, alpha=0.6, linewidths=0, rasterized=True)
+    panel.set_aspect("equal", adjustable="datalim")
+
+
+def draw_histograms(panel: Axes, values: Sequence[RealArray]) -> None:
+    """One histogram for each level, on a logarithmic scale that shows the tails."""
+    edges = np.histogram_bin_edges(np.concatenate(values), 80)
+    for level, sample in enumerate(values):
+        if len(sample):
+            colour = level_colour(level, len(values))
+            panel.stairs(np.histogram(sample, edges)[0], edges, color=colour, label=str(level))
+    panel.set(yscale="log", ylabel="shots")
+    if len(values) <= _MOST_LABELS:
+        panel.set_ylim(top=6 * panel.get_ylim()[1])
+        panel.legend(ncols=4, frameon=False, loc="upper center", handlelength=1, columnspacing=1)
+
+
+def draw_assignment(panel: Axes, assignment: RealArray) -> None:
+    """The matrix ``[prepared, assigned]``, with its numbers where they fit."""
+    levels = len(assignment)
+    panel.imshow(assignment, cmap="Blues", vmin=0, vmax=1)
+    ticks = range(0, levels, 1 + levels // 12)
+    panel.set(xlabel="assigned", ylabel="prepared", xticks=ticks, yticks=ticks)
+    if levels <= _MOST_LABELS:
+        for (row, column), share in np.ndenumerate(assignment):
+            text = f"{share:.4f}" if levels <= 4 else f"{share:.2f}"
+            colour = "white" if share > 0.6 else "black"
+            panel.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+
+
+def _main_axes(centers: RealArray) -> RealArray:
+    """Unit vectors ``[axis, coordinate]``, from the widest spread of the centres down."""
+    axes: RealArray = np.linalg.svd(centers - centers.mean(axis=0))[2]
+    axes[0] *= 1 if (centers[-1] - centers[0]) @ axes[0] >= 0 else -1
+    return axes
