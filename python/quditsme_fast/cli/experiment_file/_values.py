@@ -1,0 +1,161 @@
+"""How the value of each key is read. A key means the same in every table."""
+
+import functools
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ...experiment import Pulse
+from ._document import Table, table
+from ._quantities import ANGLE, FREQUENCY, NUMBER, TIME, complex_quantity, quantity, shown
+
+# Takes the key's full name, for messages, and its value.
+Reader = Callable[[str, Any], Any]
+
+_MAX_COUNT = 1_000_000
+_PAIR = re.compile(r"\(?\s*(\d{1,2})\s*(?:->|→|,|-|_|to)\s*(\d{1,2})\s*\)?|(\d)(\d)")
+
+frequency = functools.partial(quantity, FREQUENCY)
+time = functools.partial(quantity, TIME)
+number = functools.partial(quantity, NUMBER)
+amplitude = functools.partial(complex_quantity, FREQUENCY)
+
+
+@contextmanager
+def within(name: str) -> Iterator[None]:
+    """Say which table the library's own complaint is about."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"In {name}: {error}") from None
+
+
+def read(name: str, keys: Table) -> Table:
+    """The values of a table, each read as its key demands."""
+    return {key: reader_of(key)(f"{name}.{key}", value) for key, value in keys.items()}
+
+
+def reader_of(key: str) -> Reader:
+    """The reader for a key. Words, flags and the like go to the library as they are."""
+    return _READERS.get(key, lambda name, value: value)
+
+
+def whole(name: str, value: object) -> int:
+    """An integer, which may be written as 1e6."""
+    if isinstance(value, str) and re.fullmatch("[0-9]{1,20}", value.strip()):
+        return int(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        return int(value)
+    if isinstance(value, bool) or not isinstance(value, int):
+        raise ValueError(f"{name} = {shown(value)} must be a whole number.")
+    return value
+
+
+def series(reader: Reader, name: str, value: object) -> list[Any]:
+    """A list, or a range as ``{start, stop, count}``, which includes both ends."""
+    if isinstance(value, list):
+        return [reader(f"{name}[{index}]", entry) for index, entry in enumerate(value)]
+    if not isinstance(value, dict):
+        raise ValueError(
+            f"{name} = {shown(value)} must be a list, or a table of start, stop and count."
+        )
+    ends = ("start", "stop", "count")
+    keys = table(name, value, (*ends, "spacing"), ends)
+    start, stop = (reader(f"{name}.{end}", keys[end]) for end in ends[:2])
+    if not all(isinstance(end, int | float | complex) for end in (start, stop)):
+        raise ValueError(f"{name} is not one number, so it has no range. List its values.")
+    _checks.require_finite(f"{name}'s ends", np.array([start, stop], dtype=complex))
+    count = whole(f"{name}.count", keys["count"])
+    _checks.integer(f"{name}.count", count, least=1, most=_MAX_COUNT)
+    spacing = _checks.choice(f"{name}.spacing", keys.get("spacing", "linear"), ("linear", "log"))
+    if spacing == "log" and (start * stop).real <= 0:
+        raise ValueError(f"{name} has log spacing, so its ends must have one sign and not be 0.")
+    values = (np.geomspace if spacing == "log" else np.linspace)(start * 1.0, stop * 1.0, count)
+    return [round(value) if reader is whole else value for value in values.tolist()]
+
+
+def _nested(reader: Reader, name: str, value: object, depth: int = 2) -> Any:
+    """One value, a list of them, or a list of lists."""
+    if isinstance(value, list) and depth:
+        return [_nested(reader, f"{name}[{i}]", item, depth - 1) for i, item in enumerate(value)]
+    return reader(name, value)
+
+
+def _numbers(name: str, value: object) -> Any:
+    return _nested(functools.partial(complex_quantity, NUMBER), name, value)
+
+
+def _pair(name: str, value: object) -> tuple[int, ...]:
+    if isinstance(value, list):
+        return tuple(series(whole, name, value))
+    if not isinstance(value, str) or not (match := _PAIR.fullmatch(value.strip())):
+        raise ValueError(f'{name} has {shown(value)} for a pair of levels. Write "1->0" or "0,2".')
+    return tuple(int(level) for level in match.groups() if level)
+
+
+def _lifetimes(name: str, value: object) -> Any:
+    if isinstance(value, list):
+        raise ValueError(f'{name} must be one time, or a table such as {{ "1->0" = "35 us" }}.')
+    if not isinstance(value, dict):
+        return time(name, value)
+    times = {_pair(name, key): time(f'{name}."{key}"', entry) for key, entry in value.items()}
+    if len(times) < len(value):
+        raise ValueError(f"{name} names a pair of levels twice. Give each once.")
+    return times
+
+
+def _step(name: str, value: object) -> tuple[complex, float]:
+    names = ("amplitude", "duration")
+    if isinstance(value, list) and len(value) == 2:
+        value = dict(zip(names, value, strict=True))
+    keys = read(name, table(name, value, names, names))
+    return keys["amplitude"], keys["duration"]
+
+
+def pulse(name: str, value: object) -> Pulse:
+    """A square or flat-topped pulse, one of steps, or one of samples."""
+    given = table(name, value, ("amplitude", "duration", "rise", "steps", "samples", "dt"))
+    forms: dict[tuple[str, ...], Callable[..., Pulse]] = {
+        ("amplitude", "duration"): Pulse.square,
+        ("amplitude", "duration", "rise"): Pulse.flat_top,
+        ("steps",): Pulse.steps,
+        ("samples", "dt"): Pulse.from_samples,
+    }
+    keys = read(name, given)
+    for form, make in forms.items():
+        if set(form) == set(keys):
+            with within(name):
+                return make(*(keys[key] for key in form))
+    raise ValueError(
+        f"{name} has {', '.join(keys) or 'no keys'}. A pulse takes amplitude and duration, with or "
+        "without rise; or steps; or samples and dt."
+    )
+
+
+def _for_each(reader: Reader, keys: str) -> dict[str, Reader]:
+    return dict.fromkeys(keys.split(), reader)
+
+
+_READERS: dict[str, Reader] = {
+    **_for_each(frequency, "kappa kappa_ext kerr resonator_frequency detuning"),
+    **_for_each(frequency, "frequency anharmonicity g"),
+    **_for_each(functools.partial(_nested, frequency), "chi lamb_shifts energies"),
+    **_for_each(time, "duration rise dt"),
+    **_for_each(_lifetimes, "t1 t2 tphi"),
+    **_for_each(number, "eta n_thermal n_crit offset_charge"),
+    **_for_each(whole, "levels trajectories first_trajectory shots first_shot fock seed threads"),
+    "amplitude": amplitude,
+    "couplings": functools.partial(_nested, amplitude),
+    "phase": functools.partial(quantity, ANGLE),
+    "pulse": pulse,
+    "samples": functools.partial(series, amplitude),
+    "state": lambda name, value: (_numbers if isinstance(value, list) else whole)(name, value),
+    "steps": functools.partial(series, _step),
+    "times": functools.partial(series, time),
+    "transition": _pair,
+    "weights": lambda name, value: value if isinstance(value, str) else _numbers(name, value),
+}
