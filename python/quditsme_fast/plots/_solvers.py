@@ -5,7 +5,7 @@ Each ``draw_`` function fills one panel that it is given, and each ``plot_`` mak
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,10 +38,10 @@ def plot_pointer_states(result: "PointerStates") -> Figure:
     _draw_by_level(photons, result.times, np.abs(result.alpha) ** 2)
     photons.set(ylabel="|α|²", title="Photons")
     _name_levels(photons, levels)
-    for (j, k), colour in _largest_pairs(result.measurement_rate):
+    for j, k, style in _largest_pairs(result.measurement_rate):
         dephasing, measurement = result.dephasing_rate[:, j, k], result.measurement_rate[:, j, k]
-        _draw_in_time(rates, result.times, 1e-6 * dephasing, color=colour, label=f"({j}, {k})")
-        _draw_in_time(rates, result.times, 1e-6 * measurement / 2, color=colour, linestyle=":")
+        _draw_in_time(rates, result.times, 1e-6 * dephasing, label=f"({j}, {k})", **style)
+        _draw_in_time(rates, result.times, 1e-6 * measurement / 2, linestyle=":", **style)
     _name_pairs(rates, levels)
     rates.set(ylabel="rate (1/µs)", title="Dephasing Γd, and Γm/2 dotted")
     return figure
@@ -127,8 +127,8 @@ def draw_populations(panel: Axes, times: RealArray, states: ComplexArray) -> Non
 
 def draw_coherences(panel: Axes, times: RealArray, states: ComplexArray) -> None:
     """The sizes of the largest coherences of mean states ``[t, j, k]``."""
-    for (j, k), colour in _largest_pairs(np.abs(states)):
-        _draw_in_time(panel, times, np.abs(states[:, j, k]), color=colour, label=f"({j}, {k})")
+    for j, k, style in _largest_pairs(np.abs(states)):
+        _draw_in_time(panel, times, np.abs(states[:, j, k]), label=f"({j}, {k})", **style)
     _name_pairs(panel, states.shape[-1])
     panel.set(ylabel="|ρ|", title="Mean coherences")
 
@@ -160,14 +160,22 @@ def _draw_in_time(panel: Axes, times: RealArray, values: RealArray, **style: Any
 
 def _draw_by_level(panel: Axes, times: RealArray, values: RealArray) -> None:
     for level, curve in enumerate(values.T):
-        _draw_in_time(panel, times, curve, color=level_colour(level, values.shape[1]))
+        colour = level_colour(level, values.shape[1])
+        _draw_in_time(panel, times, curve, color=colour, lw=_line_width(level, values.shape[1]))
 
 
-def _largest_pairs(sizes: RealArray) -> Iterable[tuple[tuple[int, int], str]]:
-    """Of ``sizes[t, j, k]``, as many pairs as can be told apart, each with a colour."""
+def _line_width(index: int, count: int) -> float:
+    """Earlier curves are wider, so that they show from under later ones that equal them."""
+    return 1.2 + (2.0 * (1 - index / max(count - 1, 1)) ** 2 if count <= _MOST_IN_A_LEGEND else 0)
+
+
+def _largest_pairs(sizes: RealArray) -> Iterator[tuple[int, int, dict[str, Any]]]:
+    """Of ``sizes[t, j, k]``, as many pairs as can be told apart, each with its line's style."""
     means = sizes.mean(axis=0)
     pairs = sorted(itertools.combinations(range(len(means)), 2), key=lambda pair: -means[pair])
-    return zip(sorted(pairs[: len(_PAIR_COLOURS)]), _PAIR_COLOURS, strict=False)
+    shown = sorted(pairs[: len(_PAIR_COLOURS)])
+    for index, (j, k) in enumerate(shown):
+        yield j, k, {"color": _PAIR_COLOURS[index], "lw": _line_width(index, len(shown))}
 
 
 def _name_pairs(panel: Axes, levels: int) -> None:
