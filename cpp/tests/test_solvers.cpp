@@ -1,0 +1,164 @@
+// Every path through the solvers, on arrays of exactly the right size, for the sanitizers to watch.
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numbers>
+#include <stdexcept>
+#include <vector>
+
+#include "check.hpp"
+#include "quditsme/master_equation.hpp"
+#include "quditsme/pointer_states.hpp"
+#include "quditsme/trajectories.hpp"
+
+namespace quditsme {
+namespace {
+
+constexpr double kDt = 1e-9;
+constexpr double kUnwritten = std::numeric_limits<double>::quiet_NaN();
+
+// An equal superposition, read for `samples` with a pulse that has an edge within a sample.
+Problem make_problem(std::size_t levels, std::size_t samples, double amplitude, double decay) {
+  Problem problem;
+  problem.device.kappa = 4e6;
+  problem.device.transition_rates.resize(levels * levels);
+  for (std::size_t j = 0; j < levels; ++j) {
+    problem.device.chi.push_back(3e6 * static_cast<double>(j) / static_cast<double>(levels));
+    if (j > 0) problem.device.transition_rates[j * levels + j - 1] = decay;
+  }
+  const double duration = static_cast<double>(samples) * kDt;
+  problem.readout.pulse = {{amplitude, {0, amplitude}}, {0.613 * duration, 0.387 * duration}};
+  problem.readout.geometry = Geometry::reflection;
+  problem.state.assign(levels * levels, 1 / static_cast<double>(levels));
+  return problem;
+}
+
+struct Arrays {
+  Arrays(const Problem& problem, const Sampling& sampling, std::size_t count)
+      : means(sampling.saves.size() * problem.state.size(), kUnwritten),
+        finals(count * problem.state.size(), kUnwritten),
+        states(count * means.size(), kUnwritten),
+        iq(count * problem.readout.quadratures(), kUnwritten),
+        records(iq.size() * sample_count(problem.readout, sampling.dt), kUnwritten) {}
+
+  TrajectoryOutputs outputs(std::span<double> log_likelihood = {}) {
+    return {means, finals, states, iq, records, log_likelihood};
+  }
+
+  std::vector<Complex> means, finals, states;
+  std::vector<double> iq, records;
+};
+
+void check_states(const std::vector<Complex>& states, std::size_t levels) {
+  for (std::size_t start = 0; start < states.size(); start += levels * levels) {
+    const auto at = [&](std::size_t j, std::size_t k) { return states[start + j * levels + k]; };
+    Complex trace = 0;
+    for (std::size_t j = 0; j < levels; ++j) {
+      trace += at(j, j);
+      for (std::size_t k = 0; k <= j; ++k) {
+        CHECK_NEAR(at(j, k), std::conj(at(k, j)), 1e-12);
+        CHECK(std::norm(at(j, k)) <= at(j, j).real() * at(k, k).real() + 1e-12);
+      }
+    }
+    CHECK_NEAR(trace, 1.0, 1e-12);
+  }
+}
+
+template <class Number>
+void check_close(const std::vector<Number>& found, const std::vector<Number>& expected,
+                 double tolerance) {
+  for (std::size_t i = 0; i < found.size(); ++i) CHECK_NEAR(found[i], expected[i], tolerance);
+}
+
+void check_drawing_and_filtering(const Problem& problem, std::size_t samples, std::size_t count) {
+  const Sampling sampling{kDt, {0, (samples + 1) / 2}};
+  Arrays drawn(problem, sampling, count);
+  solve_sme(problem, sampling, {.trajectories = count, .seed = 1}, drawn.outputs());
+  check_states(drawn.states, problem.device.levels());
+  check_states(drawn.means, problem.device.levels());
+
+  Arrays filtered(problem, sampling, count);
+  std::vector<double> log_likelihood(count, kUnwritten);
+  filter_records(problem, sampling, drawn.records, filtered.outputs(log_likelihood));
+  check_close(filtered.finals, drawn.finals, 1e-8);
+  check_close(filtered.iq, drawn.iq, 1e-6);
+  CHECK(std::ranges::all_of(log_likelihood, [](double x) { return std::isfinite(x); }));
+}
+
+void test_every_kernel_at_the_edges_of_its_blocks() {
+  for (const std::size_t levels : {2, 3, 4, 5, 32}) {
+    for (const Detection detection : {Detection::heterodyne, Detection::homodyne}) {
+      for (const double amplitude : {2e6, 1e8, 3e9}) {
+        for (const std::size_t samples : {1, 63, 130}) {
+          Problem problem = make_problem(levels, samples, amplitude, samples == 63 ? 0 : 1e7);
+          problem.readout.detection = detection;
+          check_drawing_and_filtering(problem, samples, samples == 1 ? 17 : 3);
+        }
+      }
+    }
+  }
+}
+
+void test_threads_and_the_master_equation(Model model) {
+  constexpr std::size_t kCount = 1001;
+  Problem problem = make_problem(3, 65, 3e6, 1e7);
+  problem.model = model;
+  const Sampling sampling{kDt, {65}};
+  Arrays serial(problem, sampling, kCount);
+  Arrays threaded(problem, sampling, kCount);
+  solve_sme(problem, sampling, {.trajectories = kCount}, serial.outputs(), {.threads = 1});
+  solve_sme(problem, sampling, {.trajectories = kCount}, threaded.outputs(), {.threads = 3});
+  CHECK(serial.means == threaded.means && serial.records == threaded.records);
+
+  std::vector<Complex> mean(9);
+  solve_me(problem, std::vector{65 * kDt}, {.states = mean});
+  // No entry of a state has a standard deviation above a half.
+  check_close(serial.means, mean, 4.5 * 0.5 / std::sqrt(kCount));
+}
+
+void test_the_ring_up() {
+  const Problem problem = make_problem(2, 200, 2e6, 0);
+  const std::vector times{50 * kDt};
+  std::vector<Complex> alpha(2);
+  std::vector<double> rates(4);
+  pointer_states(problem.device, problem.readout, times, {alpha, rates, rates, rates});
+  CHECK_NEAR(alpha[0], Complex(0, 1 - std::exp(-std::numbers::pi * 4e6 * times[0])), 1e-14);
+
+  std::vector<Complex> composite(400);
+  composite_state(problem, times, 10, composite);
+  CHECK_NEAR(composite[0], std::exp(-std::norm(alpha[0])) / 2, 1e-14);
+}
+
+void test_a_monitor_cancels(int threads) {
+  const Problem problem = make_problem(3, 10'000, 2e6, 1e5);
+  const Execution execution{threads, [](double) { throw std::runtime_error("cancelled"); }};
+  CHECK_THROWS("cancelled", solve_sme(problem, {}, {.trajectories = 1'000'000}, {}, execution));
+}
+
+void test_bad_input_is_refused() {
+  Problem problem = make_problem(3, 10, 2e6, 0);
+  std::vector<Complex> short_array(8);
+  CHECK_THROWS("final_states", solve_sme(problem, {}, {}, {.final_states = short_array}));
+  CHECK_THROWS("saves", solve_sme(problem, {kDt, {11}}, {}, {}));
+  CHECK_THROWS("dt", solve_sme(problem, {kUnwritten, {}}, {}, {}));
+  CHECK_THROWS("records", filter_records(problem, {}, std::vector<double>(19), {}));
+  CHECK_THROWS("times", solve_me(problem, std::vector{1.0}, {}));
+  problem.state.pop_back();
+  CHECK_THROWS("state", solve_sme(problem, {}, {}, {}));
+  CHECK_THROWS("chi", solve_sme(make_problem(33, 10, 2e6, 0), {}, {}, {}));
+}
+
+}  // namespace
+}  // namespace quditsme
+
+int main() {
+  using quditsme::Model;
+  quditsme::test_every_kernel_at_the_edges_of_its_blocks();
+  for (const Model model : {Model::effective, Model::paper}) {
+    quditsme::test_threads_and_the_master_equation(model);
+  }
+  quditsme::test_the_ring_up();
+  for (const int threads : {1, 2}) quditsme::test_a_monitor_cancels(threads);
+  quditsme::test_bad_input_is_refused();
+  return check::status();
+}
