@@ -1,5 +1,6 @@
 # The static library `quditsme`, which knows nothing of Python.
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/model/*.cpp cpp/src/run/*.cpp cpp/src/solvers/*.cpp)
+file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/model/*.cpp cpp/src/run/*.cpp cpp/src/solvers/*.cpp
+     cpp/src/streaming/*.cpp)
 file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/kernels/*.cpp)
 
 add_library(quditsme STATIC ${core_sources})

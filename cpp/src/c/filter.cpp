@@ -1,0 +1,122 @@
+#include "c/handles.hpp"
+
+namespace {
+
+using quditsme::Status;
+
+quditsme_status code(Status status) {
+  switch (status) {
+    case Status::ok:
+      return QUDITSME_OK;
+    case Status::wrong_size:
+      return QUDITSME_WRONG_SIZE;
+    case Status::bad_sample:
+      return QUDITSME_BAD_SAMPLE;
+    case Status::past_end:
+      return QUDITSME_PAST_END;
+    case Status::no_digitizer:
+      return QUDITSME_NO_DIGITIZER;
+  }
+  return QUDITSME_INTERNAL_ERROR;
+}
+
+// Several languages pass an empty array as a null pointer.
+template <class Number>
+quditsme_status update(quditsme_filter* filter, const Number* samples, std::size_t size) {
+  if (filter == nullptr || (samples == nullptr && size > 0)) return QUDITSME_NULL_POINTER;
+  return code(filter->filter.update(std::span(samples, size)));
+}
+
+}  // namespace
+
+int32_t quditsme_abi_version() { return QUDITSME_ABI_VERSION; }
+
+const char* quditsme_version() { return QUDITSME_VERSION; }
+
+const char* quditsme_status_message(quditsme_status status) {
+  for (const Status known : {Status::ok, Status::wrong_size, Status::bad_sample, Status::past_end,
+                             Status::no_digitizer}) {
+    if (code(known) == status) return describe(known);
+  }
+  switch (status) {
+    case QUDITSME_NULL_POINTER:
+      return "A pointer is null.";
+    case QUDITSME_INVALID_SETUP:
+      return "The setup is not valid. quditsme_setup_message gives the cause.";
+    case QUDITSME_OUT_OF_MEMORY:
+      return "There is not enough memory.";
+    case QUDITSME_INTERNAL_ERROR:
+      return "The library failed. quditsme_setup_message may give the cause.";
+    default:
+      return "Unknown status.";
+  }
+}
+
+quditsme_status quditsme_filter_create(quditsme_setup* setup, double dt, quditsme_filter** filter) {
+  if (filter != nullptr) *filter = nullptr;
+  return quditsme::c::guarded(setup, [&] {
+    if (filter == nullptr) return QUDITSME_NULL_POINTER;
+    *filter = new quditsme_filter{{setup->problem, dt, setup->options}};
+    return QUDITSME_OK;
+  });
+}
+
+void quditsme_filter_destroy(quditsme_filter* filter) { delete filter; }
+
+quditsme_status quditsme_filter_update(quditsme_filter* filter, const double* samples,
+                                       size_t size) {
+  return update(filter, samples, size);
+}
+
+quditsme_status quditsme_filter_update_raw(quditsme_filter* filter, const int16_t* samples,
+                                           size_t size) {
+  return update(filter, samples, size);
+}
+
+quditsme_status quditsme_filter_reset(quditsme_filter* filter) {
+  if (filter == nullptr) return QUDITSME_NULL_POINTER;
+  filter->filter.reset();
+  return QUDITSME_OK;
+}
+
+quditsme_status quditsme_filter_state(const quditsme_filter* filter, double* matrix, size_t size) {
+  if (filter == nullptr || matrix == nullptr) return QUDITSME_NULL_POINTER;
+  if (size % 2 != 0) return QUDITSME_WRONG_SIZE;
+  return code(filter->filter.state({reinterpret_cast<quditsme::Complex*>(matrix), size / 2}));
+}
+
+quditsme_status quditsme_filter_populations(const quditsme_filter* filter, double* probabilities,
+                                            size_t size) {
+  if (filter == nullptr || probabilities == nullptr) return QUDITSME_NULL_POINTER;
+  return code(filter->filter.populations({probabilities, size}));
+}
+
+quditsme_status quditsme_filter_initial_probabilities(const quditsme_filter* filter,
+                                                      double* probabilities, size_t size) {
+  if (filter == nullptr || probabilities == nullptr) return QUDITSME_NULL_POINTER;
+  return code(filter->filter.initial_probabilities({probabilities, size}));
+}
+
+quditsme_status quditsme_filter_log_likelihood(const quditsme_filter* filter,
+                                               double* log_likelihood) {
+  if (filter == nullptr || log_likelihood == nullptr) return QUDITSME_NULL_POINTER;
+  *log_likelihood = filter->filter.log_likelihood();
+  return QUDITSME_OK;
+}
+
+quditsme_status quditsme_filter_decision(const quditsme_filter* filter, int32_t* level,
+                                         size_t* samples) {
+  if (filter == nullptr || level == nullptr || samples == nullptr) return QUDITSME_NULL_POINTER;
+  const auto decision = filter->filter.decision();
+  *level = decision ? static_cast<int32_t>(decision->level) : -1;
+  *samples = decision ? decision->samples : 0;
+  return QUDITSME_OK;
+}
+
+quditsme_status quditsme_filter_position(const quditsme_filter* filter, size_t* samples,
+                                         size_t* remaining) {
+  if (filter == nullptr || samples == nullptr || remaining == nullptr) return QUDITSME_NULL_POINTER;
+  *samples = filter->filter.samples();
+  *remaining = filter->filter.remaining();
+  return QUDITSME_OK;
+}

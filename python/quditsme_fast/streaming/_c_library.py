@@ -1,0 +1,30 @@
+"""Where the package keeps the C interface."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from .. import _core
+
+
+class CLibrary(NamedTuple):
+    """The C interface that the package carries.
+
+    Attributes:
+        library: The shared library.
+        include: The folder to search for ``#include <quditsme/quditsme.h>``.
+        header: That header.
+    """
+
+    library: Path
+    include: Path
+    header: Path
+
+
+def c_library() -> CLibrary:
+    """Where the C interface's shared library and header are installed."""
+    # An editable install keeps what was built apart from the Python files.
+    folder = Path(_core.__file__).parent
+    library = max((folder / "lib").glob("libquditsme_c.*"), default=None)
+    if library is None:
+        raise FileNotFoundError(f"The C library is not in {folder / 'lib'}. Reinstall the package.")
+    return CLibrary(library, folder / "include", folder / "include" / "quditsme" / "quditsme.h")
