@@ -57,11 +57,13 @@ Readout to_readout(const py::handle& readout) {
 }
 
 Problem to_problem(const py::handle& problem) {
-  Problem result{.device = to_device(problem.attr("device")),
-                 .readout = to_readout(problem.attr("readout")),
-                 .state = to_vector<Complex>(problem.attr("state")),
-                 .model = to_model(problem.attr("model").cast<std::string>()),
-                 .drives = {}};
+  Problem result{
+      .device = to_device(problem.attr("device")),
+      .readout = to_readout(problem.attr("readout")),
+      .state = to_vector<Complex>(problem.attr("state")),
+      .model = to_model(problem.attr("model").cast<std::string>()),
+      .drives = {},
+      .fock = {problem.attr("fock_size").cast<std::size_t>(), problem.attr("fock").is_none()}};
   for (const py::handle drive : problem.attr("drives")) result.drives.push_back(to_drive(drive));
   return result;
 }

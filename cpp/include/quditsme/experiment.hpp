@@ -65,6 +65,12 @@ enum class Model {
   composite,  ///< The qudit and the resonator, in a truncated Fock space.
 };
 
+/// The resonator's states in the composite model.
+struct FockSpace {
+  std::size_t size = 0;   ///< 0 lets the solver choose.
+  bool displaced = true;  ///< Count photons from a classical field that follows the pointer states.
+};
+
 /// All that a solver needs to know of the physics.
 struct Problem {
   Device device;
@@ -72,6 +78,7 @@ struct Problem {
   std::vector<Complex> state;  ///< [j][k]: the qudit's initial density matrix.
   Model model = Model::effective;
   std::vector<Drive> drives;
+  FockSpace fock;
 };
 
 /// Each throws std::invalid_argument with the cause. The solvers call them too.

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "quditsme/experiment.hpp"
+#include "quditsme/fock_space.hpp"
 #include "quditsme/runtime.hpp"
 
 namespace quditsme {
@@ -13,10 +14,11 @@ struct MeanOutputs {
   std::span<Complex> states;  ///< [time][j][k]: the qudit, with the resonator traced out.
   std::span<Complex> field;   ///< [time]: <a>.
   std::span<double> photons;  ///< [time]: <a†a>.
+  ResonatorOutputs resonator;
 };
 
 /// Solves the master equation at increasing `times` within the run.
-void solve_me(const Problem& problem, std::span<const double> times, const MeanOutputs& outputs,
-              const Execution& execution = {});
+FockReport solve_me(const Problem& problem, std::span<const double> times,
+                    const MeanOutputs& outputs, const Execution& execution = {});
 
 }  // namespace quditsme

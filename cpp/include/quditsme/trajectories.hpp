@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "quditsme/experiment.hpp"
+#include "quditsme/fock_space.hpp"
 #include "quditsme/runtime.hpp"
 
 namespace quditsme {
@@ -35,15 +36,24 @@ struct TrajectoryOutputs {
   std::span<double> iq;              ///< [trajectory][quadrature]: the record's time average
   std::span<double> records;         ///< [trajectory][sample][quadrature]
   std::span<double> log_likelihood;  ///< [trajectory], relative to noise alone; filtering only
+  /// [trajectory][save][level][photons], from solve_sse only. In the effective model there is no
+  /// photon axis, and each level is displaced by its pointer state.
+  std::span<Complex> kets;
+  ResonatorOutputs resonator;  ///< With [trajectory] before [time], except in `frame`.
 };
 
 /// Draws records, and follows the stochastic master equation along each.
-void solve_sme(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
-               const TrajectoryOutputs& outputs, const Execution& execution = {});
+FockReport solve_sme(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
+                     const TrajectoryOutputs& outputs, const Execution& execution = {});
+
+/// The same by quantum state diffusion: each channel that is not monitored gets noise of its own,
+/// and the state stays pure. The mean state and the records' statistics are those of solve_sme.
+FockReport solve_sse(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
+                     const TrajectoryOutputs& outputs, const Execution& execution = {});
 
 /// Follows the stochastic master equation along `records`, [trajectory][sample][quadrature].
-void filter_records(const Problem& problem, const Sampling& sampling,
-                    std::span<const double> records, const TrajectoryOutputs& outputs,
-                    const Execution& execution = {});
+FockReport filter_records(const Problem& problem, const Sampling& sampling,
+                          std::span<const double> records, const TrajectoryOutputs& outputs,
+                          const Execution& execution = {});
 
 }  // namespace quditsme

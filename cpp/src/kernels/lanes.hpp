@@ -17,7 +17,14 @@
 #endif
 
 #if defined(__SSE2__) && QUDITSME_LANES == QUDITSME_NATIVE_LANES
+// GCC 12 warns of the deliberately undefined operands in its own AVX-512 header.
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
 #include <immintrin.h>
+#pragma GCC diagnostic pop
 #if QUDITSME_LANES == 8
 #define QUDITSME_INTRINSIC(name) _mm512_##name
 #elif QUDITSME_LANES == 4

@@ -1,32 +1,13 @@
 #include "model/effective_tables.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
-#include "model/pointer_cursor.hpp"
+#include "model/kraus_vectors.hpp"
 #include "model/qudit_rates.hpp"
 
 namespace quditsme {
 namespace {
-
-// The vectors a and b of one level, with I and Q as real and imaginary parts.
-struct KrausVectors {
-  Complex a;
-  Complex b;
-};
-
-double dot(Complex u, Complex v) { return u.real() * v.real() + u.imag() * v.imag(); }
-
-KrausVectors kraus_vectors(Complex signal, const Problem& problem) {
-  if (problem.model == Model::paper) return {signal, 0};
-  if (problem.readout.detection == Detection::homodyne) return {signal.real(), signal.imag() / 2};
-  return {signal, Complex(signal.imag(), -signal.real()) / 2.0};
-}
-
-Complex log_mean_product(const KrausVectors& j, const KrausVectors& k) {
-  return {-std::norm(j.a - k.a) / 8 - std::norm(j.b - k.b) / 2, dot(j.a + k.a, j.b - k.b) / 2};
-}
 
 LevelTerms level_terms(const KrausVectors& level, const KrausVectors& reference) {
   const Complex a = level.a - reference.a;
@@ -49,23 +30,19 @@ EffectiveTables::EffectiveTables(const Problem& problem, double dt,
   }
   terms_.reserve(saves.back() * levels_);
   coherences_.reserve(saves.size() * levels_ * levels_);
-  PointerCursor pointers(problem.device, problem.readout, progress);
-  const Complex gain = record_gain(problem.device, problem.readout) / std::sqrt(dt);
+  KrausCursor cursor(problem, dt, progress);
   std::vector<Complex> log_mean_products(levels_ * levels_);
-  std::array<KrausVectors, kMaxLevels> vectors;
-  std::size_t sample = 0;
   for (const std::size_t save : saves) {
-    for (; sample < save; ++sample) {
-      pointers.advance_over_sample(sample, dt);
+    while (cursor.samples() < save) {
+      const std::vector<KrausVectors>& vectors = cursor.advance();
       for (std::size_t k = 0; k < levels_; ++k) {
-        vectors[k] = kraus_vectors(gain * pointers.field_integral(k), problem);
         terms_.push_back(level_terms(vectors[k], k == 0 ? KrausVectors{} : vectors[0]));
         for (std::size_t j = 0; j < k; ++j) {
           log_mean_products[j * levels_ + k] += log_mean_product(vectors[j], vectors[k]);
         }
       }
     }
-    std::vector<Complex> log_factors = pointers.log_coherence_factors(problem.model);
+    std::vector<Complex> log_factors = cursor.pointers().log_coherence_factors(problem.model);
     for (std::size_t i = 0; i < log_factors.size(); ++i) log_factors[i] -= log_mean_products[i];
     add_save(problem, static_cast<double>(save) * dt, log_factors);
   }

@@ -1,9 +1,7 @@
 // All of the effective stochastic master equation that does not depend on the record.
 //
-// With y the record in units of its noise, a step multiplies level j's amplitude by
-// K_j = exp(a_j·y/2 - |a_j|²/4 + i b_j·y), where a_j is the mean of y in that level. What is left
-// of a coherence's evolution is known beforehand: the master equation's factor over the mean of
-// K_j K_k* under noise alone.
+// The record multiplies each level by its Kraus factor K_j. What is left of a coherence's evolution
+// is known beforehand: the master equation's factor over the mean of K_j K_k* under noise alone.
 #pragma once
 
 #include <vector>

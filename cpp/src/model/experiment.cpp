@@ -104,9 +104,11 @@ void validate(const Problem& problem) {
     validate(drive.pulse);
     require_frequency(drive.detuning, "A drive's detuning");
   }
+  require(problem.fock.size != 1, "fock=1 must be at least 2.");
   if (problem.model == Model::composite) return;
-  require(problem.device.kerr == 0 && problem.device.n_thermal == 0 && problem.drives.empty(),
-          "Only the composite model can honour kerr, n_thermal and drives.");
+  require(problem.device.kerr == 0 && problem.device.n_thermal == 0 && problem.drives.empty() &&
+              problem.fock.size == 0,
+          "Only the composite model can honour kerr, n_thermal, drives and fock.");
   require(problem.model != Model::paper || problem.readout.detection == Detection::heterodyne,
           "model='paper' has heterodyne detection only. Use model='effective' for homodyne.");
 }

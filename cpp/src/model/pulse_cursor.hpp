@@ -27,6 +27,14 @@ class CompensatedSum {
   double lost_ = 0;
 };
 
+// A drive's pulse, with the silence that follows it.
+inline Pulse followed_by_silence(Pulse pulse) {
+  pulse.amplitudes.emplace_back(0);
+  pulse.durations.push_back(pulse.durations.back());
+  return pulse;
+}
+
+// The last piece goes on for ever.
 class PulseCursor {
  public:
   explicit PulseCursor(const Pulse& pulse) : pulse_(&pulse) { end_.add(pulse.durations[0]); }

@@ -56,6 +56,26 @@ std::vector<unsigned char> reachability(const Device& device) {
   return reaches;
 }
 
+std::vector<std::size_t> occupied_levels(const Problem& problem) {
+  Device linked = problem.device;
+  const std::size_t levels = linked.levels();
+  linked.transition_rates.resize(levels * levels);
+  for (const Drive& drive : problem.drives) {
+    linked.transition_rates[drive.lower * levels + drive.upper] = 1;
+    linked.transition_rates[drive.upper * levels + drive.lower] = 1;
+  }
+  const std::vector<unsigned char> reaches = reachability(linked);
+  std::vector<std::size_t> occupied;
+  for (std::size_t to = 0; to < levels; ++to) {
+    bool filled = false;
+    for (std::size_t from = 0; from < levels; ++from) {
+      filled |= problem.state[from * (levels + 1)].real() > 0 && reaches[from * levels + to] != 0;
+    }
+    if (filled) occupied.push_back(to);
+  }
+  return occupied;
+}
+
 std::vector<double> transition_probabilities(const Device& device, double time) {
   const std::size_t levels = device.levels();
   const Matrix solution = exponential(rate_matrix(device, time));

@@ -26,6 +26,9 @@ Matrix rate_matrix(const Device& device, double time);
 // [from][to]: whether any chain of transitions leads there. Each level reaches itself.
 std::vector<unsigned char> reachability(const Device& device);
 
+// The levels that the initial state, T1 and the drives can fill.
+std::vector<std::size_t> occupied_levels(const Problem& problem);
+
 // [from][to]: the rate equations solved over `time`.
 std::vector<double> transition_probabilities(const Device& device, double time);
 

@@ -7,6 +7,7 @@
 #include "model/effective_tables.hpp"
 #include "run/dispatch.hpp"
 #include "run/team.hpp"
+#include "solvers/fock_space.hpp"
 
 namespace quditsme {
 namespace {
@@ -48,6 +49,10 @@ EnsembleRun::EnsembleRun(const Problem& problem, const Sampling& sampling, const
   require_size(outputs.iq, trajectories_ * quadratures, "iq");
   require_size(outputs.records, trajectories_ * samples * quadratures, "records");
   require_size(outputs.log_likelihood, trajectories_, "log_likelihood");
+  const std::size_t photon_states = problem.model == Model::composite ? problem.fock.size : 1;
+  require_size(outputs.kets, trajectories_ * saves * problem.device.levels() * photon_states,
+               "kets");
+  require_sizes(outputs.resonator, problem, saves, trajectories_ * saves);
   require(!given.empty() || outputs.log_likelihood.empty(),
           "Only filter_records gives a log_likelihood.");
 
@@ -69,30 +74,37 @@ EnsembleRun::EnsembleRun(const Problem& problem, const Sampling& sampling, const
            .states = doubles_or_null(outputs.states),
            .iq = doubles_or_null(outputs.iq),
            .records = doubles_or_null(outputs.records),
-           .log_likelihood = doubles_or_null(outputs.log_likelihood)};
+           .log_likelihood = doubles_or_null(outputs.log_likelihood),
+           .kets = doubles_or_null(outputs.kets),
+           .resonator_states = doubles_or_null(outputs.resonator.states),
+           .joint_states = doubles_or_null(outputs.resonator.joint_states)};
   for (std::size_t i = 0; i < offsets_.size(); ++i) {
     plan_.mean_offset[i % quadratures] += offsets_[i] / static_cast<double>(samples);
   }
 }
 
-void EnsembleRun::run(double seconds, int threads, Progress& progress,
-                      const std::function<void(const Group&)>& kernel) const {
+double EnsembleRun::run(double seconds, int threads, Progress& progress,
+                        const std::function<void(const Group&)>& kernel) const {
   const std::size_t lanes = active_lanes();
   const double per_trajectory = seconds * static_cast<double>(plan_.samples);
   const double groups = std::ceil(kSecondsPerTask / (per_trajectory * static_cast<double>(lanes)));
   const std::size_t per_task = lanes * static_cast<std::size_t>(groups);
   const auto count = static_cast<double>(trajectories_);
+  std::vector<double> sums(kPeriods + 2 * mean_states_.size());
   const Tasks tasks{.count = (trajectories_ + per_task - 1) / per_task,
                     .work = count * static_cast<double>(plan_.samples),
                     .seconds = count * per_trajectory,
-                    .total = {doubles_or_null(mean_states_), 2 * mean_states_.size()}};
+                    .total = sums};
   run_tasks(tasks, threads, progress, [&](std::size_t task, double* share, const Heartbeat& beat) {
     const std::size_t end = std::min(trajectories_, (task + 1) * per_task);
     for (std::size_t row = task * per_task; row < end; row += lanes) {
-      kernel({row, std::min(lanes, end - row), mean_states_.empty() ? nullptr : share, beat});
+      kernel({row, std::min(lanes, end - row), mean_states_.empty() ? nullptr : share + kPeriods,
+              share, beat});
     }
   });
+  std::copy(sums.begin() + kPeriods, sums.end(), doubles_or_null(mean_states_));
   finish_means(mean_states_, plan_.levels, trajectories_);
+  return *std::max_element(sums.begin(), sums.begin() + kPeriods) / count;
 }
 
 }  // namespace quditsme

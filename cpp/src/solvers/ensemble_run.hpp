@@ -17,12 +17,14 @@ class EnsembleRun {
   EnsembleRun(const EnsembleRun&) = delete;
   EnsembleRun& operator=(const EnsembleRun&) = delete;
 
+  [[nodiscard]] std::size_t trajectories() const { return trajectories_; }
   [[nodiscard]] const RunPlan& plan() const { return plan_; }
   [[nodiscard]] const std::vector<std::size_t>& stops() const { return stops_; }
 
   // Calls `kernel` for every group of lanes. `seconds` is a rough cost of one trajectory's sample.
-  void run(double seconds, int threads, Progress& progress,
-           const std::function<void(const Group&)>& kernel) const;
+  // Returns the most that the top Fock state held on average, for kernels that have one.
+  double run(double seconds, int threads, Progress& progress,
+             const std::function<void(const Group&)>& kernel) const;
 
  private:
   std::size_t trajectories_;

@@ -4,9 +4,11 @@
 #include <cmath>
 
 #include "model/checks.hpp"
+#include "model/diffusion_tables.hpp"
 #include "model/effective_tables.hpp"
 #include "run/dispatch.hpp"
-#include "solvers/ensemble_run.hpp"
+#include "run/subnormals.hpp"
+#include "solvers/composite_trajectories.hpp"
 
 namespace quditsme {
 namespace {
@@ -33,33 +35,70 @@ void validate_records(std::span<const double> records, const Readout& readout, d
   }
 }
 
-void run_sme(const Problem& problem, const EnsembleRun& run, int threads, Progress& progress) {
+void run_effective(const Problem& problem, Method method, const EnsembleRun& run, int threads,
+                   Progress& progress) {
   const EffectiveTables tables(problem, run.plan().dt, run.stops(), progress);
   const EffectivePlan plan = tables.plan();
-  const auto kernel = QUDITSME_SELECT(effective_sme);
-  run.run(3e-9 * static_cast<double>(problem.device.levels()), threads, progress,
-          [&](const Group& group) { kernel(run.plan(), plan, group); });
+  const auto levels = static_cast<double>(problem.device.levels());
+  if (method != Method::state_diffusion) {
+    const auto kernel = QUDITSME_SELECT(effective_sme);
+    run.run(3e-9 * levels, threads, progress,
+            [&](const Group& group) { kernel(run.plan(), plan, group); });
+    return;
+  }
+  const DiffusionTables diffusion_tables(problem, run.plan().dt, run.stops(), progress);
+  const DiffusionPlan diffusion = diffusion_tables.plan();
+  const auto kernel = QUDITSME_SELECT(effective_sse);
+  run.run(3e-8 * levels, threads, progress, [&](const Group& group) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    kernel(run.plan(), plan, diffusion, group);
+  });
+}
+
+FockReport run_model(const Problem& problem, Method method, const EnsembleRun& run,
+                     const TrajectoryOutputs& outputs, int threads, Progress& progress) {
+  require(method == Method::state_diffusion || outputs.kets.empty(), "Only solve_sse gives kets.");
+  if (problem.model == Model::composite) {
+    return run_composite(problem, method, run, outputs.resonator.frame, threads, progress);
+  }
+  run_effective(problem, method, run, threads, progress);
+  return {};
 }
 
 }  // namespace
 
-void solve_sme(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
-               const TrajectoryOutputs& outputs, const Execution& execution) {
+FockReport solve_sme(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
+                     const TrajectoryOutputs& outputs, const Execution& execution) {
   validate(problem);
   Progress progress(execution);
-  run_sme(problem, {problem, sampling, ensemble, {}, outputs}, execution.threads, progress);
+  return run_model(problem, Method::stochastic_master_equation,
+                   {problem, sampling, ensemble, {}, outputs}, outputs, execution.threads,
+                   progress);
 }
 
-void filter_records(const Problem& problem, const Sampling& sampling,
-                    std::span<const double> records, const TrajectoryOutputs& outputs,
-                    const Execution& execution) {
+FockReport solve_sse(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
+                     const TrajectoryOutputs& outputs, const Execution& execution) {
+  validate(problem);
+  require(problem.model != Model::paper,
+          "solve_sse cannot unravel model='paper', whose rates can "
+          "be negative. Use solve_sme, or model='effective'.");
+  Progress progress(execution);
+  return run_model(problem, Method::state_diffusion, {problem, sampling, ensemble, {}, outputs},
+                   outputs, execution.threads, progress);
+}
+
+FockReport filter_records(const Problem& problem, const Sampling& sampling,
+                          std::span<const double> records, const TrajectoryOutputs& outputs,
+                          const Execution& execution) {
   validate(problem);
   Progress progress(execution);
   validate_records(records, problem.readout, sampling.dt, progress);
   const std::size_t length =
       sample_count(problem.readout, sampling.dt) * problem.readout.quadratures();
   const Ensemble ensemble{.trajectories = records.size() / length};
-  run_sme(problem, {problem, sampling, ensemble, records, outputs}, execution.threads, progress);
+  return run_model(problem, Method::stochastic_master_equation,
+                   {problem, sampling, ensemble, records, outputs}, outputs, execution.threads,
+                   progress);
 }
 
 }  // namespace quditsme

@@ -1,0 +1,58 @@
+// State diffusion in the effective model. Without T1 a step is exact at any length.
+#include "kernels/qudit_diffusion.hpp"
+#include "kernels/sample_loop.hpp"
+
+namespace quditsme::QUDITSME_ISA {
+
+void effective_sse(const RunPlan& run, const EffectivePlan& plan, const DiffusionPlan& diffusion,
+                   const Group& group) {
+  const std::size_t levels = run.levels;
+  Pair ket[kMostLevels];
+  QuditDiffusion qudit(run, diffusion, group, ket, 1);
+  NormalStream detector({run.seed, run.first_trajectory + group.row, Stream::record});
+  const double vacuum = 1;
+  qudit.start(&vacuum);
+
+  const auto step = [&](std::size_t sample, Real* y) {
+    const LevelTerms* terms = plan.terms + sample * levels;
+    Real chosen[kMostLevels];
+    const Real squared_norm = qudit.choose_level(chosen);
+    for (std::size_t q = 0; q < run.quadratures; ++q) {
+      y[q] = detector.next() + kLn2 * terms[0].slope[q];
+      for (std::size_t j = 1; j < levels; ++j) y[q] += chosen[j] * (kLn2 * terms[j].slope[q]);
+    }
+    Pair logarithms[kMostLevels];
+    logarithms[0] = Pair{};
+    for (std::size_t j = 1; j < levels; ++j) {
+      const LevelTerms& level = terms[j];
+      logarithms[j] = {kLn2 / 2 * (level.slope[0] * y[0] + level.slope[1] * y[1] + level.bias),
+                       kTurn * (level.turns[0] * y[0] + level.turns[1] * y[1])};
+    }
+    const DiagonalNoise& all = diffusion.diagonal;
+    const std::size_t place = 2 * sample * levels;
+    qudit.add_diagonal_noise({all.rank, all.loadings + place * all.rank, all.constants + place},
+                             chosen, logarithms);
+    qudit.apply_logarithms(logarithms, chosen, squared_norm);
+    for (std::size_t pass = 0; pass < diffusion.decay_passes; ++pass) {
+      qudit.decay((sample * diffusion.decay_passes + pass) % 2 == 0);
+    }
+  };
+
+  const auto write = [&](std::size_t stop) {
+    Real weights[kMostLevels];
+    const Real inverse = 1 / qudit.weigh(weights);
+    const StateWriter writer(run, group, stop);
+    for (std::size_t j = 0; j < levels; ++j) {
+      for (std::size_t k = j; k < levels; ++k) {
+        const double* overlap = diffusion.overlaps + 2 * ((stop * levels + j) * levels + k);
+        writer.write(j, k, inverse * (broadcast_pair(overlap) * (ket[j] * conj(ket[k]))));
+      }
+    }
+    store_ket(run, group, stop, ket, levels, sqrt(inverse));
+    return Real{};
+  };
+
+  for_each_sample(run, group, 256, step, write);
+}
+
+}  // namespace quditsme::QUDITSME_ISA

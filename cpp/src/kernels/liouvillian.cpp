@@ -1,0 +1,83 @@
+#include "kernels/liouvillian.hpp"
+
+#include "kernels/lanes.hpp"
+
+namespace quditsme::QUDITSME_ISA {
+namespace {
+
+void apply_block(const LiouvillianTables& tables, const BlockTerms& block, const double* state,
+                 double* __restrict rate) {
+  const std::size_t padded = tables.padded;
+  const std::size_t fock = tables.fock;
+  const auto entry = [padded](const double* real) { return Pair{load(real), load(real + padded)}; };
+  const LevelHamiltonian row = block.row;
+  const LevelHamiltonian column = block.column;
+  const double decay = block.decay;
+  for (std::size_t i = 0; i < padded; i += kLanes) {
+    const double* here = state + block.start + i;
+    // The commutator with the Hamiltonian, and then the dissipators.
+    const Real energy = load(tables.kerr + i) + (row.stark - column.stark) +
+                        row.number * load(tables.row_photons + i) -
+                        column.number * load(tables.column_photons + i);
+    const Pair own = entry(here);
+    const Pair below = load(tables.ladder.row + i) * entry(here - fock);
+    const Pair above = load(tables.ladder.row_above + i) * entry(here + fock);
+    const Pair left = load(tables.ladder.column + i) * entry(here - 1);
+    const Pair right = load(tables.ladder.column_above + i) * entry(here + 1);
+    const Pair real_part =
+        energy * own + row.force[0] * (below + above) - column.force[0] * (left + right);
+    const Pair sum = Pair{real_part.im, -real_part.re} + row.force[1] * (below - above) +
+                     column.force[1] * (left - right) + (load(tables.damping + i) - decay) * own +
+                     load(tables.loss + i) * entry(here + fock + 1) +
+                     load(tables.gain + i) * entry(here - fock - 1);
+    store(rate + block.start + i, sum.re);
+    store(rate + block.start + i + padded, sum.im);
+  }
+}
+
+void add_coupling(std::size_t padded, const Coupling& coupling, const double* state,
+                  double* __restrict rate) {
+  const Pair coefficient = broadcast_pair(coupling.coefficient);
+  const double* source = state + coupling.source;
+  double* target = rate + coupling.target;
+  for (std::size_t i = 0; i < padded; i += kLanes) {
+    const Pair term = coefficient * Pair{load(source + i), load(source + i + padded)};
+    const Real element = load(coupling.table + i);
+    store(target + i, load(target + i) + element * term.re);
+    store(target + i + padded, load(target + i + padded) + element * term.im);
+  }
+}
+
+template <std::size_t kCount>
+double sum_of(const double* const* vectors, const double* weights, std::size_t count,
+              std::size_t size, double* __restrict sum) {
+  if constexpr (kCount > 1) {
+    if (count < kCount) return sum_of<kCount - 1>(vectors, weights, count, size, sum);
+  }
+  Real largest{};
+  for (std::size_t i = 0; i < size; i += kLanes) {
+    Real total = weights[0] * load(vectors[0] + i);
+    for (std::size_t k = 1; k < kCount; ++k) total += weights[k] * load(vectors[k] + i);
+    store(sum + i, total);
+    largest = max(largest, abs(total));
+  }
+  return max_of_lanes(largest);
+}
+
+}  // namespace
+
+void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
+                       std::size_t block_count, const Coupling* couplings,
+                       std::size_t coupling_count, const double* state, double* rate) {
+  for (std::size_t i = 0; i < block_count; ++i) apply_block(tables, blocks[i], state, rate);
+  for (std::size_t i = 0; i < coupling_count; ++i) {
+    add_coupling(tables.padded, couplings[i], state, rate);
+  }
+}
+
+double weighted_sum(const double* const* vectors, const double* weights, std::size_t count,
+                    std::size_t size, double* sum) {
+  return sum_of<kMostSummands>(vectors, weights, count, size, sum);
+}
+
+}  // namespace quditsme::QUDITSME_ISA

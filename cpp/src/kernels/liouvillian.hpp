@@ -1,0 +1,61 @@
+// The right-hand side of the composite master equation, and sums of its Runge-Kutta stages.
+//
+// Here the lanes run along the entries of one block. A block is [real or imaginary][n * fock + m],
+// padded to a multiple of kMostLanes. Its neighbours in n and m are then at fixed distances, and
+// tables of the same layout hold the operators' elements, with zeros where a neighbour is missing.
+#pragma once
+
+#include "kernels/hamiltonian.hpp"
+#include "kernels/kernel.hpp"
+
+namespace quditsme {
+
+// For an operator that raises the photon number by s: its element into n, into n + s, into m and
+// into m + s.
+struct BandTables {
+  const double* row;
+  const double* row_above;
+  const double* column;
+  const double* column_above;
+};
+
+struct LiouvillianTables {
+  std::size_t fock;
+  std::size_t padded;
+  const double* row_photons;
+  const double* column_photons;
+  const double* damping;  // the real part of the diagonal
+  const double* kerr;     // its imaginary part, apart from the levels' own
+  const double* loss;     // from (n + 1, m + 1)
+  const double* gain;     // from (n - 1, m - 1)
+  BandTables ladder;      // b†
+};
+
+struct BlockTerms {
+  std::size_t start;
+  double decay;
+  LevelHamiltonian row;
+  LevelHamiltonian column;
+};
+
+// rate[target + i] += coefficient * table[i] * state[source + i], over one block.
+struct Coupling {
+  std::size_t target;
+  std::size_t source;
+  const double* table;
+  double coefficient[2];
+};
+
+QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
+                                       std::size_t block_count, const Coupling* couplings,
+                                       std::size_t coupling_count, const double* state,
+                                       double* rate))
+
+inline constexpr std::size_t kMostSummands = 6;
+
+// Writes the weighted sum of `count` vectors, whose size is a multiple of kMostLanes. Returns the
+// largest size of an entry of it.
+QUDITSME_KERNEL(double weighted_sum(const double* const* vectors, const double* weights,
+                                    std::size_t count, std::size_t size, double* sum))
+
+}  // namespace quditsme

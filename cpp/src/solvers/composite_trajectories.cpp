@@ -1,0 +1,53 @@
+#include "solvers/composite_trajectories.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "model/composite_tables.hpp"
+#include "model/diffusion_tables.hpp"
+#include "run/dispatch.hpp"
+#include "run/subnormals.hpp"
+#include "solvers/fock_space.hpp"
+
+namespace quditsme {
+namespace {
+
+struct alignas(kMostLanes * sizeof(double)) WidestVector {
+  std::array<double, kMostLanes> lanes;
+};
+
+constexpr double kSecondsPerOperation = 1e-10;
+
+}  // namespace
+
+FockReport run_composite(const Problem& problem, Method method, const EnsembleRun& run,
+                         std::span<Complex> frame_output, int threads, Progress& progress) {
+  const RunPlan& plan = run.plan();
+  const Frame frame(problem, progress);
+  const std::size_t fock =
+      settle_fock(problem, frame, {method, run.trajectories(), plan.dt}, progress);
+  const CompositeTables tables(problem, frame, fock, method, plan.dt, run.stops(), progress);
+  const CompositePlan& steps = tables.plan();
+  const DiffusionTables diffusion_tables(problem, steps.step / 2);
+  const DiffusionPlan diffusion = diffusion_tables.plan();
+  std::copy_n(tables.origins().begin(), frame_output.size(), frame_output.begin());
+
+  const bool kets = method == Method::state_diffusion;
+  const auto memory_for =
+      kets ? QUDITSME_SELECT(composite_sse_memory) : QUDITSME_SELECT(composite_sme_memory);
+  const std::size_t vectors = 2 * memory_for(plan, steps) * active_lanes() / kMostLanes + 1;
+  const double seconds = kSecondsPerOperation * operations_per_step(problem, method, fock) *
+                         static_cast<double>(steps.inner_steps);
+  const double top = run.run(seconds, threads, progress, [&](const Group& group) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    std::vector<WidestVector> memory(vectors);
+    if (kets) {
+      QUDITSME_SELECT(composite_sse)(plan, steps, diffusion, group, memory.data());
+    } else {
+      QUDITSME_SELECT(composite_sme)(plan, steps, group, memory.data());
+    }
+  });
+  return {fock, top, steps.inner_steps};
+}
+
+}  // namespace quditsme
