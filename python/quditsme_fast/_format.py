@@ -26,3 +26,8 @@ def summary(title: str, rows: dict[str, str]) -> str:
     """Write a title over aligned rows of name and value."""
     width = max(map(len, rows), default=0)
     return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
+
+
+def describe_model(model: str, fock: int | None, truncation: float | None) -> str:
+    """Name a model, with its cutoff if it has one."""
+    return model if fock is None else f"{model} ({fock} Fock states, truncation {truncation:.1e})"

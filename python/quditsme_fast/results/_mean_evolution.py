@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
-from .._format import numbers, si, summary
+from .._format import describe_model, numbers, si, summary
 from .._typing import ComplexArray, RealArray
 from . import _state_measures
-from ._result import Layout, Result, variable
+from ._result import Layout, Result, kept, variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +23,9 @@ class MeanEvolution(Result):
         field: ``⟨a⟩[t]``.
         photons: ``⟨a†a⟩[t]``.
         model: The model that ran.
+        fock: The Fock states that the composite model kept, or ``None``. Unless the argument of
+            that name was given, they are counted from a displaced origin.
+        truncation: The most that the top one held at any time, or ``None``.
     """
 
     times: RealArray = variable("time", units="s", name="time")
@@ -30,6 +33,12 @@ class MeanEvolution(Result):
     field: ComplexArray = variable("time")
     photons: RealArray = variable("time")
     model: str
+    fock: int | None = None
+    truncation: float | None = variable(default=None)
+    _resonator_states: ComplexArray | None = variable(
+        "time", "fock_row", "fock_column", default=None
+    )
+    _joint_states: ComplexArray | None = variable("time", "joint_row", "joint_column", default=None)
 
     derived: ClassVar[Mapping[str, Layout]] = {
         "populations": Layout(("time", "level")),
@@ -46,6 +55,25 @@ class MeanEvolution(Result):
         """The qudit's von Neumann entropy ``[t]``, in nats."""
         return _state_measures.entropy(self.states)
 
+    @property
+    def resonator_states(self) -> ComplexArray:
+        """The resonator's own ``[t, photons, photons]``, undisplaced. Needs ``keep="resonator"``."""
+        return kept(self._resonator_states, "resonator_states", "resonator")
+
+    @property
+    def joint_states(self) -> ComplexArray:
+        """Qudit ⊗ resonator, ``[t, row, column]``, undisplaced. Needs ``keep="joint"``."""
+        return kept(self._joint_states, "joint_states", "joint")
+
+    def plot_resonator(self, time: float | None = None, *, kind: str = "wigner") -> "Figure":
+        """Draw the resonator's ``"wigner"`` or ``"husimi"`` function. Needs ``keep="resonator"``.
+
+        It is drawn at the saved time nearest to ``time``, or at the last.
+        """
+        from ..plots._resonator import plot_resonator
+
+        return plot_resonator(self.resonator_states, self.times, time, kind)
+
     def plot(self) -> "Figure":
         """Draw the populations, the coherences and the photon number."""
         from ..plots._solvers import plot_mean_evolution
@@ -56,7 +84,7 @@ class MeanEvolution(Result):
         return summary(
             f"MeanEvolution: {len(self.times):,} times up to {si(self.times[-1], 's')}",
             {
-                "model": self.model,
+                "model": describe_model(self.model, self.fock, self.truncation),
                 "last populations": numbers(self.populations[-1]),
                 "most photons": f"{self.photons.max():.4g}",
             },

@@ -5,8 +5,9 @@ import functools
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
+from .. import _checks
 from .._errors import NotKeptError
-from .._format import numbers, si, summary
+from .._format import describe_model, numbers, si, summary
 from .._typing import ComplexArray, RealArray, SignalArray
 from . import _state_measures
 from ._result import Layout, Result, kept, variable
@@ -28,6 +29,10 @@ class Trajectories(Result):
         iq: Each record's time average ``[n]``, in 1/√s. It is real in homodyne detection.
         seed: The seed that was given or drawn, or ``None`` for filtered records.
         model: The model that ran.
+        fock: The Fock states that the composite model kept, or ``None``. Unless the argument of
+            that name was given, they are counted from a displaced origin.
+        truncation: The most that the top one held at any time, on average, or ``None``.
+        inner_steps: The steps that the solver took in each sample.
     """
 
     times: RealArray = variable("time", units="s", name="time")
@@ -36,11 +41,21 @@ class Trajectories(Result):
     iq: SignalArray = variable("trajectory", units=SIGNAL_UNITS)
     seed: int | None
     model: str
+    fock: int | None = None
+    truncation: float | None = variable(default=None)
+    inner_steps: int = 1
     _states: ComplexArray | None = variable("trajectory", "time", "row", "column", default=None)
     _records: SignalArray | None = variable(
         "trajectory", "sample", units=SIGNAL_UNITS, default=None
     )
     _log_likelihood: RealArray | None = variable("trajectory", default=None)
+    _kets: ComplexArray | None = variable("trajectory", "time", "component", default=None)
+    _resonator_states: ComplexArray | None = variable(
+        "trajectory", "time", "fock_row", "fock_column", default=None
+    )
+    _joint_states: ComplexArray | None = variable(
+        "trajectory", "time", "joint_row", "joint_column", default=None
+    )
 
     derived: ClassVar[Mapping[str, Layout]] = {
         "populations": Layout(("trajectory", "time", "level"))
@@ -61,7 +76,7 @@ class Trajectories(Result):
         """The logarithm of each record's likelihood over that of noise alone, ``[n]``."""
         if self._log_likelihood is None:
             raise NotKeptError(
-                "Only filter_records gives log_likelihood. Run with keep='records', and filter them."
+                "Only filter_records gives log_likelihood. Use keep='records', and filter them."
             )
         return self._log_likelihood
 
@@ -80,6 +95,37 @@ class Trajectories(Result):
         """``[n, t]``. Needs ``keep="states"``."""
         return _state_measures.purity(kept(self._states, "purity", "states"))
 
+    @property
+    def resonator_states(self) -> ComplexArray:
+        """The resonator's ``[n, t, row, column]``, undisplaced. Needs ``keep="resonator"``."""
+        return kept(self._resonator_states, "resonator_states", "resonator")
+
+    @property
+    def joint_states(self) -> ComplexArray:
+        """Qudit ⊗ resonator, ``[n, t, row, column]``, undisplaced. Needs ``keep="joint"``."""
+        return kept(self._joint_states, "joint_states", "joint")
+
+    @property
+    def kets(self) -> ComplexArray:
+        """The pure states ``[n, t, component]`` of ``solve_sse``. Needs ``keep="kets"``.
+
+        In the composite model they are of qudit ⊗ resonator, undisplaced. In the effective model
+        they are the amplitudes of ``|j⟩|α_j⟩``, each level with its pointer state.
+        """
+        return kept(self._kets, "kets", "kets")
+
+    def plot_resonator(
+        self, time: float | None = None, *, kind: str = "wigner", trajectory: int = 0
+    ) -> "Figure":
+        """Draw one trajectory's ``"wigner"`` or ``"husimi"`` function. Needs ``keep="resonator"``.
+
+        It is drawn at the saved time nearest to ``time``, or at the last.
+        """
+        from ..plots._resonator import plot_resonator
+
+        row = _checks.integer("trajectory", trajectory, least=0, most=len(self.iq) - 1)
+        return plot_resonator(self.resonator_states[row], self.times, time, kind)
+
     def plot(self) -> "Figure":
         """Draw the IQ plane, the mean state and, if they were kept, a few trajectories."""
         from ..plots._solvers import plot_trajectories
@@ -92,7 +138,7 @@ class Trajectories(Result):
             f"Trajectories: {len(self.iq):,}, at {len(self.times):,} times up to "
             f"{si(self.times[-1], 's')}",
             {
-                "model": self.model,
+                "model": describe_model(self.model, self.fock, self.truncation),
                 "seed": str(self.seed),
                 "kept": ", ".join(self.inputs.get("keep", ())) or "nothing more",
                 "mean final populations": numbers(final.mean(axis=0)),

@@ -3,7 +3,8 @@
 from ._closed_forms import composite_state, mean_records, pointer_states, steady_state
 from ._filter_records import filter_records
 from ._master_equation import solve_me
-from ._trajectories import solve_sme
+from ._qutip import to_qutip
+from ._trajectories import solve_sme, solve_sse
 
 __all__ = [
     "composite_state",
@@ -12,5 +13,7 @@ __all__ = [
     "pointer_states",
     "solve_me",
     "solve_sme",
+    "solve_sse",
     "steady_state",
+    "to_qutip",
 ]

@@ -5,24 +5,28 @@ from typing import Any
 from .. import _checks, _core
 from .._memory import allocate
 from ..results import Trajectories
+from . import _fock_space
 from ._problem import Problem, warn_if_jumps_are_frequent
 from ._times import times_on_grid
 
 MAX_TRAJECTORIES = 2**36
-_TABLE_BYTES = 40  # for each sample and level
+_KEEPS = ("states", "records", *_fock_space.RESONATOR_KEEPS)
 
 
 class Ensemble:
     """One run of trajectories, from its checks to its result."""
 
-    def __init__(self, problem: Problem, dt: object, times: object, keep: object) -> None:
-        self.problem = problem
+    def __init__(
+        self, solver: str, problem: Problem, dt: object, times: object, keep: object
+    ) -> None:
+        self.solver = solver
         self.dt = _checks.positive("dt", dt)
         self.samples = _core.sample_count(problem.readout, self.dt)
         self.times, self.saves = times_on_grid(times, problem.readout.pulse.duration, self.dt)
-        self.keep = _checks.keep(keep, ("states", "records"))
+        self.keep = _checks.keep(keep, (*_KEEPS, "kets") if solver == "solve_sse" else _KEEPS)
+        self.problem = _fock_space.settled(problem, solver, self.keep)
 
-    def allocate(self, count: int, *, likelihood: bool = False) -> dict[str, Any]:
+    def allocate(self, count: int) -> dict[str, Any]:
         """The arrays for ``count`` trajectories."""
         levels = self.problem.device.levels
         signal = complex if self.problem.readout.heterodyne else float
@@ -36,20 +40,27 @@ class Ensemble:
             layouts["states"] = ((count, *history), complex)
         if "records" in self.keep:
             layouts["records"] = ((count, self.samples), signal)
-        if likelihood:
+        if self.solver == "filter_records":
             layouts["log_likelihood"] = ((count,), float)
-        tables = _TABLE_BYTES * self.samples * levels + 64 * len(self.times) * levels**2
+        layouts |= _fock_space.resonator_layouts(self.problem, self.keep, (count, len(self.times)))
+        per_level = 40 + (16 * levels if self.solver == "solve_sse" else 0)
+        tables = per_level * self.samples * levels + 64 * len(self.times) * levels**2
         arrays = allocate(layouts, "Run fewer trajectories or times, or keep less.", extra=tables)
         warn_if_jumps_are_frequent(self.problem, self.dt)
         return arrays
 
-    def result(self, arrays: dict[str, Any], seed: int | None, **inputs: object) -> Trajectories:
+    def result(
+        self, arrays: dict[str, Any], report: "_core.FockReport", seed: int | None, **inputs: object
+    ) -> Trajectories:
         """Wrap the arrays that the core has filled."""
+        cutoff = _fock_space.finish(self.problem, report, arrays)
         always = ("mean_states", "final_states", "iq")
         return Trajectories(
             inputs=self.problem.inputs(dt=self.dt, keep=self.keep, **inputs),
             times=self.times,
             seed=seed,
             model=self.problem.model,
+            inner_steps=report.inner_steps,
+            **cutoff,
             **{name if name in always else f"_{name}": array for name, array in arrays.items()},
         )

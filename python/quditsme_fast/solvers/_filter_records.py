@@ -39,14 +39,20 @@ def filter_records(
     complex in heterodyne detection and real in homodyne. The other arguments are those of
     ``solve_sme``, and so is the result, with ``log_likelihood[n]`` relative to noise alone.
     """
-    run = Ensemble(make_problem(device, readout, state, model, drives, fock), dt, times, keep)
+    run = Ensemble(
+        "filter_records", make_problem(device, readout, state, model, drives, fock), dt, times, keep
+    )
     quadratures = _as_quadratures(records, run)
     team = _checks.threads(threads)
-    arrays = run.allocate(len(quadratures), likelihood=True)
-    with progress_bar(progress, "filter_records") as report:
-        _core.filter_records(run.problem, run.dt, run.saves, quadratures, arrays, team, report)
+    arrays = run.allocate(len(quadratures))
+    with progress_bar(progress, "filter_records") as show:
+        report = _core.filter_records(
+            run.problem, run.dt, run.saves, quadratures, arrays, team, show
+        )
     _warn_if_misscaled(quadratures, run.dt)
-    return run.result(arrays, None)
+    if run.problem.model == "composite":
+        _warn_if_coarse(device, readout, run.dt)
+    return run.result(arrays, report, None)
 
 
 def _as_quadratures(records: object, run: Ensemble) -> RealArray:
@@ -83,4 +89,15 @@ def _warn_if_misscaled(quadratures: RealArray, dt: float) -> None:
         warn_accuracy(
             f"The noise of records is {ratio:.2g} times the 1/√dt that the model expects. Records "
             "are in 1/√s: convert measured ones with calibrate(...).to_model_units."
+        )
+
+
+def _warn_if_coarse(device: Device, readout: Readout, dt: float) -> None:
+    """The composite filter takes the record to be level within a sample."""
+    linewidths = np.hypot(device.kappa / 2, device.chi - readout.detuning)
+    if (radians := 2 * np.pi * linewidths.max() * dt) > 0.35:
+        warn_accuracy(
+            f"The field changes by {radians:.2g} radians within dt={dt:g}, which the composite "
+            "filter does not resolve. Sample more finely, or use model='effective', which is exact "
+            "at any dt."
         )

@@ -32,10 +32,12 @@ class Problem:
     model: str
     drives: tuple[Drive, ...]
     fock: int | None
+    fock_size: int  # 0 while it is left to the solver
 
     def inputs(self, **others: object) -> dict[str, Any]:
         """The arguments that would run it again."""
-        return {**vars(self), **others}
+        given = {name: value for name, value in vars(self).items() if name != "fock_size"}
+        return {**given, **others}
 
 
 def check_experiment(device: object, readout: object) -> None:
@@ -91,14 +93,14 @@ def make_problem(
     if model == "auto":
         model = "composite" if beyond_effective else "effective"
     if fock is not None:
-        fock = _checks.integer("fock", fock, least=2)
+        fock = _checks.integer("fock", fock, least=2, most=2**31)
         beyond_effective.append(f"fock={fock}")
     if model != "composite" and beyond_effective:
         raise ValueError(
             f"model={model!r} cannot honour {' and '.join(beyond_effective)}. "
             "Use model='composite'."
         )
-    return Problem(device, readout, matrix, model, drives, fock)
+    return Problem(device, readout, matrix, model, drives, fock, fock or 0)
 
 
 def _checked_drives(drives: object, device: Device) -> tuple[Drive, ...]:

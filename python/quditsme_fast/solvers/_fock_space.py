@@ -1,0 +1,119 @@
+"""What a run of the composite model adds: its cutoff, and the resonator's states on request."""
+
+import dataclasses
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._errors import warn_accuracy
+from .._memory import require_memory
+from .._typing import ComplexArray
+from ._problem import Problem
+
+RESONATOR_KEEPS = ("joint", "resonator")
+WORRYING_TRUNCATION = 1e-4
+
+_LARGEST_LABORATORY_FOCK = 4096
+
+
+def settled(problem: Problem, solver: str, keep: Collection[str]) -> Problem:
+    """The problem with its cutoff chosen, if what is kept needs that to be known."""
+    wanted = [name for name in keep if name in RESONATOR_KEEPS]
+    if problem.model != "composite":
+        if wanted:
+            raise ValueError(
+                f"keep={wanted[0]!r} needs model='composite': model={problem.model!r} has no "
+                "resonator of its own. Without T1, composite_state gives the closed form."
+            )
+        return problem
+    if not wanted and "kets" not in keep:
+        return problem
+    return dataclasses.replace(problem, fock_size=_core.choose_fock(problem, solver))
+
+
+def resonator_layouts(
+    problem: Problem, keep: Collection[str], leading: tuple[int, ...]
+) -> dict[str, tuple[tuple[int, ...], type]]:
+    """The arrays for the kept states, whose ``leading`` axes end with time."""
+    if problem.model != "composite":
+        return {"kets": ((*leading, problem.device.levels), complex)} if "kets" in keep else {}
+
+    def shapes(fock: int) -> dict[str, tuple[int, ...]]:
+        size = problem.device.levels * fock
+        known = {
+            "resonator": ("resonator_states", (fock, fock)),
+            "joint": ("joint_states", (size, size)),
+            "kets": ("kets", (size,)),
+        }
+        return {name: (*leading, *shape) for key, (name, shape) in known.items() if key in keep}
+
+    if not (in_frame := shapes(problem.fock_size)):
+        return {}
+    if problem.fock is None:
+        field = math.sqrt(_core.peak_photons(problem.device, problem.readout))
+        final = shapes(_laboratory_fock(problem.fock_size, field))
+        size = 16 * sum(map(math.prod, [*final.values(), *in_frame.values()]))
+        what = f"Keeping {', '.join(f'{name} of shape {shape}' for name, shape in final.items())}"
+        require_memory(size, what, "Ask for fewer trajectories or times.")
+    return {name: (shape, complex) for name, shape in {"frame": leading[-1:], **in_frame}.items()}
+
+
+def finish(problem: Problem, report: "_core.FockReport", arrays: dict[str, Any]) -> dict[str, Any]:
+    """Move ``arrays`` to the laboratory's frame, and return the result's fields on the cutoff."""
+    if problem.model != "composite":
+        return {}
+    frame = arrays.pop("frame", None)
+    if frame is not None and problem.fock is None:
+        _undo_displacement(arrays, frame, report.size, problem.device.levels)
+    if report.truncation > WORRYING_TRUNCATION:
+        remedy = "Raise fock, or pass fock=None." if problem.fock else "Pass a larger fock."
+        warn_accuracy(
+            f"The Fock space is too small: with fock={report.size}, the top state held up to "
+            f"{report.truncation:.2g} of the population, and the result errs by at least that. "
+            + remedy
+        )
+    return {"fock": report.size, "truncation": report.truncation}
+
+
+def _laboratory_fock(fock: int, field: float) -> int:
+    size = math.ceil((field + math.sqrt(fock) + 1) ** 2)
+    if size > _LARGEST_LABORATORY_FOCK:
+        raise ValueError(
+            f"keep asks for the resonator's state, which at {field**2:.3g} photons has {size:,} "
+            f"Fock states, above the limit of {_LARGEST_LABORATORY_FOCK:,}. Keep only the qudit's."
+        )
+    return size
+
+
+def _undo_displacement(arrays: dict[str, Any], frame: ComplexArray, fock: int, levels: int) -> None:
+    from scipy.linalg import eigh_tridiagonal
+
+    size = _laboratory_fock(fock, np.abs(frame).max())
+    # A displacement is a turned exponential of a + a†, whose own cutoff must lie well beyond ours.
+    photons = np.arange(size + 6 * math.isqrt(size) + 10)
+    positions, modes = eigh_tridiagonal(np.zeros(len(photons)), np.sqrt(photons[1:]))
+
+    def displacement(origin: complex) -> ComplexArray:
+        turn = np.exp(1j * np.angle(1j * origin) * photons)
+        core = modes[:size] @ (np.exp(-1j * abs(origin) * positions)[:, None] * modes[:fock].T)
+        return np.asarray(turn[:size, None] * core * turn[:fock].conj())
+
+    for name, copies, sides in (
+        ("resonator_states", 1, 2),
+        ("joint_states", levels, 2),
+        ("kets", levels, 1),
+    ):
+        if name not in arrays:
+            continue
+        before = arrays[name]
+        after = np.empty((*before.shape[:-sides], *[copies * size] * sides), complex)
+        for t, origin in enumerate(frame):
+            matrix = np.kron(np.eye(copies), displacement(origin))
+            if sides == 1:
+                after[..., t, :] = before[..., t, :] @ matrix.T
+            else:
+                after[..., t, :, :] = matrix @ before[..., t, :, :] @ matrix.conj().T
+        arrays[name] = after

@@ -1,0 +1,112 @@
+"""The composite master equation, against QuTiP and closed forms."""
+
+import numpy as np
+import pytest
+from support import qutip_reference
+from support.experiments import everything_at_once
+from support.paper import RHO0, paper_device, paper_readout
+
+import quditsme_fast as qs
+from quditsme_fast.units import MHz, ns, us
+
+
+def assert_same_evolution(ours, theirs, atol):
+    for name in ("states", "field", "photons"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=0, atol=atol)
+
+
+@pytest.fixture(scope="module")
+def hard_case():
+    device, readout, drives = everything_at_once()
+    times = np.array([0, 33, 100, 171, 300]) * ns
+    reference = qutip_reference.mesolve(device, readout, RHO0, times, fock=22, drives=drives)
+    return (device, readout, RHO0), {"times": times, "drives": drives}, reference
+
+
+@pytest.mark.parametrize("fock", [None, 22])
+def test_agrees_with_qutip_with_everything_at_once(hard_case, fock):
+    arguments, options, reference = hard_case
+    result = qs.solve_me(*arguments, **options, fock=fock)
+    assert result.model == "composite"
+    assert_same_evolution(result, reference, 1e-6)
+
+
+def test_joint_and_resonator_states_are_in_the_laboratory_frame(hard_case):
+    arguments, options, reference = hard_case
+    result = qs.solve_me(*arguments, **options, keep=("joint", "resonator"))
+    fock = result.resonator_states.shape[-1]
+    joint = result.joint_states.reshape(-1, 3, fock, 3, fock)[:, :, :12, :, :12]
+    expected = reference.composite.reshape(-1, 3, 22, 3, 22)[:, :, :12, :, :12]
+    np.testing.assert_allclose(joint, expected, atol=1e-6)
+    resonator = np.einsum("tjnjm->tnm", expected)
+    np.testing.assert_allclose(result.resonator_states[:, :12, :12], resonator, atol=1e-6)
+    np.testing.assert_allclose(np.einsum("tnn->t", result.resonator_states), 1, atol=1e-9)
+
+
+def test_a_small_cutoff_means_what_it_does_in_qutip(hard_case):
+    (device, readout, state), options, _ = hard_case
+    with pytest.warns(qs.AccuracyWarning, match="fock=4"):
+        result = qs.solve_me(device, readout, state, **options, fock=4)
+    reference = qutip_reference.mesolve(device, readout, state, **options, fock=4)
+    assert_same_evolution(result, reference, 1e-7)
+
+
+@pytest.mark.parametrize("photons", [2, 100])
+def test_agrees_with_the_effective_model_where_that_is_exact(photons):
+    device = paper_device(t1={(1, 0): 3 * us, (2, 1): 2 * us, (0, 1): 9 * us}, t2={(0, 2): 2 * us})
+    amplitude = device.amplitude_for(photons, 0.6 * MHz)
+    pulse = qs.Pulse.steps([(amplitude, 350 * ns), (-0.5j * amplitude, 57 * ns), (0, 93 * ns)])
+    readout = paper_readout(pulse=pulse)
+    composite = qs.solve_me(device, readout, RHO0, model="composite")
+    assert composite.fock < 20 + photons / 2
+    assert_same_evolution(composite, qs.solve_me(device, readout, RHO0), 5e-7 * photons)
+
+
+def test_joint_state_is_the_closed_form_without_t1():
+    arguments = paper_device(t1=None), paper_readout(200 * ns), RHO0
+    times = [70 * ns, 200 * ns]
+    joint = qs.solve_me(*arguments, times=times, model="composite", keep="joint").joint_states
+    expected = qs.composite_state(*arguments, times=times, fock=joint.shape[-1] // 3)
+    np.testing.assert_allclose(joint, expected, atol=3e-5)
+
+
+@pytest.mark.parametrize(("chi", "n_thermal"), [(0.6 * MHz, 0.1), (8 * MHz, 0.05), (2 * MHz, 0.7)])
+def test_thermal_photons_dephase_at_the_closed_form_rate(chi, n_thermal):
+    device = qs.Device([0, chi], 2.7 * MHz, n_thermal=n_thermal)
+    result = qs.solve_me(device, paper_readout(1.2 * us, 0), [1, 1], times=[0.9 * us, 1.2 * us])
+    rate = -np.diff(np.log(np.abs(result.states[:, 0, 1])))[0] / (0.3 * us)
+    ratio = chi / device.kappa
+    root = np.sqrt((1 + 1j * ratio) ** 2 + 4j * ratio * n_thermal)
+    assert rate == pytest.approx(np.pi * device.kappa * (root.real - 1), rel=1e-4)
+
+
+def test_thermal_photons_broaden_the_pointer_state():
+    device, readout = paper_device(t1=None, n_thermal=0.4), paper_readout(300 * ns)
+    state = qs.solve_me(device, readout, 2, times=[300 * ns], keep="resonator").resonator_states[0]
+    lower = np.diag(np.sqrt(np.arange(1, len(state))), 1)
+    assert np.trace(lower @ state) == pytest.approx(qs.pointer_states(device, readout).alpha[-1, 2])
+    for turn in (1, 1j, np.exp(0.7j)):
+        x = (turn * lower + np.conj(turn) * lower.T) / 2
+        variance = np.trace(x @ x @ state) - np.trace(x @ state) ** 2
+        assert variance == pytest.approx((2 * 0.4 + 1) / 4, abs=1e-6)
+
+
+def test_measurement_slows_a_driven_qubit_to_the_zeno_rate():
+    device = qs.Device([-0.5 * MHz, 0.5 * MHz], 40 * MHz)
+    readout = qs.Readout(qs.Pulse.square(60 * MHz, 2 * us))
+    pointers = qs.pointer_states(device, readout)
+    dephasing, stark = pointers.dephasing_rate[-1, 0, 1], pointers.stark_shift[-1, 0, 1]
+    rabi = 0.1 * MHz
+    drive = qs.Drive((0, 1), qs.Pulse.square(rabi, 2 * us), detuning=stark)
+    result = qs.solve_me(device, readout, 0, drives=[drive], times=[1.5 * us, 2 * us])
+    rate = -np.diff(np.log(1 - 2 * result.populations[:, 1]))[0] / (0.5 * us)
+    slow_root = dephasing / 2 - np.sqrt(dephasing**2 / 4 - (2 * np.pi * rabi) ** 2)
+    assert rate == pytest.approx(slow_root, rel=0.02)
+    assert result.populations[-1, 1] < np.sin(np.pi * rabi * 2 * us) ** 2 / 3
+
+
+def test_a_short_drive_after_a_long_idle_is_not_stepped_over():
+    pi_pulse = qs.Pulse.steps([(0, 10 * us), (25 * MHz, 20 * ns)])
+    device, readout = qs.Device([0, MHz], MHz), paper_readout(12 * us, 0)
+    result = qs.solve_me(device, readout, 0, drives=[qs.Drive((0, 1), pi_pulse)], times=[12 * us])
+    assert result.populations[0, 1] == pytest.approx(1, abs=1e-7)

@@ -1,0 +1,91 @@
+"""The choice of a model and a cutoff, the watch on its top, and the limits of size."""
+
+import numpy as np
+import pytest
+from support.paper import RHO0, paper_device, paper_readout
+
+import quditsme_fast as qs
+from quditsme_fast.units import MHz, ns, us
+
+SOLVERS = [qs.solve_me, qs.solve_sme, qs.solve_sse]
+DRIVE = qs.Drive((0, 1), qs.Pulse.square(MHz, 20 * ns))
+
+
+def run(solver, *arguments, **options):
+    few = {} if solver is qs.solve_me else {"trajectories": 2, "seed": 1}
+    return solver(*arguments, **few, **options)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    ("changes", "drives", "cause"),
+    [({"kerr": -1e4}, (), "kerr"), ({"n_thermal": 0.01}, (), "n_thermal"), ({}, [DRIVE], "drives")],
+)
+def test_auto_takes_the_composite_model_where_the_effective_one_refuses(
+    solver, changes, drives, cause
+):
+    readout = paper_readout(30 * ns)
+    assert run(solver, paper_device(), readout, 0).model == "effective"
+    assert run(solver, paper_device(**changes), readout, 0, drives=drives).model == "composite"
+    with pytest.raises(ValueError, match=f"cannot honour {cause}"):
+        run(solver, paper_device(**changes), readout, 0, drives=drives, model="effective")
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_an_overflow_between_the_saved_times_warns(solver):
+    device = paper_device()
+    pulse = qs.Pulse.steps([(device.amplitude_for(25, 0.6 * MHz), 300 * ns), (0, 1200 * ns)])
+    options = {"times": [0, 1500 * ns], "model": "composite", "fock": 10}
+    with pytest.warns(qs.AccuracyWarning, match="fock=10"):
+        result = run(solver, device, paper_readout(pulse=pulse), 1, **options)
+    assert result.truncation > 0.01
+    assert "10 Fock states" in repr(result)
+
+
+@pytest.mark.parametrize(
+    ("device", "photons", "duration"),
+    [
+        (paper_device(), 25, 200 * ns),
+        # After a jump the field spirals far outside both pointer states.
+        (qs.Device([0, 12 * MHz], 2 * MHz, t1=0.3 * us), 3, 300 * ns),
+        (qs.Device([0, 2 * MHz], 2 * MHz, kerr=-1.5 * MHz), 10, 300 * ns),
+    ],
+)
+def test_the_automatic_cutoff_agrees_with_twice_that_cutoff(device, photons, duration):
+    amplitude = np.sqrt(photons) * device.kappa / 2
+    arguments = (
+        device,
+        paper_readout(duration, amplitude, detuning=device.chi[1]),
+        np.ones(device.levels),
+    )
+    options = {"model": "composite", "times": [duration]}
+    automatic = qs.solve_me(*arguments, **options)
+    assert automatic.truncation <= 1e-8
+    doubled = qs.solve_me(*arguments, **options, fock=2 * max(automatic.fock, photons + 5))
+    np.testing.assert_allclose(automatic.states, doubled.states, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(automatic.photons, doubled.photons, rtol=1e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_problem_that_is_too_large_is_refused_with_a_way_out(solver):
+    device = paper_device()
+    bright = paper_readout(amplitude=device.amplitude_for(1e6, 0.6 * MHz))
+    with pytest.raises(ValueError, match=r"too large.*sample_shots.*effective"):
+        run(solver, device, bright, RHO0, model="composite")
+    with pytest.raises(ValueError, match="too large"):
+        run(solver, device, paper_readout(), RHO0, model="composite", fock=100_000)
+
+
+def test_days_of_work_are_refused():
+    with pytest.raises(ValueError, match="hours of one core"):
+        qs.solve_sme(paper_device(), paper_readout(50 * us), RHO0, model="composite", fock=300)
+
+
+def test_resonator_states_that_cannot_be_had_are_refused():
+    arguments = paper_device(), paper_readout(), RHO0
+    with pytest.raises(ValueError, match="model='composite'"):
+        qs.solve_me(*arguments, keep="resonator")
+    with pytest.raises(ValueError, match=r"joint_states of shape.*TB"):
+        qs.solve_sme(*arguments, model="composite", keep="joint", trajectories=1_000_000)
+    with pytest.raises(qs.NotKeptError, match="keep='resonator'"):
+        qs.solve_me(*arguments).plot_resonator()
