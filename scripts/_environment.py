@@ -1,7 +1,7 @@
 """The set-up behind scripts/run and scripts/test: a virtual environment that holds this checkout.
 
-It lives in .venv, and the build in build/package. Each step is repeated only when what it depends
-on has changed.
+It lives in .venv, or where QUDITSME_VENV says, and the build in build/package. Each step is
+repeated only when what it depends on has changed.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-VENV = ROOT / ".venv"
+VENV = Path(os.environ.get("QUDITSME_VENV") or ROOT / ".venv").absolute()
 PROGRAMS = VENV / "bin"
 WHEELS = ROOT / "build" / "wheel"
 SOURCES = ("pyproject.toml", "CMakeLists.txt", "cmake", "cpp", "python")
@@ -42,7 +42,7 @@ def become(program: str, *arguments: str) -> None:
 def _build_and_install() -> None:
     import tomllib
 
-    print("Building quditsme_fast into .venv. The first time takes minutes.", file=sys.stderr)
+    print(f"Building quditsme_fast into {VENV}. The first time takes minutes.", file=sys.stderr)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     # Build tools that stay in place let the next build compile only what has changed.
     _pip("install", "cmake", "ninja", *project["build-system"]["requires"])

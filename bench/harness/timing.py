@@ -1,0 +1,42 @@
+"""Timing on a chosen number of cores."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+
+def available_cores() -> list[int]:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return sorted(os.sched_getaffinity(0))
+    return list(range(os.cpu_count() or 1))
+
+
+def _confine(cores: list[int]) -> None:
+    # Only Linux can. Elsewhere a peer may use more cores than we do, to its own advantage.
+    for thread in Path("/proc/self/task").glob("*"):
+        with contextlib.suppress(ProcessLookupError):
+            os.sched_setaffinity(int(thread.name), cores)
+
+
+@contextlib.contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """Confine every thread of this process, a peer's included, to ``count`` cores."""
+    allowed = available_cores()
+    _confine(allowed[-count:])
+    try:
+        yield
+    finally:
+        _confine(allowed)
+
+
+def best_seconds(call: Callable[[], object], rounds: int = 3) -> float:
+    """The least of several timings, since other work on the machine only ever adds to one."""
+    timings = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        call()
+        timings.append(time.perf_counter() - start)
+    return min(timings)
