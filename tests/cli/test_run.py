@@ -46,6 +46,9 @@ def test_another_solver_draws_its_own_plot(tmp_path):
         ("", ["e.toml"], "lacks device and readout"),
         ("\0\1", ["e.toml"], "not text"),
         ("", ["--out", "e.toml/deeper"], "not a folder"),
+        ("", ["--sweep", "detunin=0,1MHz"], "Did you mean 'detuning'"),
+        ("", ["--sweep", "eta=0:1"], "KEY=START:STOP:COUNT"),
+        ("", ["--sweep", "kappa=1,2"], "needs a unit"),
         (paper_text().replace('duration = "3 us"', 'duration = "3 s"'), ["e.toml"], "duration=3 s"),
         (SETUP + "[run]\nstate = 0\ntrajectories = 1e10", ["e.toml"], "of memory"),
     ],
@@ -57,3 +60,37 @@ def test_bad_input_gets_one_message_and_status_2(tmp_path, capsys, text, argumen
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "results").exists()
+
+
+def test_a_sweep_from_the_file_and_the_command_line(tmp_path, capsys):
+    (tmp_path / "e.toml").write_text(f"""{SETUP}
+        [run]
+        solver = "assess"
+        shots = 100
+        [sweep]
+        duration = {{ start = "1 us", stop = "4 us", count = 3, spacing = "log" }}
+        select = ["fidelity"]
+    """)
+    command = ["run", "e.toml", "--sweep", "detuning=-1MHz:1 MHz:2"]
+    assert main(command) == 0
+    assert "best fidelity" in capsys.readouterr().out
+    assert [path.name for path in tmp_path.glob("results/*.png")] == ["fidelity.png"]
+    swept = qs.load("results/sweep")
+    over = {"duration": np.geomspace(1e-6, 4e-6, 3), "detuning": [-1e6, 1e6]}
+    options = {"shots": 100, "seed": int(swept.attrs["seed"])}
+    assert swept.fidelity.equals(
+        qs.sweep(qs.assess, paper_device(), paper_readout(), over, **options).fidelity
+    )
+
+    assert main([*command, "--sweep", "eta=0.1,0.2"]) == 2
+    assert "holds a sweep with other inputs" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("default::quditsme_fast.AccuracyWarning")
+def test_failed_points_give_status_1(tmp_path, capsys):
+    (tmp_path / "e.toml").write_text(
+        SETUP + '[run]\nsolver = "solve_me"\n[sweep]\nselect = "photons"\nstate = [0, 1, 7]'
+    )
+    assert main(["run", "e.toml"]) == 1
+    assert "1 of 3 points failed" in capsys.readouterr().err
+    assert (tmp_path / "results/photons.png").exists()

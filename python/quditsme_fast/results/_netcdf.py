@@ -1,15 +1,30 @@
-"""Versioned netCDF4 files, written atomically."""
+"""Versioned netCDF4 files, with checksums."""
 
+import contextlib
+import math
 import os
-import secrets
+import zlib
+from collections.abc import Iterator
+from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+from .._memory import require_memory
+from . import _atomic
 
 if TYPE_CHECKING:
     import xarray
 
 FORMAT = "quditsme_fast"
 FORMAT_VERSION = 1
+
+# HDF5 has no checksum for text, and can hang on a damaged heap. So a checksum of the whole file
+# follows its end, where other readers ignore it, and those that edit the file cut it off.
+_SEAL = b"quditsme_fast crc32 "
+_SEAL_BYTES = len(_SEAL) + 8
+# A larger file is read in parts, and relies on the checksum of each chunk.
+_MOST_SEALED_BYTES = 2**28
+_CHUNK_BYTES = 2**18
 
 
 def header(kind: str, library_version: str) -> dict[str, str | int]:
@@ -22,42 +37,108 @@ def header(kind: str, library_version: str) -> dict[str, str | int]:
     }
 
 
+def layout(shape: tuple[int, ...], dtype: Any) -> dict[str, Any]:
+    """HDF5's options for an array: chunks that follow C order, each with a checksum."""
+    if not shape or 0 in shape or dtype.kind not in "biufc":
+        return {}
+    room = _CHUNK_BYTES // dtype.itemsize
+    chunk: list[int] = []
+    for size in reversed(shape):
+        # Equal chunks, since the last one takes a whole chunk's space however little it holds.
+        chunk.insert(0, math.ceil(size / math.ceil(size / max(room, 1))))
+        room //= size
+    return {"fletcher32": True, "chunks": tuple(chunk)}
+
+
+@contextlib.contextmanager
+def creating(
+    dataset: "xarray.Dataset", path: str | os.PathLike[str]
+) -> Iterator[tuple[Any, _atomic.PatientFile]]:
+    """Write a Dataset, and give the open h5netcdf file, to add to, and the file beneath it."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, array in dataset.variables.items():
+        options = layout(array.shape, array.dtype)
+        chunks = {"chunksizes": options.pop("chunks")} if options else {}
+        encoding[name] = {"_FillValue": None, **options, **chunks}
+    with _atomic.replacing(path) as raw:
+        with h5netcdf.File(raw, "w") as file:
+            dataset.dump_to_store(H5NetCDFStore(file), encoding=encoding)
+            yield file, raw
+        raw.check()
+        if (size := raw.seek(0, os.SEEK_END)) <= _MOST_SEALED_BYTES:
+            raw.write(_seal(raw, size))
+
+
 def write(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
-    """Write beside the target and then rename, so that a failure leaves the old file whole."""
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save {path}: the folder {target.parent} does not exist.")
-    partial = target.with_name(f".{secrets.token_hex(8)}.partial")
-    checksums = {
-        name: {"fletcher32": True}
-        for name, array in dataset.variables.items()
-        if array.ndim and array.size and array.dtype.kind in "iufc"
-    }
+    """Write a Dataset atomically."""
+    with creating(dataset, path):
+        pass
+
+
+def _seal(file: BinaryIO, size: int) -> bytes:
+    file.seek(0)
+    checksum = 0
+    for start in range(0, size, _CHUNK_BYTES):
+        checksum = zlib.crc32(file.read(min(_CHUNK_BYTES, size - start)), checksum)
+    return _SEAL + b"%08x" % checksum
+
+
+def _check_seal(path: Path) -> None:
+    with path.open("rb") as file:
+        size = file.seek(max(0, path.stat().st_size - _SEAL_BYTES))
+        seal = file.read()
+        if seal.startswith(_SEAL) and seal != _seal(file, size):
+            raise ValueError(f"{path} is damaged: its bytes have changed since it was saved.")
+
+
+@contextlib.contextmanager
+def _damage_reported(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        dataset.to_netcdf(partial, engine="h5netcdf", encoding=checksums)
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        yield
+    except (MemoryError, PermissionError):
+        raise
+    except Exception as error:  # The readers raise errors of every type for a broken file.
+        raise ValueError(f"{path} is damaged, or is not a netCDF4 file: {error}") from error
 
 
-def read(path: str | os.PathLike[str]) -> "xarray.Dataset":
-    """Read a whole file of ours, and refuse any other."""
+def open_lazily(path: Path) -> "xarray.Dataset":
+    """Open a file of ours, and refuse any other. Arrays are read when they are used."""
     import xarray
 
-    source = Path(path).expanduser()
-    if not source.exists():
-        raise FileNotFoundError(f"{path} does not exist.")
-    try:
-        dataset = xarray.load_dataset(source, engine="h5netcdf", decode_cf=False, phony_dims="sort")
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise ValueError(f"{path} is damaged, or is not a netCDF4 file: {error}") from error
-    if str(dataset.attrs.get("format")) != FORMAT:
-        raise ValueError(f"{path} was not saved by quditsme_fast.")
-    if (version := dataset.attrs.get("format_version", 0)) > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade quditsme_fast."
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} {'is not a file' if path.exists() else 'does not exist'}.")
+    _check_seal(path)
+    with _damage_reported(path):
+        dataset = xarray.open_dataset(
+            path,
+            engine="h5netcdf",
+            cache=False,
+            phony_dims="sort",
+            decode_times=False,
+            decode_timedelta=False,
         )
-    return dataset
+    version = dataset.attrs.get("format_version")
+    if str(dataset.attrs.get("format")) != FORMAT:
+        fault = "was not saved by quditsme_fast. Try xarray.open_dataset"
+    elif not isinstance(version, Integral) or int(version) < 1:
+        fault = f"is damaged: its format version is {version!r}"
+    elif int(version) > FORMAT_VERSION:
+        fault = (
+            f"has format version {version}, newer than the {FORMAT_VERSION} that this release "
+            "reads. Upgrade quditsme_fast"
+        )
+    else:
+        return dataset
+    dataset.close()
+    raise ValueError(f"{path} {fault}.")
+
+
+def in_memory(dataset: "xarray.Dataset", path: Path) -> "xarray.Dataset":
+    """Read all of an open file, and close it."""
+    with dataset:
+        require_memory(dataset.nbytes, f"Loading {path}", "Read parts with xarray.open_dataset.")
+        with _damage_reported(path):
+            return dataset.load()

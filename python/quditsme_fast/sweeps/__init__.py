@@ -1,3 +1,6 @@
-"""Sweeps over grids of parameters."""
+"""One function over a grid of parameters: on this machine or a cluster, in memory or on disk."""
 
-__all__: list[str] = []
+from ._datasets import plot_sweep, save_sweep
+from ._sweep import sweep
+
+__all__ = ["plot_sweep", "save_sweep", "sweep"]

@@ -1,12 +1,13 @@
 """Simulate an experiment, print a summary, and write the arrays and plots."""
 
 import argparse
+import contextlib
 import os
 import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from ... import _core
 from ..._errors import AccuracyWarning
 from ..._format import si, summary
 from ...results import Result, Trajectories
+from ...sweeps import sweep
+from ...sweeps._grid import Grid
 from ..experiment_file import Experiment, paper_text, parse_experiment, read_experiment
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAMPLE_TRAJECTORIES = 3
+_SOME_POINTS_FAILED = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,26 +43,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the folder for the arrays and plots (default: results)",
     )
     parser.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="sweep a parameter, as start:stop:count or as a list: duration=1us:3us:21, "
+        "eta=0.1,0.2; repeat it for a grid",
+    )
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run a sweep on the Dask scheduler at this address"
+    )
+    parser.add_argument(
         "--template",
         action="store_true",
         help="print the paper's experiment as a starting point, and run nothing",
     )
 
 
-def execute(options: argparse.Namespace) -> None:
+def execute(options: argparse.Namespace) -> int:
     """Read, run and write."""
     if options.template:
         if options.experiment:
             raise ValueError(f"--template prints. To save it, add > {options.experiment}")
         print(paper_text(), end="")
-        return
+        return 0
+    swept = dict(map(_swept, options.sweep))
+    if len(swept) < len(options.sweep):
+        raise ValueError("--sweep names a parameter twice. Give all of its values at once.")
     if options.experiment is None:
-        experiment = parse_experiment(paper_text(), Path())
+        experiment = parse_experiment(paper_text(), Path(), swept)
     else:
-        experiment = read_experiment(options.experiment)
+        experiment = read_experiment(options.experiment, swept)
     out = options.out.expanduser()
     _require_writable(out)
+    if experiment.over:
+        return _run_sweep(experiment, out, options.scheduler)
+    if options.scheduler:
+        raise ValueError("--scheduler runs a sweep. Add --sweep, or a [sweep] table to the file.")
     _run_once(experiment, out)
+    return 0
+
+
+def _swept(option: str) -> tuple[str, object]:
+    """A ``--sweep`` option, as the file's ``[sweep]`` table would have it."""
+    key, _, values = (part.strip() for part in option.partition("="))
+    if not values or values.count(":") not in (0, 2):
+        raise ValueError(f"--sweep {option} must be KEY=START:STOP:COUNT or KEY=VALUE,VALUE,...")
+    if ":" in values:
+        return key, dict(zip(("start", "stop", "count"), values.split(":"), strict=True))
+    return key, [value.strip() for value in values.split(",")]
 
 
 def _require_writable(out: Path) -> None:
@@ -75,6 +108,41 @@ def _run_once(experiment: Experiment, out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
     result.save(out / "result.nc")
     _write_figures(out, _figures(experiment, result), "result.nc")
+
+
+def _run_sweep(experiment: Experiment, out: Path, scheduler: str | None) -> int:
+    from ...plots._sweeps import plot_variable, plottable, swept
+
+    start = time.perf_counter()
+    with _client(scheduler) as client:
+        call = (experiment.solver, experiment.device, experiment.readout, experiment.over)
+        options = {"executor": client, "store": out / "sweep", "select": experiment.select}
+        dataset = sweep(*call, **options, **experiment.arguments)
+    grid = " × ".join(f"{len(values)} {name}" for name, values in experiment.over.items())
+    rows = {
+        "seed": dataset.attrs["seed"],
+        "failed points": str(dataset.attrs["failed_points"]),
+        "variables": ", ".join(map(str, dataset.data_vars)),
+    }
+    if "fidelity" in dataset:
+        best = int(np.nanargmax(dataset["fidelity"].values))
+        where = Grid(experiment.over).describe(best)
+        rows["best fidelity"] = f"{dataset['fidelity'].values.flat[best]:.5f} at {where}"
+    _print_summary(experiment, time.perf_counter() - start, summary(f"Sweep: {grid}", rows))
+    shown = dataset.isel(dict.fromkeys(swept(dataset)[2:], 0))
+    names = plottable(shown) if swept(shown) else []
+    _write_figures(out, ((name, plot_variable(shown, name)) for name in names), "sweep/sweep.nc")
+    return _SOME_POINTS_FAILED if dataset.attrs["failed_points"] else 0
+
+
+def _client(scheduler: str | None) -> contextlib.AbstractContextManager[Any]:
+    if scheduler is None:
+        return contextlib.nullcontext()
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: pip install 'quditsme_fast[dask]'") from None
+    return contextlib.closing(distributed.Client(scheduler, timeout=10, set_as_default=False))
 
 
 def _print_summary(experiment: Experiment, seconds: float, outcome: str) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from ... import _checks, design, solvers
 from ...experiment import Device, Drive, Readout
 from ...results import load
+from ...sweeps._grid import FIELDS
 from ._document import Table, parse_toml, read_text, table
-from ._values import read, whole, within
+from ._values import read, reader_of, series, whole, within
 
 FORMAT_VERSION = 1
 
@@ -26,17 +27,23 @@ _SOLVERS = (
     "sample_shots",
     "assess",
 )
+_NOT_SWEPT = ("records", "threads", "progress")
 _DEVICE_SOURCES = ("transmon", "couplings")
 
 
 @dataclasses.dataclass(frozen=True)
 class Experiment:
-    """A call that is ready to be made: ``solver(device, readout, **arguments)``."""
+    """A call that is ready to be made: ``solver(device, readout, **arguments)``.
+
+    If ``over`` has any keys, it is to be swept over them, keeping the variables in ``select``.
+    """
 
     solver: Callable[..., Any]
     device: Device
     readout: Readout
     arguments: Table
+    over: Table
+    select: object
 
 
 def paper_text() -> str:
@@ -44,16 +51,16 @@ def paper_text() -> str:
     return importlib.resources.files(__package__).joinpath("paper.toml").read_text("utf-8")
 
 
-def read_experiment(path: Path) -> Experiment:
+def read_experiment(path: Path, swept: Table | None = None) -> Experiment:
     """The experiment in a file. Every error names the file."""
     try:
-        return parse_experiment(read_text(path), path.parent)
+        return parse_experiment(read_text(path), path.parent, swept)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def parse_experiment(text: str, folder: Path) -> Experiment:
-    """The experiment in a text, whose paths start from ``folder``."""
+def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Experiment:
+    """The experiment in a text, with paths from ``folder``, and ``swept`` added to its sweep."""
     document = parse_toml(text)
     version = whole("format_version", document.get("format_version", FORMAT_VERSION))
     if version != FORMAT_VERSION:
@@ -61,12 +68,25 @@ def parse_experiment(text: str, folder: Path) -> Experiment:
             f"It has format_version = {version}, and this release reads {FORMAT_VERSION}. "
             "A later version needs a later quditsme_fast."
         )
-    known = ("device", "readout", "drives", "run", "format_version")
+    known = ("device", "readout", "drives", "run", "sweep", "format_version")
     table("The file", document, known, ("device", "readout", "run"))
     device = _device(document["device"])
     readout = _build(Readout, "readout", document["readout"])
-    solver, arguments = _run(document, folder)
-    return Experiment(solver, device, readout, arguments)
+    solver = _solver(document["run"])
+    options = [*FIELDS, *_parameters(solver)[0][2:], "select"]
+    options = [name for name in options if name not in _NOT_SWEPT]
+    sweep = table("sweep", document.get("sweep", {}), options)
+    sweep |= table("--sweep", swept or {}, options)
+    select = sweep.pop("select", None)
+    if "sweep" in document and not sweep:
+        raise ValueError("sweep names no parameter. Add one, such as eta = [0.1, 0.2].")
+    over = {
+        key: series(_drives if key == "drives" else reader_of(key), f"sweep.{key}", values)
+        for key, values in sweep.items()
+    }
+    return Experiment(
+        solver, device, readout, _arguments(document, solver, over, folder), over, select
+    )
 
 
 def _parameters(function: Callable[..., Any]) -> tuple[list[str], list[str]]:
@@ -91,27 +111,32 @@ def _device(value: object) -> Any:
     return _build(getattr(Device, f"from_{source}"), "device", keys, *others)
 
 
-def _drives(value: object) -> list[Drive]:
+def _drives(name: str, value: object) -> list[Drive]:
     several = value if isinstance(value, list) else [value]
-    return [_build(Drive, f"drives[{index}]", keys) for index, keys in enumerate(several)]
+    return [_build(Drive, f"{name}[{index}]", keys) for index, keys in enumerate(several)]
 
 
-def _run(document: Table, folder: Path) -> tuple[Callable[..., Any], Table]:
-    keys = document["run"]
+def _solver(keys: object) -> Any:
     name = keys.get("solver", _SOLVERS[0]) if isinstance(keys, dict) else _SOLVERS[0]
     name = _checks.choice("run.solver", name, _SOLVERS)
-    solver = getattr(solvers, name, None) or getattr(design, name)
+    return getattr(solvers, name, None) or getattr(design, name)
+
+
+def _arguments(document: Table, solver: Callable[..., Any], over: Table, folder: Path) -> Table:
+    """The solver's arguments, apart from those that are swept."""
+    name, keys = solver.__name__, document["run"]
     known, required = (names[2:] for names in _parameters(solver))
+    required = [option for option in required if option not in over]
     options = ["solver", *(option for option in known if option != "drives")]
     arguments = read("run", table(f"run, for {name},", keys, options, required))
     arguments.pop("solver", None)
     if "drives" in document:
         if "drives" not in known:
             raise ValueError(f"{name} cannot honour drives. Use solve_sme or solve_me.")
-        arguments["drives"] = _drives(document["drives"])
+        arguments["drives"] = _drives("drives", document["drives"])
     if "records" in arguments:
         arguments["records"] = _records(folder, arguments["records"])
-    return solver, arguments
+    return {key: value for key, value in arguments.items() if key not in over}
 
 
 def _records(folder: Path, value: object) -> Any:

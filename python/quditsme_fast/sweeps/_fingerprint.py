@@ -1,0 +1,116 @@
+"""Digests of a sweep's inputs, by which a store knows its own sweep again."""
+
+import dataclasses
+import functools
+import hashlib
+import os
+import types
+from collections.abc import Iterator, Mapping, Set
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from ._job import Job
+from ._user_code import is_ours, is_users
+
+_DEEPEST = 12
+
+
+def fingerprint(job: Job) -> dict[str, str]:
+    """A digest for each input, and for each outside value that the user's functions name."""
+    inputs: dict[str, object] = {
+        "function": job.function,
+        "device": job.device,
+        "readout": job.readout,
+        "over": list(job.grid.values.items()),
+        "select": job.select,
+        "reduce": job.reduce,
+        **{f"the argument {name}": value for name, value in job.arguments.items()},
+    }
+    digests, waiting = {}, list(inputs.items())
+    visited: set[types.FunctionType] = set()
+    while waiting:
+        label, value = waiting.pop(0)
+        found: list[types.FunctionType] = []
+        digests[label] = _digest(value, found, _DEEPEST)
+        for function in found:
+            if function not in visited:
+                visited.add(function)
+                # The count tells apart closures of one function, and lambdas.
+                owner = f"{function.__name__} (function {len(visited)})"
+                waiting += [(f"{name} in {owner}", used) for name, used in _outside(function)]
+    return digests
+
+
+def _outside(function: types.FunctionType) -> Iterator[tuple[str, object]]:
+    """The variables of enclosing functions, and the globals, that a function names."""
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        if cell != types.CellType():  # An empty cell is a variable that is not yet assigned.
+            yield name, cell.cell_contents
+    for name in sorted(_names(function.__code__) & function.__globals__.keys()):
+        yield name, function.__globals__[name]
+
+
+def _names(code: types.CodeType) -> set[str]:
+    inner = (_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _digest(value: Any, found: list[types.FunctionType], depth: int) -> str:
+    digest = hashlib.sha256()
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, Number | str | bytes | os.PathLike | range | None):
+        digest.update(repr(value).encode())
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        digest.update(f"{value.dtype}{value.shape}".encode())
+        digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
+    elif depth:
+        parts = [_digest(part, found, depth - 1) for part in _parts(value, found)]
+        digest.update(
+            "".join(sorted(parts) if isinstance(value, Mapping | Set) else parts).encode()
+        )
+    return digest.hexdigest()[:16]
+
+
+def _parts(value: Any, found: list[types.FunctionType]) -> Any:
+    """The smaller values that make up a value. Installed code counts by its name alone."""
+    match value:
+        case Mapping():
+            return value.items()
+        case list() | tuple() | Set():
+            return value
+        case types.ModuleType():
+            return [value.__name__]
+        case types.CodeType():
+            return value.co_code, value.co_consts, value.co_names
+        case types.MethodType():
+            return value.__func__, value.__self__
+        case functools.partial():
+            return value.func, value.args, value.keywords
+        case types.FunctionType() if is_users(value):
+            found.append(value)
+            return value.__code__, value.__defaults__, value.__kwdefaults__
+        case type() if is_users(value):
+            members = vars(value).items()
+            return [m for m in members if m[0] == "__call__" or not m[0].startswith("_")]
+        case np.random.Generator():
+            return [value.bit_generator.state]
+    if hasattr(value, "__qualname__"):
+        return value.__qualname__, getattr(value, "__wrapped__", None)
+    if dataclasses.is_dataclass(value):
+        return type(value), [getattr(value, field.name) for field in dataclasses.fields(value)]
+    if hasattr(value, "full") and hasattr(value, "dims"):  # a Qobj
+        return [value.full()]
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return array.tolist() if array.dtype.hasobject else [array]
+    state = getattr(value, "__dict__", {})
+    if not (is_users(type(value)) or is_ours(type(value))):
+        # The insides of another library's object may change as it is used; its data does not.
+        plain = Number | str | np.ndarray
+        state = {name: part for name, part in state.items() if isinstance(part, plain)}
+    return type(value), state

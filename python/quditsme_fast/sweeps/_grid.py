@@ -1,0 +1,108 @@
+"""The values that a sweep goes through, and the device and readout at each point."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Iterable, Mapping, Set
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._format import si
+from ..experiment import Device, Readout
+
+MAX_POINTS = 10_000_000
+
+DEVICE_FIELDS = tuple(field.name for field in dataclasses.fields(Device))
+READOUT_FIELDS = tuple(field.name for field in dataclasses.fields(Readout))
+PULSE_SCALES = ("amplitude", "duration")
+FIELDS = DEVICE_FIELDS + READOUT_FIELDS + PULSE_SCALES
+
+_HERTZ = ("kappa", "kappa_ext", "kerr", "resonator_frequency", "detuning", "amplitude")
+_UNITS = {
+    **dict.fromkeys(_HERTZ, "Hz"),
+    **dict.fromkeys(("t1", "t2", "tphi", "duration", "dt"), "s"),
+    **dict.fromkeys(("eta", "n_thermal", "n_crit", "trajectories", "shots", "fock"), "1"),
+    "phase": "rad",
+}
+
+
+class Grid:
+    """Every combination of the values in ``over``. Points are counted in C order."""
+
+    def __init__(self, over: object) -> None:
+        if not isinstance(over, Mapping):
+            raise _checks.wrong_type("over", over, "a dict such as {'detuning': [0, 1e6]}")
+        self.values = {name: _checked_values(name, values) for name, values in over.items()}
+        self.shape = tuple(map(len, self.values.values()))
+        self.size = math.prod(self.shape)
+        if self.size > MAX_POINTS:
+            raise ValueError(f"over has {self.size:,} points, above the limit of {MAX_POINTS:,}.")
+
+    def places(self, index: int) -> dict[str, int]:
+        """Which of each parameter's values a point has."""
+        places = {}
+        for name, values in reversed(self.values.items()):
+            index, places[name] = divmod(index, len(values))
+        return places
+
+    def describe(self, index: int) -> str:
+        """A point's parameters, for a message."""
+        places = self.places(index)
+        parts = (
+            f"{name}={_written(name, self.values[name][places[name]])}" for name in self.values
+        )
+        return ", ".join(parts) or "the only point"
+
+    def coordinates(self) -> dict[str, Any]:
+        """Numbers and words label their axis. Other values are counted, and described beside."""
+        coordinates: dict[str, Any] = {}
+        for name, values in self.values.items():
+            is_numbers = all(isinstance(value, Number | np.bool_) for value in values)
+            if is_numbers and (array := np.array(values)).dtype != object:
+                coordinates[name] = (name, array, {"units": _UNITS[name]} if name in _UNITS else {})
+            elif all(isinstance(value, str) for value in values):
+                coordinates[name] = (name, np.array(values))
+            else:
+                coordinates[name] = (name, np.arange(len(values)))
+                coordinates[f"{name}_label"] = (name, [_written(name, v) for v in values])
+        return coordinates
+
+
+def _checked_values(name: object, values: object) -> list[Any]:
+    if not isinstance(name, str) or not name.isidentifier():
+        raise _checks.wrong_type("Each key of over", name, "a parameter's name")
+    if hasattr(values, "magnitude"):
+        raise _checks.wrong_type(f"over[{name!r}]", values, "plain numbers in SI units")
+    if hasattr(values, "__array__"):
+        values = np.asarray(values)
+    is_single = isinstance(values, str | bytes) or getattr(values, "ndim", 1) == 0
+    if is_single or isinstance(values, Mapping | Set) or not isinstance(values, Iterable):
+        raise _checks.wrong_type(f"over[{name!r}]", values, "a list of values")
+    listed = [value for value, _ in zip(values, range(MAX_POINTS + 1), strict=False)]
+    if not listed:
+        raise ValueError(f"over[{name!r}] is empty. List at least one value.")
+    return [value.item() if isinstance(value, np.generic) else value for value in listed]
+
+
+def _written(name: str, value: object) -> str:
+    if _UNITS.get(name) in ("Hz", "s") and isinstance(value, int | float | complex):
+        return si(value, _UNITS[name])
+    brief = reprlib.Repr()
+    brief.maxother = brief.maxstring = 100
+    return brief.repr(value.tolist() if isinstance(value, np.ndarray) else value)
+
+
+def changed_device(device: Device, values: Mapping[str, Any]) -> Device:
+    """The device with some fields replaced."""
+    return dataclasses.replace(device, **values) if values else device
+
+
+def changed_readout(readout: Readout, values: Mapping[str, Any]) -> Readout:
+    """The readout with some fields replaced, and then its pulse scaled."""
+    fields = {name: value for name, value in values.items() if name in READOUT_FIELDS}
+    if scales := {name: value for name, value in values.items() if name in PULSE_SCALES}:
+        fields["pulse"] = fields.get("pulse", readout.pulse).scaled(**scales)
+    return dataclasses.replace(readout, **fields) if fields else readout

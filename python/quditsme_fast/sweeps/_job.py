@@ -1,0 +1,120 @@
+"""What a sweep computes: a function, its arguments at each point, and what to keep."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from .. import _checks
+from ..experiment import Device, Readout
+from ..results._blocks import Column
+from ..solvers import steady_state
+from . import _ensembles
+from ._columns import columns_of
+from ._grid import DEVICE_FIELDS, FIELDS, Grid, changed_device, changed_readout
+from ._user_code import is_ours
+
+# The devices that a batch has made so far, by their places in the grid.
+Devices = dict[tuple[int, ...], Device]
+
+
+class Job:
+    """The checked call. It is all that a worker needs to know."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        device: Device,
+        readout: Readout,
+        grid: Grid,
+        arguments: Mapping[str, Any],
+        select: str | Iterable[str] | None,
+        reduce: Callable[[Any], Any] | None,
+    ) -> None:
+        for name, given in (("function", function), ("reduce", abs if reduce is None else reduce)):
+            if not callable(given):
+                raise _checks.wrong_type(name, given, "a function")
+        self.function, self.reduce = function, reduce
+        self.device = _checks.instance("device", device, Device)
+        self.readout = _checks.instance("readout", readout, Readout)
+        self.grid = grid
+        self.arguments = dict(arguments)
+        if isinstance(function, functools.partial) and is_ours(function.func) and not function.args:
+            self.function, self.arguments = function.func, {**function.keywords, **arguments}
+        self.select = _checked_names(select)
+        self.name: str = getattr(self.function, "__name__", type(self.function).__name__)
+        if self.function is steady_state:
+            self.function = _steady_state
+        self._read_signature()
+
+    def _read_signature(self) -> None:
+        signature = inspect.signature(self.function)
+        parameters = list(signature.parameters.values())
+        takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
+        named = {p.name: p.default for p in parameters[2:] if not str(p).startswith("*")}
+        for name in (*self.grid.values, *self.arguments):
+            options = (*FIELDS, *named) if name in self.grid.values else tuple(named)
+            if name in self.grid.values and name in self.arguments:
+                raise ValueError(f"{name} is both in over and an argument. Give it once.")
+            if name not in options and not takes_any:
+                raise ValueError(
+                    f"{name!r} is not an argument of {self.name}, nor, as a key of over, a field "
+                    f"of Device or Readout, 'amplitude' or 'duration'."
+                    f"{_checks.suggestion(name, options)}"
+                )
+        self._passed = [name for name in self.grid.values if name in named or name not in FIELDS]
+        self.takes_seed = (takes_any or "seed" in named) and "seed" not in self.grid.values
+        self.is_threaded = is_ours(self.function) and "threads" in named
+        self._defaults = named if is_ours(self.function) else {}
+        self.counting = next((c for c in _ensembles.COUNTINGS if c.first in self._defaults), None)
+        keywords = [*self.arguments, *self._passed, *["seed"] * self.takes_seed]
+        try:
+            signature.bind(self.device, self.readout, **dict.fromkeys(keywords))
+        except TypeError as error:
+            raise TypeError(
+                f"sweep calls {self.name}(device, readout, **arguments), which fails: {error}."
+            ) from None
+
+    def call_at(
+        self, index: int, seed: int, devices: Devices
+    ) -> tuple[Device, Readout, dict[str, Any]]:
+        """The device, the readout and the other arguments of one point."""
+        places = self.grid.places(index)
+        values = {name: self.grid.values[name][place] for name, place in places.items()}
+        fields = {name: value for name, value in values.items() if name in DEVICE_FIELDS}
+        if (key := tuple(places[name] for name in fields)) not in devices:
+            devices[key] = changed_device(self.device, fields)
+        arguments = {**self.arguments, **{name: values[name] for name in self._passed}}
+        if self.takes_seed:
+            arguments["seed"] = seed
+        if "progress" in self._defaults:
+            arguments["progress"] = False
+        return devices[key], changed_readout(self.readout, values), arguments
+
+    def pieces(self, device: Device, readout: Readout, arguments: dict[str, Any]) -> list[range]:
+        """The pieces of a point's ensemble, if it is worth splitting."""
+        if self.counting is None:
+            return []
+        return _ensembles.pieces(self.counting, device, readout, self._defaults | arguments)
+
+    def kept(self, value: object) -> dict[str, Column]:
+        """What remains of the function's value."""
+        return columns_of(value if self.reduce is None else self.reduce(value), self.select)
+
+
+def _checked_names(select: object) -> tuple[str, ...] | None:
+    if select is None:
+        return None
+    several = [select] if isinstance(select, str) else select
+    if not isinstance(several, Iterable):
+        raise _checks.wrong_type("select", select, "a name or several names")
+    names = tuple(sorted({_checks.instance("Each of select", name, str) for name in several}))
+    if not names:
+        raise ValueError("select is empty. Name a variable, or pass None to keep all.")
+    return names
+
+
+def _steady_state(device: Device, readout: Readout) -> Any:
+    """The one solver that takes no readout, at the pulse's peak and the readout's detuning."""
+    amplitude = max(readout.pulse.amplitudes, key=abs)
+    return {"alpha": Column(("level",), "1", steady_state(device, amplitude, readout.detuning))}

@@ -1,0 +1,178 @@
+"""``sweep``: check the call, run what is missing, and lay the points out."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import warn_accuracy
+from .._memory import require_memory
+from .._progress import Progress, progress_bar
+from ..experiment import Device, Readout
+from ..results._blocks import Block, Column
+from ..results._grid_table import GridTable
+from ..results._store import Store
+from ._backlog import Backlog
+from ._dispatch import outcomes
+from ._executors import Workers, workers_for
+from ._frame import make_frame, point_seeds
+from ._grid import Grid
+from ._job import Job
+from ._resume import Resumption
+from ._worker import POINT_WARNING
+
+if TYPE_CHECKING:
+    import xarray
+
+_POINT_ERROR = "point_error"
+_ERRORS_IN_A_BLOCK = 1000
+
+
+def sweep(
+    function: Callable[..., Any],
+    device: Device,
+    readout: Readout,
+    over: Mapping[str, Iterable[Any]],
+    *,
+    seed: int | None = None,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    select: str | Iterable[str] | None = None,
+    reduce: Callable[[Any], Any] | None = None,
+    threads: int | None = None,
+    progress: Progress = "auto",
+    **arguments: Any,
+) -> "xarray.Dataset":
+    """Call ``function(device, readout, **arguments)`` at every point of a grid.
+
+    The numbers are the same, bit for bit, wherever the points run. A point that fails does not
+    stop the others: it is NaN, its error is in the variable ``point_error``, and an
+    ``AccuracyWarning`` reports it at the end.
+
+    Args:
+        function: A solver, ``assess``, or your own, which may return a result, a number, an array,
+            a dict of these, or xarray's types. If it takes a ``seed``, each point has its own.
+        device: The device, apart from what ``over`` changes.
+        readout: The readout, likewise.
+        over: The values of each parameter, in SI units, up to ten million points in all. The keys
+            are fields of ``Device`` and ``Readout``, the pulse's ``amplitude`` (its peak) and
+            ``duration``, which scale its shape, or arguments of the function.
+        seed: With a point's index, it gives that point's seed. ``None`` draws one, or takes the
+            store's.
+        executor: A Dask ``Client`` or a ``concurrent.futures`` executor. ``None`` uses this
+            machine's cores.
+        store: A folder that keeps points as they finish. The same call resumes from it.
+        select: The names of the variables to keep. ``None`` keeps all.
+        reduce: A function of each point's result, whose value is kept in its place.
+        threads: The cores to use in all or, with an executor, for each task (by default 1).
+        progress: Whether to show a bar. ``"auto"`` does in a terminal or a notebook.
+        **arguments: The function's other arguments, the same at every point.
+
+    Returns:
+        A Dataset with one dimension for each key of ``over``, followed by each array's own. Arrays
+        of unequal length are padded with NaN. A large one in a store is read lazily.
+
+    Raises:
+        ValueError: The store holds another sweep, or every point has failed.
+    """
+    job = Job(function, device, readout, Grid(over), arguments, select, reduce)
+    workers = workers_for(job, executor, threads)
+    seed = None if seed is None else _checks.seed(seed)
+    if store is None:
+        dataset = _Run(job, seed, workers, progress).in_memory()
+    elif isinstance(store, str | os.PathLike):
+        dataset = _stored(Store(store), job, seed, workers, progress)
+    else:
+        raise _checks.wrong_type("store", store, "the path of a folder")
+    for variable, verb in ((_POINT_ERROR, "failed and are NaN"), (POINT_WARNING, "warned")):
+        if variable in dataset:
+            messages = dataset[variable].values.ravel()
+            indices = np.flatnonzero(messages != "")
+            warn_accuracy(
+                f"{len(indices):,} of {job.grid.size:,} points {verb}; the variable {variable} has "
+                f"the details. At {job.grid.describe(int(indices[0]))}: {messages[indices[0]]}"
+            )
+    return dataset
+
+
+def _stored(
+    store: Store, job: Job, seed: int | None, workers: Workers, progress: Progress
+) -> "xarray.Dataset":
+    with store.claimed():
+        resumption = Resumption(store, job, seed)
+        if (finished := store.finished()) is not None:
+            return finished
+        run = _Run(job, resumption.seed, workers, progress)
+        with resumption.running(run.table.frame):
+            return run.into(store)
+
+
+class _Run:
+    """One attempt at the points that are missing."""
+
+    def __init__(self, job: Job, seed: int | None, workers: Workers, progress: Progress) -> None:
+        self._job, self._workers, self._progress = job, workers, progress
+        seed = _checks.seed(seed)
+        self._seeds = point_seeds(seed, job.grid.size)
+        self._errors: dict[int, str] = {}
+        self.table = GridTable(make_frame(job, seed, self._seeds))
+
+    def in_memory(self) -> "xarray.Dataset":
+        blocks: list[Block] = []
+
+        def keep(finished: list[Block]) -> None:
+            blocks.extend(finished)
+            remedy = "Pass store= to keep it on disk, or keep less with select= or reduce=."
+            require_memory(2 * self.table.nbytes, "This sweep", remedy)
+
+        self._compute(keep)
+        blocks += self._failures()
+        return self.table.in_memory(blocks.pop() for _ in range(len(blocks)))
+
+    def into(self, store: Store) -> "xarray.Dataset":
+        store.recall(self.table)
+        store.reopen()
+        try:
+            self._compute(store.append)
+            failures = list(self._failures())
+            return store.finish(self.table, itertools.chain(store.blocks(), failures))
+        except OSError as error:
+            if error.errno is None:
+                raise
+            advice = "The points in the store are safe, and the same call resumes from them."
+            raise OSError(error.errno, f"{error.strerror}. {advice}") from error
+
+    def _compute(self, keep: Callable[[list[Block]], None]) -> None:
+        backlog = Backlog(self._job, np.flatnonzero(~self.table.filled), self._seeds)
+        with (
+            progress_bar(self._progress, "sweep") as report,
+            contextlib.closing(outcomes(backlog, self._workers)) as finished,
+        ):
+            for outcome in finished:
+                for block in outcome.blocks:
+                    self.table.add(block)
+                if outcome.blocks:
+                    keep(outcome.blocks)
+                elif outcome.bad_selection and not self.table.filled.any():
+                    raise ValueError(outcome.bad_selection)
+                self._errors |= outcome.errors
+                if report is not None:
+                    report(backlog.fraction_done)
+        if len(self._errors) == self._job.grid.size:
+            raise ValueError(
+                f"Every point failed. At {self._job.grid.describe(0)}: {self._errors[0]}"
+            )
+        self.table.frame.attrs["failed_points"] = len(self._errors)
+
+    def _failures(self) -> Iterator[Block]:
+        failed = sorted(self._errors)
+        for start in range(0, len(failed), _ERRORS_IN_A_BLOCK):
+            indices = failed[start : start + _ERRORS_IN_A_BLOCK]
+            messages = np.array([self._errors[index] for index in indices])
+            block = Block(np.array(indices, np.int64), {_POINT_ERROR: Column((), None, messages)})
+            self.table.add(block)
+            yield block

@@ -1,0 +1,155 @@
+"""What runs on a worker: a batch of points, or one piece of a point's ensemble."""
+
+import contextlib
+import dataclasses
+import functools
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import AccuracyWarning
+from .._typing import IntArray
+from ..results import Result
+from ..results._blocks import Block, Column, stack
+from ._columns import SelectionError
+from ._job import Devices, Job
+from ._user_code import Parcel
+
+POINT_WARNING = "point_warning"
+
+# A batch that turns out slower or larger hands its other points back.
+_MOST_SECONDS = 0.5
+_MOST_BYTES = 2**23
+_LONGEST_MESSAGE = 1000
+
+
+@dataclasses.dataclass(frozen=True)
+class Task:
+    """Points and their seeds. With ``piece``, those members of one point's ensemble."""
+
+    indices: IntArray
+    seeds: IntArray
+    piece: range | None = None
+
+    def part(self, rows: slice) -> "Task":
+        """Some of the points."""
+        return Task(self.indices[rows], self.seeds[rows], self.piece)
+
+
+@dataclasses.dataclass
+class Outcome:
+    """What became of the first ``started`` points of a task."""
+
+    started: int = 0
+    seconds: float = 0
+    blocks: list[Block] = dataclasses.field(default_factory=list)
+    errors: dict[int, str] = dataclasses.field(default_factory=dict)
+    # Points that are too large for one worker, and their pieces.
+    split: dict[int, list[range]] = dataclasses.field(default_factory=dict)
+    piece: tuple[Result, list[str]] | None = None
+    bad_selection: str | None = None
+
+    @contextlib.contextmanager
+    def recording(self, index: int) -> Iterator[None]:
+        """Note a point's error, and go on."""
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self.errors[index] = one_line(f"{type(error).__name__}: {error}")
+            if isinstance(error, SelectionError):
+                self.bad_selection = str(error)
+
+
+def one_line(text: str) -> str:
+    """A message as text that any file can hold."""
+    printable = (letter if letter.isprintable() else " " for letter in text[:_LONGEST_MESSAGE])
+    return "".join(printable)
+
+
+def work(parcel: Parcel, task: Task, threads: int) -> Outcome:
+    """Compute a task on this many threads."""
+    job: Job = parcel.open()
+    outcome, rows, size = Outcome(), {}, 0
+    devices: Devices = {}
+    with _openmp().limit(limits=threads), _WARNINGS.collected() as doubts:
+        start = time.perf_counter()
+        for index, seed in zip(task.indices.tolist(), task.seeds.tolist(), strict=True):
+            outcome.started += 1
+            with outcome.recording(index):
+                device, readout, arguments = job.call_at(index, seed, devices)
+                if doubts:
+                    devices.clear()  # Every point with this device is to get its warning.
+                if task.piece is not None and job.counting is not None:
+                    arguments[job.counting.first] = task.piece.start
+                    arguments[job.counting.count] = len(task.piece)
+                    outcome.piece = job.function(device, readout, **arguments), doubts.copy()
+                elif pieces := job.pieces(device, readout, arguments):
+                    outcome.split[index] = pieces
+                else:
+                    kept = job.kept(job.function(device, readout, **arguments))
+                    rows[index] = with_warnings(kept, doubts)
+                    size += sum(column.values.nbytes for column in kept.values())
+            doubts.clear()
+            outcome.seconds = time.perf_counter() - start
+            if outcome.seconds > _MOST_SECONDS or size > _MOST_BYTES:
+                break
+    outcome.blocks = stack(rows)
+    return outcome
+
+
+def with_warnings(columns: dict[str, Column], doubts: list[str]) -> dict[str, Column]:
+    """A point's variables, with what it warned of as one more."""
+    if doubts:
+        text = one_line(" ".join(dict.fromkeys(doubts)))
+        columns[POINT_WARNING] = Column((), None, np.array(text))
+    return columns
+
+
+@functools.cache
+def _openmp() -> Any:
+    """OpenMP's limit holds for the calling thread alone, and reaches into a user's function."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="openmp")
+
+
+class _WarningsByThread:
+    """Collects each thread's AccuracyWarnings, which ``catch_warnings`` alone cannot do."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._lists: dict[int, list[list[str]]] = {}
+        self._restore = contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def collected(self) -> Iterator[list[str]]:
+        thread = threading.get_ident()
+        messages: list[str] = []
+        with self._lock:
+            if not self._lists:
+                self._restore.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("always", AccuracyWarning)
+                warnings.showwarning = functools.partial(self._show, warnings.showwarning)
+            self._lists.setdefault(thread, []).append(messages)
+        try:
+            yield messages
+        finally:
+            with self._lock:
+                self._lists[thread].pop()
+                if not self._lists[thread]:
+                    del self._lists[thread]
+                if not self._lists:
+                    self._restore.close()
+
+    def _show(self, usual: Any, message: Warning | str, *details: Any, **more: Any) -> None:
+        if isinstance(message, AccuracyWarning) and (own := self._lists.get(threading.get_ident())):
+            own[-1].append(str(message))
+        else:
+            usual(message, *details, **more)
+
+
+_WARNINGS = _WarningsByThread()
