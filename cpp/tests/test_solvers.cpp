@@ -85,6 +85,20 @@ void check_drawing_and_filtering(const Problem& problem, std::size_t samples, st
   CHECK(std::ranges::all_of(log_likelihood, [](double x) { return std::isfinite(x); }));
 }
 
+void check_diffusion(const Problem& problem, std::size_t samples, std::size_t count) {
+  const Sampling sampling{kDt, {0, (samples + 1) / 2}};
+  Arrays drawn(problem, sampling, count);
+  const std::size_t size = problem.device.levels() * std::max<std::size_t>(problem.fock.size, 1);
+  std::vector<Complex> kets(count * sampling.saves.size() * size, kUnwritten);
+  TrajectoryOutputs outputs = drawn.outputs();
+  outputs.kets = kets;
+  solve_sse(problem, sampling, {.trajectories = count, .seed = 2}, outputs);
+  check_states(drawn.states, problem.device.levels());
+  double norms = 0;
+  for (const Complex amplitude : kets) norms += std::norm(amplitude);
+  CHECK_NEAR(norms, static_cast<double>(count * sampling.saves.size()), 1e-10);
+}
+
 void test_every_kernel_at_the_edges_of_its_blocks() {
   for (const std::size_t levels : {2, 3, 4, 5, 32}) {
     for (const Detection detection : {Detection::heterodyne, Detection::homodyne}) {
@@ -93,27 +107,70 @@ void test_every_kernel_at_the_edges_of_its_blocks() {
           Problem problem = make_problem(levels, samples, amplitude, samples == 63 ? 0 : 1e7);
           problem.readout.detection = detection;
           check_drawing_and_filtering(problem, samples, samples == 1 ? 17 : 3);
+          check_diffusion(problem, samples, samples == 1 ? 17 : 3);
         }
       }
     }
   }
 }
 
+void check_traces(const std::vector<Complex>& matrices, std::size_t size) {
+  for (std::size_t start = 0; start < matrices.size(); start += size * size) {
+    Complex trace = 0;
+    for (std::size_t i = 0; i < size; ++i) trace += matrices[start + i * (size + 1)];
+    CHECK_NEAR(trace, 1.0, 1e-9);
+  }
+}
+
+void check_the_resonators_states(const Problem& problem) {
+  const std::size_t fock = problem.fock.size;
+  const std::size_t size = problem.device.levels() * fock;
+  const auto check_from = [&](std::size_t count, const auto& solve) {
+    std::vector<Complex> frame(1);
+    std::vector<Complex> resonator(count * fock * fock, kUnwritten);
+    std::vector<Complex> joint(count * size * size, kUnwritten);
+    solve(ResonatorOutputs{frame, resonator, joint});
+    check_traces(resonator, fock);
+    check_traces(joint, size);
+  };
+  check_from(1, [&](auto out) { solve_me(problem, std::vector{kDt}, {.resonator = out}); });
+  const Ensemble three{.trajectories = 3};
+  check_from(3, [&](auto out) { solve_sme(problem, {kDt, {1}}, three, {.resonator = out}); });
+  check_from(3, [&](auto out) { solve_sse(problem, {kDt, {1}}, three, {.resonator = out}); });
+}
+
+// Each bit of `features` turns on one term of the model, or one choice.
+void test_the_composite_model(unsigned features) {
+  const auto has = [features](unsigned bit) { return (features >> bit & 1U) != 0; };
+  constexpr std::size_t kSamples = 9;
+  Problem problem = make_problem(2 + features % 3, kSamples, 3e6, has(0) ? 1e7 : 0);
+  problem.model = Model::composite;
+  problem.device.kerr = has(1) ? -2e5 : 0;
+  problem.device.n_thermal = has(2) ? 0.02 : 0;
+  if (has(3)) problem.drives = {{.pulse = {{5e6}, {4.5 * kDt}}, .detuning = 1e6}};
+  if (has(4)) problem.readout.detection = Detection::homodyne;
+  problem.fock.displaced = has(5);
+  problem.fock.size = has(5) ? choose_fock(problem, Method::state_diffusion) : 2 + features % 5;
+  check_drawing_and_filtering(problem, kSamples, 3);
+  check_diffusion(problem, kSamples, 9);
+  check_the_resonators_states(problem);
+}
+
 void test_threads_and_the_master_equation(Model model) {
-  constexpr std::size_t kCount = 1001;
+  const std::size_t count = model == Model::composite ? 101 : 1001;
   Problem problem = make_problem(3, 65, 3e6, 1e7);
   problem.model = model;
   const Sampling sampling{kDt, {65}};
-  Arrays serial(problem, sampling, kCount);
-  Arrays threaded(problem, sampling, kCount);
-  solve_sme(problem, sampling, {.trajectories = kCount}, serial.outputs(), {.threads = 1});
-  solve_sme(problem, sampling, {.trajectories = kCount}, threaded.outputs(), {.threads = 3});
+  Arrays serial(problem, sampling, count);
+  Arrays threaded(problem, sampling, count);
+  solve_sme(problem, sampling, {.trajectories = count}, serial.outputs(), {.threads = 1});
+  solve_sme(problem, sampling, {.trajectories = count}, threaded.outputs(), {.threads = 3});
   CHECK(serial.means == threaded.means && serial.records == threaded.records);
 
   std::vector<Complex> mean(9);
   solve_me(problem, std::vector{65 * kDt}, {.states = mean});
   // No entry of a state has a standard deviation above a half.
-  check_close(serial.means, mean, 4.5 * 0.5 / std::sqrt(kCount));
+  check_close(serial.means, mean, 4.5 * 0.5 / std::sqrt(count));
 }
 
 void test_the_ring_up() {
@@ -154,8 +211,11 @@ void test_bad_input_is_refused() {
 int main() {
   using quditsme::Model;
   quditsme::test_every_kernel_at_the_edges_of_its_blocks();
-  for (const Model model : {Model::effective, Model::paper}) {
+  for (const Model model : {Model::effective, Model::paper, Model::composite}) {
     quditsme::test_threads_and_the_master_equation(model);
+  }
+  for (unsigned features = 0; features < 64; ++features) {
+    quditsme::test_the_composite_model(features);
   }
   quditsme::test_the_ring_up();
   for (const int threads : {1, 2}) quditsme::test_a_monitor_cancels(threads);

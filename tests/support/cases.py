@@ -22,7 +22,13 @@ class Case(NamedTuple):
         return ("heterodyne",) if self.model == "paper" else ("heterodyne", "homodyne")
 
 
-CASES = [Case("solve_sme", "effective"), Case("solve_sme", "paper")]
+CASES = [
+    Case("solve_sme", "effective"),
+    Case("solve_sme", "paper"),
+    Case("solve_sme", "composite"),
+    Case("solve_sse", "effective"),
+    Case("solve_sse", "composite"),
+]
 MODELS = sorted({case.model for case in CASES})
 
 every_case = pytest.mark.parametrize("solve", CASES, ids=str)
