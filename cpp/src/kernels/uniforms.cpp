@@ -3,24 +3,30 @@
 #include "kernels/philox.hpp"
 
 namespace quditsme::QUDITSME_ISA {
-namespace {
 
-QUDITSME_INLINE Real to_uniform(Bits high, Bits low) {
-  const Bits mantissa = ((high << 32) | (low & 0xffffffffU)) >> 12;
-  return bits_as<Real>(mantissa | 0x3ff0000000000000) - (1 - 0x1p-53);
-}
-
-}  // namespace
-
-void draw_uniforms(const NoiseSource& source, std::size_t pairs, double* numbers) {
+void draw_levels(const NoiseSource& source, const double* starts, std::size_t levels,
+                 std::size_t count, double* numbers, std::int16_t* picked) {
+  const std::size_t places = count / 4;
   const RoundKeys<Bits> keys(source.seed);
   const Bits trajectory = Bits{} + source.first_trajectory;
-  Bits places{};
-  for (std::size_t lane = 0; lane < kLanes; ++lane) places[lane] = lane;
-  for (std::size_t done = 0; done < pairs; done += kLanes) {
-    const Block<Bits> block = philox(counter(trajectory, source.stream, places + done), keys);
-    store(numbers + done, to_uniform(block.word[0], block.word[1]));
-    store(numbers + pairs + done, to_uniform(block.word[2], block.word[3]));
+  Bits lanes{};
+  for (std::size_t lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
+  for (std::size_t done = 0; done < places; done += kLanes) {
+    const Block<Bits> block = philox(counter(trajectory, source.stream, lanes + done), keys);
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4; ++i) {
+      const Bits one_to_two = ((block.word[i] << 32) >> 12) | 0x3ff0000000000000;
+      store(numbers + i * places + done, bits_as<Real>(one_to_two) - (1 - 0x1p-33));
+    }
+  }
+  constexpr std::size_t kRun = 4 * kMostLanes;
+  for (std::size_t done = 0; done < count; done += kRun) {
+    std::int64_t reached[kRun];
+    for (std::size_t i = 0; i < kRun; ++i) reached[i] = numbers[done + i] >= starts[1] ? 1 : 0;
+    for (std::size_t j = 2; j < levels; ++j) {
+      for (std::size_t i = 0; i < kRun; ++i) reached[i] += numbers[done + i] >= starts[j] ? 1 : 0;
+    }
+    for (std::size_t i = 0; i < kRun; ++i) picked[done + i] = static_cast<std::int16_t>(reached[i]);
   }
 }
 

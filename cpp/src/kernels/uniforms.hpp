@@ -5,9 +5,11 @@
 
 namespace quditsme {
 
-// Writes 2 * `pairs` numbers, which use places 0 to `pairs` of one trajectory's stream. `pairs` is
-// a multiple of kMostLanes.
-QUDITSME_KERNEL(void draw_uniforms(const NoiseSource& source, std::size_t pairs, double* numbers))
+// Writes `count` numbers of 32 bits, a multiple of 4 * kMostLanes, from a quarter as many places of
+// one trajectory's stream. Each picks a level: the last whose entry of `starts` it has reached.
+QUDITSME_KERNEL(void draw_levels(const NoiseSource& source, const double* starts,
+                                 std::size_t levels, std::size_t count, double* numbers,
+                                 std::int16_t* picked))
 
 // Writes the two numbers at one place.
 QUDITSME_KERNEL(void draw_uniform_pair(const NoiseSource& source, std::uint64_t place,

@@ -36,8 +36,9 @@ LevelPaths::LevelPaths(const Device& device, double duration, std::span<const do
     require(out * duration <= kMostLifetimes, "t1 gives level ", j, " a lifetime of ", 1 / out,
             " s, and the pulse's duration=", duration, " s is above the limit of ", kMostLifetimes,
             " lifetimes. Both are in seconds.");
-    Level level{.from = below / total, .share = populations[j] / total, .lifetime = 1 / out};
-    level.threshold = level.from - level.share * std::expm1(-out * duration);
+    starts_.push_back(below / total);
+    Level level{.share = populations[j] / total, .lifetime = 1 / out};
+    level.threshold = starts_.back() - level.share * std::expm1(-out * duration);
     double rate = 0;
     for (std::size_t to = 0; to < device.levels() && out > 0; ++to) {
       rate += transition_rate(device, j, to);
@@ -51,13 +52,14 @@ LevelPaths::LevelPaths(const Device& device, double duration, std::span<const do
 LevelPaths::LevelPaths(const Device& device, double duration, std::size_t level)
     : LevelPaths(device, duration, only(level, device.levels())) {}
 
-void LevelPaths::draw(double uniform, std::uint64_t seed, std::uint64_t shot, Path& path) const {
-  path.initial = initial(uniform);
+void LevelPaths::draw(std::size_t initial, double uniform, std::uint64_t seed, std::uint64_t shot,
+                      Path& path) const {
+  path.initial = initial;
   path.jumps.clear();
   const Level* level = &levels_[path.initial];
   if (uniform >= level->threshold) return;
-  const double within = std::min((uniform - level->from) / level->share, 1.0);
-  double time = std::min(-level->lifetime * std::log1p(-within), duration_);
+  const double within = std::min((uniform - starts_[initial]) / level->share, 1.0);
+  double time = std::min(-level->lifetime * std::log(1 - within), duration_);
   while (time <= duration_) {
     std::array<double, 2> numbers{};
     draw_jump_uniforms(seed, shot, path.jumps.size(), numbers);
@@ -67,7 +69,7 @@ void LevelPaths::draw(double uniform, std::uint64_t seed, std::uint64_t shot, Pa
     level = &levels_[path.jumps.back().to];
     // The wait is at least lifetime * number, which spares most logarithms.
     if (time + level->lifetime * numbers[1] > duration_) return;
-    time -= level->lifetime * std::log1p(-numbers[1]);
+    time -= level->lifetime * std::log(1 - numbers[1]);
   }
 }
 

@@ -30,28 +30,26 @@ class LevelPaths {
   // For a qudit that starts in one level.
   LevelPaths(const Device& device, double duration, std::size_t level);
 
-  [[nodiscard]] std::size_t initial(double uniform) const {
-    std::size_t level = 0;
-    for (std::size_t j = 1; j < levels_.size(); ++j) level += uniform >= levels_[j].from ? 1 : 0;
-    return level;
-  }
+  // [level]: where each stretch starts.
+  [[nodiscard]] std::span<const double> starts() const { return starts_; }
 
   // Numbers of this level below this one jump.
   [[nodiscard]] double jump_threshold(std::size_t level) const { return levels_[level].threshold; }
 
-  // The whole path. Its later jumps take their numbers from the seed and the shot.
-  void draw(double uniform, std::uint64_t seed, std::uint64_t shot, Path& path) const;
+  // The path of a number that picked `initial`. Later jumps take theirs from the seed and the shot.
+  void draw(std::size_t initial, double uniform, std::uint64_t seed, std::uint64_t shot,
+            Path& path) const;
 
  private:
   struct Level {
-    double from;  // its stretch starts here
-    double share;
+    double share;  // the length of its stretch
     double threshold;
     double lifetime;
     std::vector<double> branches;  // [to]: the chance of a jump to that level or a lower one
   };
 
   double duration_;
+  std::vector<double> starts_;
   std::vector<Level> levels_;
 };
 

@@ -36,4 +36,29 @@ NearestCenter::NearestCenter(const std::vector<Moments>& jump_free)
   }
 }
 
+template <std::size_t kSize>
+void NearestCenter::assign_sized(std::size_t own, const double* points,
+                                 std::span<std::size_t> assigned) const {
+  const std::size_t size = kSize == 0 ? size_ : kSize;
+  for (std::size_t& level : assigned) {
+    std::size_t best = own;
+    double most = 0;
+    for (std::size_t rival = levels_; rival-- > 0;) {
+      if (rival == own) continue;
+      const double ahead = lead(own, rival, {points, size});
+      best = ahead > most || (ahead == most && rival < best) ? rival : best;
+      most = ahead > most ? ahead : most;
+    }
+    level = best;
+    points += size;
+  }
+}
+
+void NearestCenter::assign(std::size_t own, const double* points,
+                           std::span<std::size_t> assigned) const {
+  if (size_ == 2) return assign_sized<2>(own, points, assigned);
+  if (size_ == 4) return assign_sized<4>(own, points, assigned);
+  assign_sized<0>(own, points, assigned);
+}
+
 }  // namespace quditsme

@@ -13,6 +13,7 @@ class NearestCenter {
   // Thermal noise differs between the levels. Its mean over them is whitened.
   explicit NearestCenter(const std::vector<Moments>& jump_free);
 
+  [[nodiscard]] std::size_t levels() const { return levels_; }
   [[nodiscard]] const std::vector<double>& centers() const { return centers_; }
   [[nodiscard]] const std::vector<double>& whitening() const { return whitening_; }
   [[nodiscard]] const std::vector<double>& snr() const { return snr_; }
@@ -35,19 +36,15 @@ class NearestCenter {
     return sum;
   }
 
+  // The level of each of the `points`, [shot][coordinate], which were drawn for the level `own`.
   // A tie goes to the lower level.
-  [[nodiscard]] std::size_t assign(std::size_t own, std::span<const double> point) const {
-    std::size_t best = 0;
-    double most = lead(own, 0, point);
-    for (std::size_t rival = 1; rival < levels_; ++rival) {
-      const double ahead = lead(own, rival, point);
-      best = ahead > most ? rival : best;
-      most = ahead > most ? ahead : most;
-    }
-    return best;
-  }
+  void assign(std::size_t own, const double* points, std::span<std::size_t> assigned) const;
 
  private:
+  // kSize is the number of coordinates, or 0 if that is known only at run time.
+  template <std::size_t kSize>
+  void assign_sized(std::size_t own, const double* points, std::span<std::size_t> assigned) const;
+
   std::size_t levels_;
   std::size_t size_;
   std::vector<double> centers_;    // [level][coordinate]

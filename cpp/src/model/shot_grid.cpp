@@ -5,9 +5,24 @@
 
 #include "model/checks.hpp"
 #include "model/pulse_cursor.hpp"
+#include "model/qudit_rates.hpp"
+#include "model/short_step.hpp"
 #include "quditsme/trajectories.hpp"
 
 namespace quditsme {
+namespace {
+
+// Constant weights need no samples, but jumps are cheaper in short ones, if a few are enough.
+std::size_t convenient_samples(const Device& device, const Readout& readout, double duration) {
+  double fastest = 0;
+  for (std::size_t j = 0; j < device.levels(); ++j) {
+    fastest = std::max(fastest, std::abs(field_decay(device, readout, j)));
+  }
+  const double needed = fastest * duration / ShortSteps::kReach;
+  return has_transitions(device) && needed < 2048 ? static_cast<std::size_t>(needed) + 1 : 1;
+}
+
+}  // namespace
 
 void validate_for_shots(const Device& device, const Readout& readout) {
   validate(device);
@@ -22,8 +37,9 @@ ShotGrid::ShotGrid(const Device& device, const Readout& readout, const Integrati
   samples_ = sample_count(readout, dt_);
   if (integration.weights.empty()) {
     if (!every_sample) {
-      dt_ = duration();
-      samples_ = 1;
+      const double whole = duration();
+      samples_ = convenient_samples(device, readout, whole);
+      dt_ = whole / static_cast<double>(samples_);
     }
     kernels_.assign(samples_, 1 / duration());
   } else {
@@ -67,13 +83,11 @@ void ShotGrid::set_kernels(const std::vector<Complex>& weights, const Readout& r
 }
 
 std::size_t ShotGrid::cell_at(double time) const {
-  // Only the pulse's edges within samples, and rounding, move a cell from its sample's number.
   const std::size_t sample = std::min(static_cast<std::size_t>(time / dt_), samples_ - 1);
-  const std::size_t first = std::max<std::size_t>(sample, 1);
-  const std::size_t last = std::min(sample + 2 + cells_.size() - samples_, cells_.size());
-  const std::span<const Cell> near = std::span(cells_).subspan(first, last - first);
-  const auto started = std::ranges::upper_bound(near, time, {}, &Cell::start) - near.begin();
-  return first - 1 + static_cast<std::size_t>(started);
+  // Only the pulse's edges within samples, and rounding, move a cell from its sample's number.
+  if (cells_[sample].start <= time && precedes_next(time, sample)) return sample;
+  const auto later = std::ranges::upper_bound(cells_, time, {}, &Cell::start);
+  return static_cast<std::size_t>(later - cells_.begin()) - 1;
 }
 
 }  // namespace quditsme

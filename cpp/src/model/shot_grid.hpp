@@ -18,7 +18,7 @@ struct Cell {
 
 class ShotGrid {
  public:
-  // Checks its inputs. Constant weights make the whole run one sample, unless `every_sample`.
+  // Checks its inputs. With constant weights it picks samples of its own, unless `every_sample`.
   ShotGrid(const Device& device, const Readout& readout, const Integration& integration,
            bool every_sample, Progress& progress);
 

@@ -28,6 +28,7 @@ ShotTables::ShotTables(const Device& device, const Readout& readout, const ShotG
       entries_(entry(grid.cells().size(), device.levels())) {
   for (std::size_t j = 0; j < device.levels(); ++j) {
     decays_.push_back(field_decay(device, readout, j));
+    short_steps_.emplace_back(decays_.back());
   }
   sum_constant_terms(device, readout);
   if (stride_ > 0) fill_forwards(progress);
@@ -102,59 +103,84 @@ void ShotTables::fill_backwards(Progress& progress) {
   }
 }
 
-void ShotTables::add_rest(double sign, std::size_t cell, std::size_t level,
-                          Scratch& scratch) const {
-  const Complex* responses = &entries_[entry(cell, level) + sources_];
-  const Complex* rests = responses + weights_;
-  for (std::size_t w = 0, m = 0; w < weights_; ++w) {
-    for (std::size_t s = 0; s < sources_; ++s, ++m) {
-      scratch.sums[m] += sign * (rests[m] + responses[w] * scratch.fields[s]);
+template <class State>
+inline void ShotTables::add_rest(double sign, std::size_t cell, std::size_t level,
+                                 State& state) const {
+  const Complex* response = &entries_[entry(cell, level) + sources_];
+  const Complex* rests = response + weights_;
+  for (std::size_t m = 0; m < state.sums.size(); m += state.fields.size(), ++response) {
+    for (std::size_t s = 0; s < state.fields.size(); ++s) {
+      state.sums[m + s] += sign * (rests[m + s] + *response * state.fields[s]);
     }
   }
 }
 
-void ShotTables::advance(const Cell& cell, std::size_t level, double length,
-                         Scratch& scratch) const {
-  const FieldStep step(decays_[level], length);
-  const Complex* kernel = grid_->kernel(cell.sample);
-  for (std::size_t s = 0; s < sources_; ++s) {
+template <class State, class Step>
+inline void ShotTables::advance(const Cell& cell, const Step& step, State& state) const {
+  for (std::size_t s = 0; s < state.fields.size(); ++s) {
     const Complex drive = source_drive(cell, s);
-    const Complex integral = step.integral(scratch.fields[s], drive);
-    scratch.fields[s] = step.end(scratch.fields[s], drive);
-    for (std::size_t w = 0; w < weights_; ++w)
-      scratch.sums[w * sources_ + s] += kernel[w] * integral;
+    const Complex integral = step.integral(state.fields[s], drive);
+    state.fields[s] = step.end(state.fields[s], drive);
+    const Complex* kernel = grid_->kernel(cell.sample);
+    for (std::size_t m = 0; m < state.sums.size(); m += state.fields.size(), ++kernel) {
+      state.sums[m + s] += *kernel * integral;
+    }
   }
 }
 
 // The cells that hold a jump are integrated step by step, and the tables bridge those between.
-void ShotTables::integrate(const Path& path, Scratch& scratch) const {
+template <class State>
+inline void ShotTables::walk(const Path& path, State& state) const {
   const std::vector<Cell>& cells = grid_->cells();
   std::size_t level = path.initial;
   std::size_t reached = 0;
-  const Complex* totals = &entries_[entry(0, level) + sources_ + weights_];
-  scratch.sums.assign(totals, totals + weights_ * sources_);
-  scratch.fields.resize(sources_);
+  std::copy_n(&entries_[entry(0, level) + sources_ + weights_], state.sums.size(),
+              state.sums.begin());
   for (auto jump = path.jumps.begin(); jump != path.jumps.end();) {
     const std::size_t c = grid_->cell_at(jump->time);
     const Cell& cell = cells[c];
-    // What differs from the level's own field rings down.
-    const Complex kept =
-        reached == 0 ? 0 : std::exp(decays_[level] * (cells[reached].start - cell.start));
-    for (std::size_t s = 0; s < sources_; ++s) {
-      const Complex excess = scratch.fields[s] - entries_[entry(reached, level) + s];
-      scratch.fields[s] = entries_[entry(c, level) + s] + kept * excess;
+    for (std::size_t s = 0; s < state.fields.size(); ++s) {
+      Complex field = entries_[entry(c, level) + s];
+      if (reached > 0) {
+        // What differs from the level's own field rings down.
+        const Complex excess = state.fields[s] - entries_[entry(reached, level) + s];
+        field += excess * std::exp(decays_[level] * (cells[reached].start - cell.start));
+      }
+      state.fields[s] = field;
     }
-    add_rest(-1, c, level, scratch);
-    double done = 0;
-    for (; jump != path.jumps.end() && grid_->precedes_next(jump->time, c); ++jump) {
-      advance(cell, level, jump->time - cell.start - done, scratch);
-      done = jump->time - cell.start;
-      level = jump->to;
+    add_rest(-1, c, level, state);
+    for (double done = 0;; level = (jump++)->to) {
+      const bool jumps = jump != path.jumps.end() && grid_->precedes_next(jump->time, c);
+      const double length = std::max(0.0, (jumps ? jump->time - cell.start : cell.length) - done);
+      if (short_steps_[level].covers(length)) {
+        advance(cell, short_steps_[level].over(length), state);
+      } else {
+        advance(cell, FieldStep(decays_[level], length), state);
+      }
+      done += length;
+      if (!jumps) break;
     }
-    advance(cell, level, std::max(0.0, cell.length - done), scratch);
     reached = c + 1;
-    add_rest(1, reached, level, scratch);
+    add_rest(1, reached, level, state);
   }
+}
+
+template <std::size_t kWeights>
+void ShotTables::walk_cold(const Path& path, Scratch& scratch) const {
+  struct {
+    std::array<Complex, kWeights> sums;
+    std::array<Complex, 1> fields;
+  } state;
+  walk(path, state);
+  for (std::size_t w = 0; w < kWeights; ++w) scratch.sums[w] = state.sums[w];
+}
+
+void ShotTables::integrate(const Path& path, Scratch& scratch) const {
+  scratch.sums.resize(weights_ * sources_);
+  if (weights_ == 1 && !is_thermal()) return walk_cold<1>(path, scratch);
+  if (weights_ == 2 && !is_thermal()) return walk_cold<2>(path, scratch);
+  scratch.fields.resize(sources_);
+  walk(path, scratch);
 }
 
 void ShotTables::write_mean(const Scratch& scratch, double* mean) const {

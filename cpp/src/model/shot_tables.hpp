@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "model/level_paths.hpp"
+#include "model/short_step.hpp"
 #include "model/shot_grid.hpp"
 
 namespace quditsme {
@@ -53,8 +54,16 @@ class ShotTables {
   void sum_constant_terms(const Device& device, const Readout& readout);
   void fill_forwards(Progress& progress);
   void fill_backwards(Progress& progress);
-  void add_rest(double sign, std::size_t cell, std::size_t level, Scratch& scratch) const;
-  void advance(const Cell& cell, std::size_t level, double length, Scratch& scratch) const;
+
+  // State is Scratch, or has arrays of fixed sizes in its place, which stay in registers.
+  template <class State>
+  void walk(const Path& path, State& state) const;
+  template <std::size_t kWeights>
+  void walk_cold(const Path& path, Scratch& scratch) const;
+  template <class State>
+  void add_rest(double sign, std::size_t cell, std::size_t level, State& state) const;
+  template <class State, class Step>
+  void advance(const Cell& cell, const Step& step, State& state) const;
 
   const ShotGrid* grid_;
   std::size_t weights_;
@@ -64,9 +73,10 @@ class ShotTables {
   std::size_t stride_;  // 0 without T1, when only the totals are needed
   Complex gain_;
   double thermal_gain_;
-  std::vector<Complex> decays_;       // [level]
-  std::vector<Complex> offsets_;      // [weight]: the geometry's
-  std::vector<Complex> white_noise_;  // [weight][weight]
+  std::vector<Complex> decays_;          // [level]
+  std::vector<ShortSteps> short_steps_;  // [level]
+  std::vector<Complex> offsets_;         // [weight]: the geometry's
+  std::vector<Complex> white_noise_;     // [weight][weight]
   std::vector<Complex> entries_;
   std::vector<Moments> jump_free_;  // [level]
 };

@@ -18,9 +18,11 @@ void spread(const double* from, std::size_t rows, double* to) {
 
 }  // namespace
 
-void draw_batch_uniforms(std::uint64_t seed, std::uint64_t batch,
-                         std::span<double, kBatch> numbers) {
-  QUDITSME_SELECT(draw_uniforms)({seed, batch, Stream::levels}, kBatch / 2, numbers.data());
+void draw_initial_levels(std::uint64_t seed, std::uint64_t batch, std::span<const double> starts,
+                         std::span<double, kBatch> numbers,
+                         std::span<std::int16_t, kBatch> levels) {
+  QUDITSME_SELECT(draw_levels)({seed, batch, Stream::levels}, starts.data(), starts.size(), kBatch,
+                               numbers.data(), levels.data());
 }
 
 void draw_jump_uniforms(std::uint64_t seed, std::uint64_t shot, std::size_t jump,

@@ -11,9 +11,9 @@ namespace quditsme {
 // Shots come in batches that start at multiples of this, and share their streams.
 inline constexpr std::size_t kBatch = 128;
 
-// [shot]: the uniform numbers that choose a batch's initial levels and first jumps.
-void draw_batch_uniforms(std::uint64_t seed, std::uint64_t batch,
-                         std::span<double, kBatch> numbers);
+// [shot]: a batch's uniform numbers, and the initial levels that they pick from rising `starts`.
+void draw_initial_levels(std::uint64_t seed, std::uint64_t batch, std::span<const double> starts,
+                         std::span<double, kBatch> numbers, std::span<std::int16_t, kBatch> levels);
 
 // The two uniform numbers of one jump of one shot.
 void draw_jump_uniforms(std::uint64_t seed, std::uint64_t shot, std::size_t jump,

@@ -22,6 +22,25 @@ double residual_photons(const Device& device, const Readout& readout, Progress& 
   return most;
 }
 
+// Adds a batch of one level to the counts [assigned level], with its jumps and without them.
+void tally(const Batch& batch, const NearestCenter& classifier, double* counts, double* jump_free) {
+  const std::size_t size = batch.points.size() / kBatch;
+  const auto own = static_cast<std::size_t>(batch.initial[0]);
+  std::array<std::size_t, kBatch> assigned{};
+  const std::span<std::size_t> wanted(&assigned[batch.first], batch.last - batch.first);
+  classifier.assign(own, &batch.points[batch.first * size], wanted);
+  std::array<int, kMaxLevels> found{};
+  for (const std::size_t level : wanted) ++found[level];
+  for (std::size_t level = 0; level < classifier.levels(); ++level) counts[level] += found[level];
+
+  for (const std::size_t place : batch.jumped) --found[assigned[place]];
+  const std::span<std::size_t> spared(assigned.data(), batch.jumped.size());
+  classifier.assign(own, batch.jump_free.data(), spared);
+  for (const std::size_t level : spared) ++found[level];
+  for (std::size_t level = 0; level < classifier.levels(); ++level)
+    jump_free[level] += found[level];
+}
+
 }  // namespace
 
 Assessment assess(const Device& device, const Readout& readout, const Integration& integration,
@@ -42,21 +61,15 @@ Assessment assess(const Device& device, const Readout& readout, const Integratio
   const auto work = static_cast<double>(levels * shots.count);
   const Tasks tasks{.count = levels * parts.count(),
                     .work = work,
-                    .seconds = work * static_cast<double>(tables.dimensions()) *
-                               ShotSampler::kSecondsPerCoordinate,
+                    .seconds = sampler.seconds(work),
                     .total = counts};
   run_tasks(tasks, execution.threads, progress,
             [&](std::size_t task, double* share, const Heartbeat& heartbeat) {
               const std::size_t j = task % levels;
               const auto [first, last] = parts[task / levels];
               const ShotRange range{first + j * kShotsOfALevel, last + j * kShotsOfALevel};
-              sampler.draw(paths[j], range, heartbeat, [&](const Shot& shot) {
-                std::size_t assigned = classifier.assign(j, shot.point);
-                ++share[j * levels + assigned];
-                if (shot.jump_free != nullptr) {
-                  assigned = classifier.assign(j, {shot.jump_free, shot.point.size()});
-                }
-                ++share[(levels + j) * levels + assigned];
+              sampler.draw(paths[j], range, heartbeat, [&](const Batch& batch) {
+                tally(batch, classifier, share + j * levels, share + (levels + j) * levels);
               });
             });
   for (double& count : counts) count /= static_cast<double>(shots.count);

@@ -124,7 +124,7 @@ double log_assignment_error(const Device& device, const Readout& readout,
       const double* direction = &directions[point * (levels - 1)];
       total += (1 - chance) * region.error(tables.jump_free()[j].mean, direction);
       if (chance == 0) continue;
-      paths.draw(chance * unit(point), j, point, path);
+      paths.draw(j, chance * unit(point), j, point, path);
       tables.integrate(path, scratch);
       tables.write_mean(scratch, jumped.data());
       total += chance * region.error(jumped, direction);

@@ -1,9 +1,10 @@
 // Integrated shots: a path of levels, and one draw from the Gaussian that it gives.
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <functional>
 
-#include "model/gaussian.hpp"
 #include "model/shot_tables.hpp"
 #include "run/shot_noise.hpp"
 #include "run/team.hpp"
@@ -37,86 +38,54 @@ class ShotTasks {
   std::size_t size_;
 };
 
-struct Shot {
-  std::uint64_t number;
-  std::size_t initial;
-  std::size_t final;
-  std::span<const double> point;  // [weight][quadrature]
-  const double* jump_free;        // what the same noise gives without the jumps; null if none
+// The shots of one batch, by their place in it.
+struct Batch {
+  std::uint64_t start = 0;  // the number of the shot in place 0
+  std::size_t first = 0;    // the places that were asked for
+  std::size_t last = 0;
+  std::array<double, kBatch> uniforms{};
+  std::array<std::int16_t, kBatch> initial{};
+  std::array<std::int16_t, kBatch> final{};
+  std::vector<double> points;       // [place][weight][quadrature]
+  std::vector<std::size_t> jumped;  // places
+  std::vector<double> jump_free;    // for each of those, the point that its noise gives alone
+
+  // Moves to the first batch of a range, and picks its initial levels.
+  void begin(ShotRange range, const LevelPaths& paths, std::uint64_t seed);
 };
 
 class ShotSampler {
  public:
-  static constexpr std::size_t kShotsPerTask = 16 * kBatch;
-  static constexpr double kSecondsPerCoordinate = 1e-8;
+  static constexpr std::size_t kShotsPerTask = 32 * kBatch;
 
   // Keeps a reference to the tables.
   ShotSampler(const ShotTables& tables, std::uint64_t seed);
 
-  // Calls visit(shot) for each, and beats once for each.
-  template <class Visit>
-  void draw(const LevelPaths& paths, ShotRange range, const Heartbeat& heartbeat,
-            const Visit& visit) const {
-    switch (tables_->dimensions()) {
-      case 1:
-        return draw_sized<1>(paths, range, heartbeat, visit);
-      case 2:
-        return draw_sized<2>(paths, range, heartbeat, visit);
-      case 4:
-        return draw_sized<4>(paths, range, heartbeat, visit);
-      default:
-        return draw_sized<0>(paths, range, heartbeat, visit);
-    }
+  // A rough guess of the time that this many shots take.
+  [[nodiscard]] double seconds(double shots) const {
+    return 1e-8 * shots * static_cast<double>(size_);
   }
+
+  // Calls `visit` for each batch. The heartbeat counts shots.
+  void draw(const LevelPaths& paths, ShotRange range, const Heartbeat& heartbeat,
+            const std::function<void(const Batch&)>& visit) const;
 
  private:
   struct Workspace {
     Path path;
     ShotTables::Scratch scratch;
-    std::vector<double> point;
     std::vector<double> factor;
   };
 
-  // The point of the workspace's path.
-  void place_jumped(const double* normals, Workspace& work) const;
-
   // kSize is the number of coordinates, or 0 if that is known only at run time.
-  template <std::size_t kSize, class Visit>
-  void draw_sized(const LevelPaths& paths, ShotRange range, const Heartbeat& heartbeat,
-                  const Visit& visit) const {
-    const std::size_t size = kSize == 0 ? tables_->dimensions() : kSize;
-    Normals normals(seed_, Stream::record, kBatch * size);
-    std::array<double, kBatch> uniforms{};
-    std::array<double, kSize == 0 ? 2 * kMaxWeights : kSize> point{};
-    Workspace work;
-    for (std::uint64_t number = range.first; number < range.last;) {
-      const std::uint64_t batch = number / kBatch;
-      const std::uint64_t last = std::min((batch + 1) * kBatch, range.last);
-      heartbeat.beat(heartbeat.context, static_cast<double>(last - number));
-      draw_batch_uniforms(seed_, batch, uniforms);
-      normals.restart(batch);
-      const double* block = normals.next_block();
-      for (; number < last; ++number) {
-        const double uniform = uniforms[number % kBatch];
-        const double* noise = block + number % kBatch * size;
-        const std::size_t level = paths.initial(uniform);
-        for (std::size_t i = 0; i < size; ++i) {
-          const std::size_t row = level * size + i;
-          point[i] = centers_[row] + dot(&factors_[row * size], noise, i + 1);
-        }
-        if (uniform >= paths.jump_threshold(level)) {
-          visit(Shot{number, level, level, {point.data(), size}, nullptr});
-          continue;
-        }
-        paths.draw(uniform, seed_, number, work.path);
-        place_jumped(noise, work);
-        visit(Shot{number, level, work.path.final(), {work.point.data(), size}, point.data()});
-        if (work.path.jumps.size() > kBatch) heartbeat.beat(heartbeat.context, 0);
-      }
-    }
-  }
+  template <std::size_t kSize>
+  void place_jump_free(const LevelPaths& paths, const double* normals, Batch& batch) const;
+
+  // The point of the workspace's path.
+  void place_jumped(const double* normals, Workspace& work, double* point) const;
 
   const ShotTables* tables_;
+  std::size_t size_;
   std::uint64_t seed_;
   std::vector<double> centers_;  // [level][coordinate]
   std::vector<double> factors_;  // [level][coordinate][normal]

@@ -15,19 +15,6 @@ namespace {
 constexpr double kSecondsPerSample = 2e-8;
 constexpr std::size_t kSamplesPerTask = 20'000;
 
-inline void write_shot(const Shot& shot, std::size_t row, const ShotOutputs& outputs) {
-  if (!outputs.iq.empty()) {
-    for (std::size_t i = 0; i < shot.point.size(); ++i) {
-      outputs.iq[row * shot.point.size() + i] = shot.point[i];
-    }
-  }
-  if (!outputs.initial_level.empty()) {
-    outputs.initial_level[row] = static_cast<std::int16_t>(shot.initial);
-  }
-  if (!outputs.final_level.empty())
-    outputs.final_level[row] = static_cast<std::int16_t>(shot.final);
-}
-
 // One call of sample_shots, checked.
 struct ShotRun {
   const Device* device;
@@ -37,18 +24,27 @@ struct ShotRun {
   Shots shots;
   ShotOutputs outputs;
 
+  void write(const Batch& batch) const {
+    const auto copy = [&](const auto& values, auto output) {
+      if (output.empty()) return;
+      const std::size_t size = values.size() / kBatch;
+      std::copy(values.data() + batch.first * size, values.data() + batch.last * size,
+                &output[(batch.start + batch.first - shots.first) * size]);
+    };
+    copy(batch.points, outputs.iq);
+    copy(batch.initial, outputs.initial_level);
+    copy(batch.final, outputs.final_level);
+  }
+
   void draw_points(int threads, Progress& progress) const {
     const ShotTables tables(*device, *readout, *grid, progress);
     const ShotSampler sampler(tables, shots.seed);
     const ShotTasks parts(shots, ShotSampler::kShotsPerTask);
     const auto count = static_cast<double>(shots.count);
-    const double seconds =
-        count * static_cast<double>(tables.dimensions()) * ShotSampler::kSecondsPerCoordinate;
-    run_tasks({.count = parts.count(), .work = count, .seconds = seconds}, threads, progress,
-              [&](std::size_t task, double* /*share*/, const Heartbeat& heartbeat) {
-                sampler.draw(*paths, parts[task], heartbeat, [&](const Shot& shot) {
-                  write_shot(shot, shot.number - shots.first, outputs);
-                });
+    run_tasks({.count = parts.count(), .work = count, .seconds = sampler.seconds(count)}, threads,
+              progress, [&](std::size_t task, double* /*share*/, const Heartbeat& heartbeat) {
+                sampler.draw(*paths, parts[task], heartbeat,
+                             [this](const Batch& batch) { write(batch); });
               });
   }
 
@@ -64,18 +60,21 @@ struct ShotRun {
 
   void record_range(ShotRange range, const Heartbeat& heartbeat) const {
     Recorder recorder(*device, *readout, *grid, shots.seed);
-    std::array<double, kBatch> uniforms{};
-    std::vector<double> point(grid->weights() * readout->quadratures());
+    const std::size_t size = grid->weights() * readout->quadratures();
+    const std::size_t length = grid->samples() * readout->quadratures();
+    Batch batch{.points = std::vector<double>(kBatch * size)};
     Path path;
-    for (std::uint64_t number = range.first; number < range.last; ++number) {
-      if (number == range.first || number % kBatch == 0) {
-        draw_batch_uniforms(shots.seed, number / kBatch, uniforms);
+    for (; range.first < range.last; range.first = batch.start + kBatch) {
+      batch.begin(range, *paths, shots.seed);
+      for (std::size_t place = batch.first; place < batch.last; ++place) {
+        const std::uint64_t number = batch.start + place;
+        paths->draw(static_cast<std::size_t>(batch.initial[place]), batch.uniforms[place],
+                    shots.seed, number, path);
+        recorder.record(path, number, &outputs.records[(number - shots.first) * length],
+                        &batch.points[place * size], heartbeat);
+        batch.final[place] = static_cast<std::int16_t>(path.final());
       }
-      paths->draw(uniforms[number % kBatch], shots.seed, number, path);
-      const std::size_t row = number - shots.first;
-      double* record = &outputs.records[row * grid->samples() * readout->quadratures()];
-      recorder.record(path, number, record, point.data(), heartbeat);
-      write_shot({number, path.initial, path.final(), point, nullptr}, row, outputs);
+      write(batch);
     }
   }
 };
