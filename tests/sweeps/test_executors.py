@@ -87,7 +87,7 @@ def test_the_command_line_reaches_a_dask_cluster(client, tmp_path):
 
 
 def test_a_large_ensemble_is_split_across_workers_with_the_same_bits(client):
-    readout = paper_readout(duration=3000 * ns)
+    readout = paper_readout(duration=3000 * ns, detection="homodyne")
     run = functools.partial(qs.sweep, qs.solve_sme, DEVICE, readout, {}, state=[1, 1, 1], seed=2)
     with pytest.importorskip("distributed").get_task_stream(client) as stream:
         spread = run(trajectories=45_000, executor=client)

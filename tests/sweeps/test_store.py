@@ -208,3 +208,15 @@ def test_boxes_cover_a_stretch_of_the_grid_in_order(shape, data):
     stop = data.draw(st.integers(start + 1, flat.size))
     parts = [flat.reshape(shape)[where].ravel() for where, _ in _boxes(start, stop, tuple(shape))]
     assert np.concatenate(parts).tolist() == list(range(start, stop))
+
+
+def test_only_the_globals_that_a_function_reads_are_its_inputs(tmp_path):
+    notebook = {"gain": 2}
+    exec("def mine(device, readout): return gain * readout.eta", notebook)
+    run = functools.partial(sweep, notebook["mine"], {"eta": [0.25]}, store=tmp_path)
+    run()
+    notebook["eta"] = "a later cell's own"
+    assert run().value.item() == 0.5
+    notebook["gain"] = 3
+    with pytest.raises(ValueError, match="differ in gain in mine"):
+        run()

@@ -111,7 +111,8 @@ def _condensed(dataset: "xarray.Dataset", name: str) -> tuple["xarray.DataArray"
 
 def _entries(array: "xarray.DataArray", rank: int) -> dict[str, NDArray[Any]]:
     """The first few real entries, less those of a matrix that are zero or mirror another."""
-    values, entries = array.values, {}
+    values = array.values
+    entries: dict[str, NDArray[Any]] = {}
     for index in np.ndindex(values.shape[rank:]):
         entry = values[(..., *index)]
         if array.dims[rank:] == ("row", "column") and index[0] >= index[1]:

@@ -97,11 +97,13 @@ class Store:
                 table.add(block)
 
     def finished(self) -> "xarray.Dataset | None":
-        """The Dataset, if every point has succeeded."""
+        """The Dataset, if every point has succeeded. It then replaces the single points."""
         if not self._result.exists():
             return None
         dataset = opened_sweep(_netcdf.open_lazily(self._result), self._result)
         if not dataset.attrs.get("failed_points"):
+            for part in self._parts():
+                part.unlink()
             return dataset
         dataset.close()
         return None
@@ -112,12 +114,10 @@ class Store:
             self._result.unlink(missing_ok=True)
 
     def finish(self, table: GridTable, blocks: Iterable[Block]) -> "xarray.Dataset":
-        """Write the Dataset, which replaces the single points unless some are to be tried again."""
+        """Write the Dataset, and open it."""
         table.write(blocks, self._result)
-        if not table.frame.attrs["failed_points"]:
-            for part in self._parts():
-                part.unlink()
-        return self.load()
+        finished = self.finished()
+        return self.load() if finished is None else finished
 
     def load(self) -> "xarray.Dataset":
         """The Dataset. That of an unfinished sweep has NaN at the points that are to come."""

@@ -27,7 +27,7 @@ _LANES = 8
 class Counting(NamedTuple):
     """The names with which a solver counts its ensemble."""
 
-    count: str
+    size: str
     first: str
     axis: str
 
@@ -42,7 +42,7 @@ def pieces(
     counting: Counting, device: Device, readout: Readout, arguments: Mapping[str, Any]
 ) -> list[range]:
     """The members of each piece, or no pieces if the ensemble is small or not valid."""
-    count, first, dt = (arguments[name] for name in (counting.count, counting.first, "dt"))
+    count, first, dt = (arguments[name] for name in (counting.size, counting.first, "dt"))
     if not (isinstance(count, Integral) and isinstance(first, Integral) and isinstance(dt, Real)):
         return []
     if not 0 < float(dt) < math.inf:
@@ -67,12 +67,12 @@ def require_room(counting: Counting, piece: Result, members: int, count: int) ->
     """Refuse an ensemble of ``count`` that would not fit, judging by one piece of it."""
     arrays = (a for _, layout, a in piece.variables() if layout.dims[:1] == (counting.axis,))
     size = 2 * sum(array.nbytes for array in arrays) / members * count
-    require_memory(size, f"Joining {count:,} {counting.count}", "Run fewer, or keep less.")
+    require_memory(size, f"Joining {count:,} {counting.size}", "Run fewer, or keep less.")
 
 
 def joined(counting: Counting, parts: Sequence[Result], sizes: Sequence[int]) -> Result:
     """The result of the whole ensemble."""
-    changes: dict[str, Any] = {"inputs": {**parts[0].inputs, counting.count: sum(sizes)}}
+    changes: dict[str, Any] = {"inputs": {**parts[0].inputs, counting.size: sum(sizes)}}
     for field in dataclasses.fields(parts[0]):
         arrays = [getattr(part, field.name) for part in parts]
         if "layout" not in field.metadata or arrays[0] is None:

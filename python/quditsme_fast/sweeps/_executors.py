@@ -92,9 +92,9 @@ class _Local:
         self._can_spread = cores > 1 and not multiprocessing.current_process().daemon
         many = job.grid.size > 4 * cores
         self._tries_here = is_ours(job.function) and (job.is_threaded or many)
-        self._is_threaded = job.is_threaded
+        self._busy_cores = 0.0
         self._processes = 0
-        self._pool: Any = None
+        self._pool: Executor | None = None
 
     def count(self, waiting: int, seconds: float | None) -> int:
         if self._can_spread and not self._processes and self._is_pool_faster(waiting, seconds):
@@ -108,23 +108,25 @@ class _Local:
     def _is_pool_faster(self, waiting: int, seconds: float | None) -> bool:
         if waiting == 1 or not self._tries_here:
             return waiting > 1
-        # A solver's own threads share a point well if it lasts some milliseconds a core.
-        if seconds is None or (self._is_threaded and seconds > 2e-3 * self._cores):
-            return False
-        return waiting * seconds > _SECONDS_WORTH_A_POOL
+        is_idle = self._busy_cores < 0.85 * self._cores
+        return seconds is not None and is_idle and waiting * seconds > _SECONDS_WORTH_A_POOL
 
     def submit(self, task: Task) -> Future[Outcome]:
-        future: Future[Outcome] = Future()
         if not self._processes:
-            future.set_result(work(self._parcel, task, self._cores))
-            return future
+            return self._run_here(task)
         threads = self._cores // self._processes
         self._pool = self._pool or _start_pool(self._processes, threads)
         try:
-            future = self._pool.submit(work, self._parcel, task, threads)
+            return self._pool.submit(work, self._parcel, task, threads)
         except BrokenExecutor:
             self.close(())
             return self.submit(task)
+
+    def _run_here(self, task: Task) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        wall, processor = time.perf_counter(), time.process_time()
+        future.set_result(work(self._parcel, task, self._cores))
+        self._busy_cores = (time.process_time() - processor) / (time.perf_counter() - wall)
         return future
 
     def recover(self, error: TravelError) -> None:
@@ -134,7 +136,7 @@ class _Local:
 
     def close(self, unfinished: Iterable[Future[Outcome]]) -> None:
         if self._pool is not None:
-            self._pool.shutdown(kill_workers=True)
+            self._pool.shutdown(kill_workers=True)  # type: ignore[call-arg]
             self._pool = None
 
 

@@ -1,6 +1,7 @@
 """Digests of a sweep's inputs, by which a store knows its own sweep again."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import os
@@ -33,7 +34,7 @@ def fingerprint(job: Job) -> dict[str, str]:
     while waiting:
         label, value = waiting.pop(0)
         found: list[types.FunctionType] = []
-        digests[label] = _digest(value, found, _DEEPEST)
+        digests[label] = _digest(value, found)
         for function in found:
             if function not in visited:
                 visited.add(function)
@@ -48,16 +49,18 @@ def _outside(function: types.FunctionType) -> Iterator[tuple[str, object]]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         if cell != types.CellType():  # An empty cell is a variable that is not yet assigned.
             yield name, cell.cell_contents
-    for name in sorted(_names(function.__code__) & function.__globals__.keys()):
+    for name in sorted(_global_names(function.__code__) & function.__globals__.keys()):
         yield name, function.__globals__[name]
 
 
-def _names(code: types.CodeType) -> set[str]:
-    inner = (_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
-    return set(code.co_names).union(*inner)
+def _global_names(code: types.CodeType) -> set[str]:
+    loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    inner = (_global_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
+    return {step.argval for step in loads}.union(*inner)
 
 
-def _digest(value: Any, found: list[types.FunctionType], depth: int) -> str:
+def _digest(value: Any, found: list[types.FunctionType], outer: tuple[int, ...] = ()) -> str:
+    """``outer`` identifies the values that hold this one, which may refer back to them."""
     digest = hashlib.sha256()
     if isinstance(value, np.generic):
         value = value.item()
@@ -68,11 +71,11 @@ def _digest(value: Any, found: list[types.FunctionType], depth: int) -> str:
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         digest.update(f"{value.dtype}{value.shape}".encode())
         digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
-    elif depth:
-        parts = [_digest(part, found, depth - 1) for part in _parts(value, found)]
-        digest.update(
-            "".join(sorted(parts) if isinstance(value, Mapping | Set) else parts).encode()
-        )
+    elif id(value) not in outer and len(outer) < _DEEPEST:
+        parts = [_digest(part, found, (*outer, id(value))) for part in _parts(value, found)]
+        if isinstance(value, Mapping | Set):
+            parts.sort()
+        digest.update("".join(parts).encode())
     return digest.hexdigest()[:16]
 
 
@@ -96,7 +99,7 @@ def _parts(value: Any, found: list[types.FunctionType]) -> Any:
             return value.__code__, value.__defaults__, value.__kwdefaults__
         case type() if is_users(value):
             members = vars(value).items()
-            return [m for m in members if m[0] == "__call__" or not m[0].startswith("_")]
+            return [m for m in members if m[0] == "__call__" or not m[0].startswith("__")]
         case np.random.Generator():
             return [value.bit_generator.state]
     if hasattr(value, "__qualname__"):

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import reprlib
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Mapping, Set
 from numbers import Number
 from typing import Any
 
@@ -16,9 +16,9 @@ from ..experiment import Device, Readout
 MAX_POINTS = 10_000_000
 
 DEVICE_FIELDS = tuple(field.name for field in dataclasses.fields(Device))
-READOUT_FIELDS = tuple(field.name for field in dataclasses.fields(Readout))
-PULSE_SCALES = ("amplitude", "duration")
-FIELDS = DEVICE_FIELDS + READOUT_FIELDS + PULSE_SCALES
+_PULSE_SCALES = ("amplitude", "duration")
+READOUT_KEYS = (*(field.name for field in dataclasses.fields(Readout)), *_PULSE_SCALES)
+FIELDS = DEVICE_FIELDS + READOUT_KEYS
 
 _HERTZ = ("kappa", "kappa_ext", "kerr", "resonator_frequency", "detuning", "amplitude")
 _UNITS = {
@@ -48,13 +48,14 @@ class Grid:
             index, places[name] = divmod(index, len(values))
         return places
 
+    def at(self, places: Mapping[str, int], names: Collection[str]) -> dict[str, Any]:
+        """The values at these places of those of ``names`` that are swept."""
+        return {name: v[places[name]] for name, v in self.values.items() if name in names}
+
     def describe(self, index: int) -> str:
         """A point's parameters, for a message."""
-        places = self.places(index)
-        parts = (
-            f"{name}={_written(name, self.values[name][places[name]])}" for name in self.values
-        )
-        return ", ".join(parts) or "the only point"
+        values = self.at(self.places(index), self.values)
+        return ", ".join(f"{n}={_written(n, v)}" for n, v in values.items()) or "the only point"
 
     def coordinates(self) -> dict[str, Any]:
         """Numbers and words label their axis. Other values are counted, and described beside."""
@@ -97,12 +98,12 @@ def _written(name: str, value: object) -> str:
 
 def changed_device(device: Device, values: Mapping[str, Any]) -> Device:
     """The device with some fields replaced."""
-    return dataclasses.replace(device, **values) if values else device
+    return dataclasses.replace(device, **values)
 
 
 def changed_readout(readout: Readout, values: Mapping[str, Any]) -> Readout:
     """The readout with some fields replaced, and then its pulse scaled."""
-    fields = {name: value for name, value in values.items() if name in READOUT_FIELDS}
-    if scales := {name: value for name, value in values.items() if name in PULSE_SCALES}:
+    fields = {name: value for name, value in values.items() if name not in _PULSE_SCALES}
+    if scales := {name: value for name, value in values.items() if name in _PULSE_SCALES}:
         fields["pulse"] = fields.get("pulse", readout.pulse).scaled(**scales)
-    return dataclasses.replace(readout, **fields) if fields else readout
+    return dataclasses.replace(readout, **fields)

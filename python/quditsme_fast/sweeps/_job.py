@@ -2,8 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, TypeVar
 
 from .. import _checks
 from ..experiment import Device, Readout
@@ -11,11 +11,12 @@ from ..results._blocks import Column
 from ..solvers import steady_state
 from . import _ensembles
 from ._columns import columns_of
-from ._grid import DEVICE_FIELDS, FIELDS, Grid, changed_device, changed_readout
+from ._grid import DEVICE_FIELDS, FIELDS, READOUT_KEYS, Grid, changed_device, changed_readout
 from ._user_code import is_ours
 
-# The devices that a batch has made so far, by their places in the grid.
-Devices = dict[tuple[int, ...], Device]
+T = TypeVar("T", Device, Readout)
+
+_MOST_MADE = 500
 
 
 class Job:
@@ -45,6 +46,7 @@ class Job:
         self.name: str = getattr(self.function, "__name__", type(self.function).__name__)
         if self.function is steady_state:
             self.function = _steady_state
+        self._made: dict[object, Any] = {}
         self._read_signature()
 
     def _read_signature(self) -> None:
@@ -76,20 +78,40 @@ class Job:
             ) from None
 
     def call_at(
-        self, index: int, seed: int, devices: Devices
+        self, index: int, seed: int, doubts: list[str]
     ) -> tuple[Device, Readout, dict[str, Any]]:
-        """The device, the readout and the other arguments of one point."""
+        """The device, the readout and the other arguments of one point.
+
+        ``doubts`` is where the point's warnings gather.
+        """
         places = self.grid.places(index)
-        values = {name: self.grid.values[name][place] for name, place in places.items()}
-        fields = {name: value for name, value in values.items() if name in DEVICE_FIELDS}
-        if (key := tuple(places[name] for name in fields)) not in devices:
-            devices[key] = changed_device(self.device, fields)
-        arguments = {**self.arguments, **{name: values[name] for name in self._passed}}
+        device = self._changed(self.device, changed_device, DEVICE_FIELDS, places, doubts)
+        readout = self._changed(self.readout, changed_readout, READOUT_KEYS, places, doubts)
+        arguments = self.arguments | self.grid.at(places, self._passed)
         if self.takes_seed:
             arguments["seed"] = seed
         if "progress" in self._defaults:
             arguments["progress"] = False
-        return devices[key], changed_readout(self.readout, values), arguments
+        return device, readout, arguments
+
+    def _changed(
+        self,
+        original: T,
+        change: Callable[[T, dict[str, Any]], T],
+        names: Collection[str],
+        places: dict[str, int],
+        doubts: list[str],
+    ) -> T:
+        """Many points share a device or a readout, whose checks cost as much as a small point."""
+        key = tuple(place for place in places.items() if place[0] in names)
+        if not key:
+            return original
+        made: T = self._made.get(key) or change(original, self.grid.at(places, names))
+        # One that warns is made anew, so that each of its points has the warning.
+        is_small = not isinstance(made, Readout) or len(made.pulse.durations) <= _MOST_MADE
+        if is_small and not doubts and len(self._made) < _MOST_MADE:
+            self._made[key] = made
+        return made
 
     def pieces(self, device: Device, readout: Readout, arguments: dict[str, Any]) -> list[range]:
         """The pieces of a point's ensemble, if it is worth splitting."""

@@ -1,14 +1,17 @@
 """Telling the user's own code from installed code, and sending it to other processes."""
 
 import contextlib
+import functools
 import pickle
 import sys
 import sysconfig
+import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
+_MOST_KEPT_BYTES = 2**20
 
 
 def _module_name(function: object) -> str:
@@ -42,6 +45,7 @@ class Parcel:
         self._contents = contents
         self._modules = {_module_name(function) for function in functions if is_users(function)}
         self._packed: bytes | None = None
+        self._token = uuid.uuid4().int
 
     def pack(self) -> bytes:
         """The contents as bytes."""
@@ -57,13 +61,20 @@ class Parcel:
         """The contents. These bytes come from the sweep's own process, never from a file."""
         if self._contents is None:
             try:
-                self._contents = pickle.loads(self.pack())
+                unpack = _unpacked if len(self.pack()) < _MOST_KEPT_BYTES else _unpacked.__wrapped__
+                self._contents = unpack(self._token, self.pack())
             except Exception as error:
                 raise TravelError(f"A worker cannot unpack the call: {error!r}.") from None
         return self._contents
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_contents": None, "_packed": self.pack()}
+        return {"_contents": None, "_packed": self.pack(), "_token": self._token}
+
+
+@functools.lru_cache(maxsize=1)
+def _unpacked(token: int, packed: bytes) -> Any:
+    """A worker keeps a small job from one batch to the next, with the devices that it has made."""
+    return pickle.loads(packed)
 
 
 def _dumps(contents: object, by_value: Iterable[str]) -> bytes:

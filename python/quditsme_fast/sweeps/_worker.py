@@ -16,7 +16,7 @@ from .._typing import IntArray
 from ..results import Result
 from ..results._blocks import Block, Column, stack
 from ._columns import SelectionError
-from ._job import Devices, Job
+from ._job import Job
 from ._user_code import Parcel
 
 POINT_WARNING = "point_warning"
@@ -74,18 +74,15 @@ def work(parcel: Parcel, task: Task, threads: int) -> Outcome:
     """Compute a task on this many threads."""
     job: Job = parcel.open()
     outcome, rows, size = Outcome(), {}, 0
-    devices: Devices = {}
     with _openmp().limit(limits=threads), _WARNINGS.collected() as doubts:
         start = time.perf_counter()
         for index, seed in zip(task.indices.tolist(), task.seeds.tolist(), strict=True):
             outcome.started += 1
             with outcome.recording(index):
-                device, readout, arguments = job.call_at(index, seed, devices)
-                if doubts:
-                    devices.clear()  # Every point with this device is to get its warning.
+                device, readout, arguments = job.call_at(index, seed, doubts)
                 if task.piece is not None and job.counting is not None:
                     arguments[job.counting.first] = task.piece.start
-                    arguments[job.counting.count] = len(task.piece)
+                    arguments[job.counting.size] = len(task.piece)
                     outcome.piece = job.function(device, readout, **arguments), doubts.copy()
                 elif pieces := job.pieces(device, readout, arguments):
                     outcome.split[index] = pieces

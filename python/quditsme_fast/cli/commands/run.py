@@ -116,8 +116,8 @@ def _run_sweep(experiment: Experiment, out: Path, scheduler: str | None) -> int:
     start = time.perf_counter()
     with _client(scheduler) as client:
         call = (experiment.solver, experiment.device, experiment.readout, experiment.over)
-        options = {"executor": client, "store": out / "sweep", "select": experiment.select}
-        dataset = sweep(*call, **options, **experiment.arguments)
+        options = {"select": experiment.select, **experiment.arguments}
+        dataset = sweep(*call, executor=client, store=out / "sweep", **options)
     grid = " × ".join(f"{len(values)} {name}" for name, values in experiment.over.items())
     rows = {
         "seed": dataset.attrs["seed"],
