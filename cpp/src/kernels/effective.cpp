@@ -18,7 +18,6 @@ void run_group(const RunPlan& run, const EffectivePlan& plan, const Group& group
   EffectiveState<kLevels, kQuadratures> state(plan, run.levels);
   Real y[kChunk * kQuadratures];
   Real sums[kQuadratures]{};
-  Real log_likelihood{};
   std::size_t stop = 0;
   std::size_t reported = 0;
 
@@ -42,7 +41,7 @@ void run_group(const RunPlan& run, const EffectivePlan& plan, const Group& group
       state.update(sample, until - sample, y + (sample - first) * kQuadratures);
       sample = until;
       if (sample == run.stops[stop]) {
-        log_likelihood = state.write(stop, StateWriter(run, group, stop));
+        state.write(stop, StateWriter(run, group, stop));
         ++stop;
       }
     }
@@ -51,7 +50,7 @@ void run_group(const RunPlan& run, const EffectivePlan& plan, const Group& group
       reported = end;
     }
   }
-  store_totals(run, group, sums, log_likelihood);
+  store_totals(run, group, sums, state.log_likelihood());
 }
 
 template <std::size_t kQuadratures>

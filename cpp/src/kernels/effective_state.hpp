@@ -17,8 +17,11 @@ class EffectiveState {
  public:
   EffectiveState(const EffectivePlan& plan, std::size_t levels) : plan_(&plan), levels_(levels) {
     for (std::size_t j = 0; j < levels; ++j) {
-      unjumped_[j] = exponent_[j] = log2(broadcast(plan.populations[j]));
-      mantissa_[j] = broadcast(1);
+      now_.unjumped[j] = exponent_[j] = log2(broadcast(plan.populations[j]));
+      now_.mantissa[j] = broadcast(1);
+      const double decay = -log2(broadcast(plan.transitions[j * (levels + 1)]))[0];
+      decay_bits_ = decay > decay_bits_ ? decay : decay_bits_;
+      for (std::size_t k = j + 1; k < levels; ++k) rises_ |= plan.transitions[j * levels + k] > 0;
     }
     if (plan.relaxes) rescale();
   }
@@ -26,18 +29,21 @@ class EffectiveState {
   // Takes in y[sample - first][quadrature].
   void update(std::size_t first, std::size_t count, const Real* y) {
     const LevelTerms* terms = plan_->terms + first * levels();
-    const double swing = add_running_sums(terms, count, y);
-    if (!plan_->relaxes) return;
-    const double reach = swing * static_cast<double>(count);
-    if (drift_ + reach > kSafeBits && drift_ > 0) rescale();
-    if (reach > kSafeBits) {
-      relax_in_logarithms(terms, count, y);
-    } else if (swing <= 0.5) {
-      relax<exp2_near_zero>(terms, count, y);
-    } else {
-      relax<exp2_in_range>(terms, count, y);
+    if (!plan_->relaxes) {
+      attempt<Flow::none>(terms, count, y, kUnbounded);
+      return;
     }
-    drift_ += reach;
+    // Each way is cheaper than the next, and is tried if it would have served last time.
+    const double most = kSafeBits / static_cast<double>(count) - decay_bits_;
+    const double weak = most < 0.5 ? most : 0.5;
+    if (drift_ > kSafeBits) rescale();
+    if ((swing_ <= weak && !rises_ && attempt<Flow::weak_and_down>(terms, count, y, weak)) ||
+        (swing_ <= most && attempt<Flow::any>(terms, count, y, most))) {
+      drift_ += (swing_ + decay_bits_) * static_cast<double>(count);
+    } else {
+      attempt<Flow::none>(terms, count, y, kUnbounded);
+      relax_in_logarithms(terms, count, y);
+    }
   }
 
   // Adds what level 0 contributes to the likelihood, which the state does not depend on.
@@ -49,93 +55,107 @@ class EffectiveState {
     common_ += sum;
   }
 
-  // Calls writer.write(j, k, entry) for j <= k, and returns the natural log-likelihood.
+  // Calls writer.write(j, k, entry) for j <= k.
   template <class Writer>
-  QUDITSME_INLINE Real write(std::size_t stop, const Writer& writer) {
-    if (plan_->relaxes) {
-      rescale();
-    } else {
-      for (std::size_t j = 0; j < levels(); ++j) exponent_[j] = unjumped_[j];
+  QUDITSME_INLINE void write(std::size_t stop, const Writer& writer) {
+    if (!plan_->relaxes) {
+      for (std::size_t j = 0; j < levels(); ++j) exponent_[j] = now_.unjumped[j];
       take_out(lower_exponents());
     }
-    Real population[kRoom];
-    Real trace{};
-    for (std::size_t j = 0; j < levels(); ++j) {
-      population[j] = mantissa_[j] * exp2(exponent_[j]);
-      trace += population[j];
-    }
-    const Real inverse = 1 / trace;
+    const Real inverse = 1 / trace();
     Pair amplitude[kRoom];
     for (std::size_t k = 0; k < levels(); ++k) {
+      const Real population = now_.mantissa[k] * scale_[k];
       const double survival = plan_->log2_survival[stop * levels() + k];
-      const Real unjumped = exp2(min(unjumped_[k] + survival, broadcast(64)));
-      const Real size = sqrt(min(unjumped, population[k]) * inverse);
-      amplitude[k] = k == 0 ? Pair{size, Real{}} : size * phasor(turns_[k]);
-      writer.write(k, k, {population[k] * inverse, Real{}});
+      const Real unjumped = exp2(min(now_.unjumped[k] + survival, broadcast(3 * kSafeBits)));
+      const Real size = sqrt(min(unjumped, population) * inverse);
+      amplitude[k] = k == 0 ? Pair{size, Real{}} : size * phasor(now_.turns[k]);
+      writer.write(k, k, {population * inverse, Real{}});
       for (std::size_t j = 0; j < k; ++j) {
         const double* coherence = plan_->coherences + 2 * ((stop * levels() + j) * levels() + k);
         writer.write(j, k, broadcast_pair(coherence) * (amplitude[j] * conj(amplitude[k])));
       }
     }
-    return kLn2 * (common_ + log2(trace));
   }
+
+  // The natural logarithm, as of the last write.
+  [[nodiscard]] Real log_likelihood() const { return kLn2 * (common_ + log2(trace())); }
 
  private:
   static constexpr std::size_t kRoom = kLevels == 0 ? kMostLevels : kLevels;
-  // How far mantissas may drift between two rescalings, well within a double's 1,022 bits.
-  static constexpr double kSafeBits = 200;
+  // Mantissas drift by at most twice this between two rescalings, well within a double's range.
+  static constexpr double kSafeBits = 150;
+  static constexpr double kUnbounded = 1e300;
+
+  // How the populations follow T1: not at all; downwards only, with gains below half a bit; or in
+  // any way that keeps the mantissas in range.
+  enum class Flow : std::uint8_t { none, weak_and_down, any };
+
+  // All logarithms are to base 2, and leave out the factor 2^common_.
+  struct Running {
+    Real mantissa[kRoom];
+    Real unjumped[kRoom];  // the logarithm of the population had there been no T1
+    Real turns[kRoom];     // the phase that the record has given
+  };
 
   [[nodiscard]] std::size_t levels() const { return kLevels == 0 ? levels_ : kLevels; }
+
+  [[nodiscard]] Real trace() const {
+    Real sum{};
+    for (std::size_t j = 0; j < levels(); ++j) sum += now_.mantissa[j] * scale_[j];
+    return sum;
+  }
+
+  QUDITSME_INLINE static Real dot(const double* factors, const Real* y) {
+    return kQuadratures == 1 ? factors[0] * y[0]
+                             : factors[0] * y[0] + factors[1] * y[kQuadratures - 1];
+  }
 
   QUDITSME_INLINE static Real log2_gain(const LevelTerms& terms, const Real* y) {
     const Real gain = terms.slope[0] * y[0] + terms.bias;
     return kQuadratures == 1 ? gain : terms.slope[1] * y[kQuadratures - 1] + gain;
   }
 
-  // Returns the most bits that one sample gave to any level, or took from it.
-  double add_running_sums(const LevelTerms* terms, std::size_t count, const Real* y) {
-    Real largest{};
-    for (std::size_t j = 1; j < levels(); ++j) {
-      Real gains{};
-      Real turns[kQuadratures]{};
-      for (std::size_t n = 0; n < count; ++n) {
-        const LevelTerms& level = terms[n * levels() + j];
-        const Real gain = log2_gain(level, y + n * kQuadratures);
-        gains += gain;
-        largest = max(largest, abs(gain));
-#pragma GCC unroll 2
-        for (std::size_t q = 0; q < kQuadratures; ++q) {
-          turns[q] += level.turns[q] * y[n * kQuadratures + q];
-        }
-      }
-      unjumped_[j] += gains;
-      for (const Real& part : turns) turns_[j] += part;
-      turns_[j] -= round(turns_[j]);
-    }
-    return max_of_lanes(largest);
-  }
-
+  template <bool kDownOnly>
   QUDITSME_INLINE void transfer(const Real* from, Real* to) const {
     for (std::size_t k = 0; k < levels(); ++k) {
-      Real sum = flow_[k][0] * from[0];
-      for (std::size_t j = 1; j < levels(); ++j) sum += flow_[k][j] * from[j];
+      const std::size_t lowest = kDownOnly ? k : 0;
+      Real sum = flow_[k][lowest] * from[lowest];
+      for (std::size_t j = lowest + 1; j < levels(); ++j) sum += flow_[k][j] * from[j];
       to[k] = sum;
     }
   }
 
-  template <Real (*kExp2)(Real)>
-  void relax(const LevelTerms* terms, std::size_t count, const Real* y) {
-    Real mantissa[kRoom];
-    Real weighted[kRoom];
-    for (std::size_t j = 0; j < levels(); ++j) mantissa[j] = mantissa_[j];
-    for (std::size_t n = 0; n < count; ++n, terms += levels(), y += kQuadratures) {
-      weighted[0] = mantissa[0];
-      for (std::size_t j = 1; j < levels(); ++j) {
-        weighted[j] = mantissa[j] * kExp2(log2_gain(terms[j], y));
-      }
-      transfer(weighted, mantissa);
+  // The hot loop. It changes nothing if any sample gives a level, or takes, more than `most` bits.
+  template <Flow kFlow>
+  bool attempt(const LevelTerms* terms, std::size_t count, const Real* y, double most) {
+    Running next;
+    for (std::size_t j = 0; j < levels(); ++j) {
+      next.mantissa[j] = now_.mantissa[j];
+      next.unjumped[j] = next.turns[j] = Real{};
     }
-    for (std::size_t j = 0; j < levels(); ++j) mantissa_[j] = mantissa[j];
+    Real largest{};
+    Real weighted[kRoom];
+    for (std::size_t n = 0; n < count; ++n, terms += levels(), y += kQuadratures) {
+      weighted[0] = next.mantissa[0];
+      for (std::size_t j = 1; j < levels(); ++j) {
+        const Real gain = log2_gain(terms[j], y);
+        next.unjumped[j] += gain;
+        next.turns[j] += dot(terms[j].turns, y);
+        largest = max(largest, gain * gain);
+        if (kFlow == Flow::weak_and_down) weighted[j] = next.mantissa[j] * exp2_near_zero(gain);
+        if (kFlow == Flow::any) weighted[j] = next.mantissa[j] * exp2_in_range(gain);
+      }
+      if (kFlow != Flow::none) transfer<kFlow == Flow::weak_and_down>(weighted, next.mantissa);
+    }
+    swing_ = __builtin_sqrt(max_of_lanes(largest));
+    if (swing_ > most) return false;
+    for (std::size_t j = 0; j < levels(); ++j) {
+      now_.mantissa[j] = next.mantissa[j];
+      now_.unjumped[j] += next.unjumped[j];
+      now_.turns[j] += next.turns[j] - round(now_.turns[j]);
+    }
+    return true;
   }
 
   // For a measurement so strong that a few samples could overflow a mantissa.
@@ -145,10 +165,11 @@ class EffectiveState {
       for (std::size_t j = 1; j < levels(); ++j) exponent_[j] += log2_gain(terms[j], y);
       common += rebase_mantissas();
       Real before[kRoom];
-      for (std::size_t j = 0; j < levels(); ++j) before[j] = mantissa_[j];
-      transfer(before, mantissa_);
+      for (std::size_t j = 0; j < levels(); ++j) before[j] = now_.mantissa[j];
+      transfer<false>(before, now_.mantissa);
     }
     take_out(common);
+    drift_ = 0;
   }
 
   void rescale() {
@@ -156,9 +177,13 @@ class EffectiveState {
     drift_ = 0;
   }
 
+  // To be called when the exponents have been lowered by `common`.
   void take_out(Real common) {
     common_ += common;
-    for (std::size_t j = 0; j < levels(); ++j) unjumped_[j] -= common;
+    for (std::size_t j = 0; j < levels(); ++j) {
+      now_.unjumped[j] -= common;
+      scale_[j] = exp2(exponent_[j]);
+    }
   }
 
   // Makes the largest exponent zero, and returns what it was.
@@ -174,14 +199,14 @@ class EffectiveState {
   Real rebase_mantissas() {
     Real size[kRoom];
     for (std::size_t j = 0; j < levels(); ++j) {
-      size[j] = max(exponent_[j] + log2(mantissa_[j]), broadcast(kLogOfZero));
+      size[j] = max(exponent_[j] + log2(now_.mantissa[j]), broadcast(kLogOfZero));
     }
     for (std::size_t k = 0; k < levels(); ++k) {
       exponent_[k] = size[k];
       for (std::size_t j = 0; j < levels(); ++j) {
         if (plan_->reaches[j * levels() + k] != 0) exponent_[k] = max(exponent_[k], size[j]);
       }
-      mantissa_[k] = exp2(size[k] - exponent_[k]);
+      now_.mantissa[k] = exp2(size[k] - exponent_[k]);
     }
     for (std::size_t k = 0; k < levels(); ++k) {
       for (std::size_t j = 0; j < levels(); ++j) {
@@ -193,16 +218,17 @@ class EffectiveState {
     return lower_exponents();
   }
 
-  // All logarithms are to base 2, and leave out the factor 2^common_.
+  Running now_{};
   Real common_{};
-  Real unjumped_[kRoom]{};  // log of the population had there been no T1
-  Real turns_[kRoom]{};     // the phase that the record has given
   Real exponent_[kRoom]{};
-  Real mantissa_[kRoom]{};
+  Real scale_[kRoom]{};      // 2^exponent
   Real flow_[kRoom][kRoom];  // [to][from]: the transitions, between mantissas
   const EffectivePlan* plan_;
   std::size_t levels_;
-  double drift_ = 0;  // a bound on the bits that the mantissas have moved since their rescaling
+  double decay_bits_ = 0;  // the most that T1 takes from a level in one sample
+  double swing_ = 0;       // the most bits that one sample gave or took in the last attempt
+  double drift_ = 0;    // a bound on the bits that the mantissas have moved since their rescaling
+  bool rises_ = false;  // whether any transition leads up
 };
 
 }  // namespace

@@ -79,11 +79,14 @@ class MatrixWriter {
       if (j != k) sums_[upper + 1] += sum_of_lanes(in_use_ * entry.im);
     }
     if (first_ == nullptr) return;
-    for (std::size_t lane = 0; lane < count_; ++lane) {
+    double parts[2][kLanes];
+    store(parts[0], entry.re);
+    store(parts[1], j == k ? Real{} : entry.im);
+    for (std::size_t lane = 0; lane < min(count_, kLanes); ++lane) {
       double* matrix = first_ + lane * stride_;
-      matrix[lower] = matrix[upper] = entry.re[lane];
-      matrix[lower + 1] = -entry.im[lane];
-      matrix[upper + 1] = j == k ? 0 : entry.im[lane];
+      matrix[lower] = matrix[upper] = parts[0][lane];
+      matrix[lower + 1] = -parts[1][lane];
+      matrix[upper + 1] = parts[1][lane];
     }
   }
 
