@@ -43,6 +43,7 @@ def test_levels_are_found_with_the_born_probabilities(levels, detection):
     assert populations.max(axis=1).min() > 1 - 1e-9
     found = populations.argmax(axis=1)
     assert stats.chisquare(np.bincount(found, minlength=levels), 3000 * born).pvalue > 1e-4
+    assert stats.pearsonr(found[1:], found[:-1]).pvalue > 1e-4
     # The record tells of the level that the state has collapsed to.
     centres = analytic.signal(device, readout, 100 * ns).mean(axis=0)
     assert (np.abs(result.iq[:, None] - centres).argmin(axis=1) == found).all()

@@ -32,10 +32,11 @@ def plot_pointer_states(result: "PointerStates") -> Figure:
     figure, (plane, photons, rates) = new_figure(1, 3)
     levels = result.alpha.shape[1]
     for level, path in enumerate(result.alpha.T):
-        plane.plot(path.real, path.imag, "-o", markevery=[-1], color=level_colour(level, levels))
+        style = {"color": level_colour(level, levels), "lw": _line_width(level, levels)}
+        plane.plot(path.real, path.imag, "-o", markevery=[-1], **style)
+        _draw_in_time(photons, result.times, np.abs(path) ** 2, **style)
     plane.set(xlabel="Re α", ylabel="Im α", title="Pointer states")
     plane.set_aspect("equal", adjustable="datalim")
-    _draw_by_level(photons, result.times, np.abs(result.alpha) ** 2)
     photons.set(ylabel="|α|²", title="Photons")
     _name_levels(photons, levels)
     for j, k, style in _largest_pairs(result.measurement_rate):
@@ -160,8 +161,7 @@ def _draw_in_time(panel: Axes, times: RealArray, values: RealArray, **style: Any
 
 def _draw_by_level(panel: Axes, times: RealArray, values: RealArray) -> None:
     for level, curve in enumerate(values.T):
-        colour = level_colour(level, values.shape[1])
-        _draw_in_time(panel, times, curve, color=colour, lw=_line_width(level, values.shape[1]))
+        _draw_in_time(panel, times, curve, color=level_colour(level, values.shape[1]))
 
 
 def _line_width(index: int, count: int) -> float:
