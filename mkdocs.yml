@@ -1,0 +1,34 @@
+site_name: quditsme_fast
+site_description: Fast simulation, design and analysis of the dispersive readout of qudits
+theme:
+  name: readthedocs
+  highlightjs: false
+
+nav:
+  - index.md
+  - physics.md
+  - coming-from-qutip.md
+  - limits.md
+  - api.md
+
+markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options:
+            heading_level: 3
+            show_root_toc_entry: false
+            show_source: false
+            show_bases: false
+            filters: ["!^_"]
+            separate_signature: true
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
