@@ -210,3 +210,45 @@ def test_records_are_found_beside_the_file_and_never_unpickled(read, tmp_path):
 def test_mistakes_are_named(read, old, new, message):
     with pytest.raises(ValueError, match=rf"mine\.toml: .*{message}"):
         read(edited(old, new))
+
+
+@pytest.mark.parametrize(
+    ("keys", "make"),
+    [
+        (
+            'from = "transmon"\nfrequency = "5 GHz"\nanharmonicity = "-250 MHz"\ng = "60 MHz"',
+            lambda **rest: qs.Device.from_transmon(5e9, -250e6, 60e6, **rest),
+        ),
+        (
+            'from = "measured"\nfrequency = "5 GHz"\nanharmonicity = "-250 MHz"\nchi = "-1 MHz"',
+            lambda **rest: qs.Device.from_measured(5e9, -250e6, -1e6, **rest),
+        ),
+        (
+            'from = "couplings"\nenergies = [0, "5 GHz", "9.5 GHz"]\n'
+            'couplings = [[0, 0, 0], ["60 MHz", 0, 0], [0, "85 MHz", 0]]',
+            lambda **rest: qs.Device.from_couplings(
+                [0, 5e9, 9.5e9], np.diag([60e6, 85e6], -1), **rest
+            ),
+        ),
+    ],
+    ids=["transmon", "measured", "couplings"],
+)
+def test_a_device_from_its_circuit(read, keys, make):
+    rest = 'levels = 2\nresonator_frequency = "7 GHz"\nkappa = "2 MHz"\nt1 = "1 ms"'
+    text = f"[device]\n{keys}\n{rest}\n[readout]{paper_text().partition('[readout]')[2]}"
+    assert read(text).device == make(levels=2, resonator_frequency=7e9, kappa=2e6, t1=1e-3)
+
+
+def test_the_options_of_optimize(read):
+    experiment = read(f"""{paper_text().partition("[run]")[0]}
+        [run]
+        solver = "optimize"
+        vary = {{ detuning = [0, "1 MHz"], shape = 4 }}
+        max_photons = 5
+        preparation_error = {{ "1->0" = "2 %" }}
+    """)
+    assert experiment.arguments == {
+        "vary": {"detuning": [0, 1e6], "shape": 4},
+        "max_photons": 5,
+        "preparation_error": {(1, 0): 0.02},
+    }

@@ -43,7 +43,7 @@ def test_another_solver_draws_its_own_plot(tmp_path):
     [
         ("", ["absent.toml"], "absent.toml: It cannot be read"),
         ("", ["."], "cannot be read"),
-        ("", ["e.toml"], "lacks device and readout"),
+        ("", ["e.toml"], "lacks device, readout"),
         ("\0\1", ["e.toml"], "not text"),
         ("", ["--out", "e.toml/deeper"], "not a folder"),
         ("", ["--sweep", "detunin=0,1MHz"], "Did you mean 'detuning'"),

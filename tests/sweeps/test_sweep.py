@@ -36,6 +36,7 @@ def test_each_point_is_the_direct_call_with_its_own_seed():
     ("function", "arguments", "name"),
     [
         (qs.solve_me, {"state": 1}, "photons"),
+        (qs.solve_sse, {"state": 1, "trajectories": 3}, "iq"),
         (qs.pointer_states, {}, "alpha"),
         (
             qs.filter_records,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _MOST_ENTRIES = 6
 _MOST_BYTES = 2**28
-_MEMBERS = ("trajectory", "shot")
+_MEMBERS = {"trajectory": "mean of the trajectories", "shot": "mean of the shots"}
 
 
 class _Axis(NamedTuple):
@@ -101,7 +101,7 @@ def _condensed(dataset: "xarray.Dataset", name: str) -> tuple["xarray.DataArray"
         words.append("at the last time")
     for dim in set(_MEMBERS) & set(array.dims):
         array = array.mean(dim, keep_attrs=True)
-        words.append(f"mean over each {dim}")
+        words.append(_MEMBERS[dim])
     if name.endswith("states") and {"row", "column"} <= set(array.dims):
         levels = array["row"].rename(row="level").drop_vars("level", errors="ignore")
         array = array.isel(row=levels, column=levels).real

@@ -79,6 +79,6 @@ def joined(counting: Counting, parts: Sequence[Result], sizes: Sequence[int]) ->
             continue
         if field.metadata["layout"].dims[:1] == (counting.axis,):
             changes[field.name] = np.concatenate(arrays)
-        elif field.name.startswith("mean_"):
+        elif field.name != "times":  # All else is a mean over the members.
             changes[field.name] = sum(map(np.multiply, arrays, sizes)) / sum(sizes)
     return dataclasses.replace(parts[0], **changes)

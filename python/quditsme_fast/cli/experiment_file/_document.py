@@ -72,7 +72,7 @@ def table(
             advice = _checks.suggestion(key, known) or f" It takes {', '.join(known)}."
             raise ValueError(f"{name} has no key {shown(key)}.{advice}")
     if missing := [key for key in required if key not in value]:
-        raise ValueError(f"{name} lacks {' and '.join(missing)}.")
+        raise ValueError(f"{name} lacks {', '.join(missing)}.")
     return dict(value)
 
 

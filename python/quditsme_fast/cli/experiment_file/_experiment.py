@@ -26,9 +26,10 @@ _SOLVERS = (
     "pointer_states",
     "sample_shots",
     "assess",
+    "optimize",
 )
 _NOT_SWEPT = ("records", "threads", "progress")
-_DEVICE_SOURCES = ("transmon", "couplings")
+_DEVICE_SOURCES = ("transmon", "measured", "couplings")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -97,15 +97,22 @@ def _pair(name: str, value: object) -> tuple[int, ...]:
     return tuple(int(level) for level in match.groups() if level)
 
 
-def _lifetimes(name: str, value: object) -> Any:
+def _by_pair(reader: Reader, name: str, value: object) -> Any:
+    """One value, or one for each of some pairs of levels."""
     if isinstance(value, list):
-        raise ValueError(f'{name} must be one time, or a table such as {{ "1->0" = "35 us" }}.')
+        raise ValueError(f'{name} must be one value, or a table with keys such as "1->0".')
     if not isinstance(value, dict):
-        return time(name, value)
-    times = {_pair(name, key): time(f'{name}."{key}"', entry) for key, entry in value.items()}
-    if len(times) < len(value):
+        return reader(name, value)
+    pairs = {_pair(name, key): reader(f'{name}."{key}"', entry) for key, entry in value.items()}
+    if len(pairs) < len(value):
         raise ValueError(f"{name} names a pair of levels twice. Give each once.")
-    return times
+    return pairs
+
+
+def _vary(name: str, value: object) -> Table:
+    bounds = {"detuning": frequency, "amplitude": frequency, "duration": time, "shape": whole}
+    keys = table(name, value, bounds)
+    return {key: _nested(bounds[key], f"{name}.{key}", ends, 1) for key, ends in keys.items()}
 
 
 def _step(name: str, value: object) -> tuple[complex, float]:
@@ -145,17 +152,19 @@ _READERS: dict[str, Reader] = {
     **_for_each(frequency, "frequency anharmonicity g"),
     **_for_each(functools.partial(_nested, frequency), "chi lamb_shifts energies"),
     **_for_each(time, "duration rise dt"),
-    **_for_each(_lifetimes, "t1 t2 tphi"),
-    **_for_each(number, "eta n_thermal n_crit offset_charge"),
+    **_for_each(functools.partial(_by_pair, time), "t1 t2 tphi"),
+    **_for_each(number, "eta n_thermal n_crit offset_charge max_photons max_residual_photons"),
     **_for_each(whole, "levels trajectories first_trajectory shots first_shot fock seed threads"),
     "amplitude": amplitude,
     "couplings": functools.partial(_nested, amplitude),
     "phase": functools.partial(quantity, ANGLE),
+    "preparation_error": functools.partial(_by_pair, number),
     "pulse": pulse,
     "samples": functools.partial(series, amplitude),
     "state": lambda name, value: (_numbers if isinstance(value, list) else whole)(name, value),
     "steps": functools.partial(series, _step),
     "times": functools.partial(series, time),
     "transition": _pair,
+    "vary": _vary,
     "weights": lambda name, value: value if isinstance(value, str) else _numbers(name, value),
 }
