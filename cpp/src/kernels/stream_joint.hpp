@@ -121,13 +121,14 @@ class Joint {
   template <bool kRises>
   [[gnu::noinline]] void advance_with(const double* factors, std::size_t count) {
     const std::size_t start = state_->samples;
+    bool watching = state_->watching;
     Real mantissa[Shape::kGroupRoom * Shape::kRoom];
     for (std::size_t e = 0; e < shape_.entries(); ++e) mantissa[e] = mantissa_[e];
     for (std::size_t n = 0; n < count; ++n, factors += levels() - 1) {
       for (std::size_t first = 0; first < shape_.entries(); first += levels()) {
         step<kRises>(factors, flow_ + first * levels(), mantissa + first);
       }
-      if (state_->watching) watch(mantissa, start + n + 1);
+      if (watching) watching = watch(mantissa, start + n + 1);
     }
     for (std::size_t e = 0; e < shape_.entries(); ++e) mantissa_[e] = mantissa[e];
     state_->samples = start + count;
@@ -151,17 +152,21 @@ class Joint {
     }
   }
 
-  QUDITSME_INLINE void watch(const Real* mantissa, std::size_t samples) {
+  // Returns whether the threshold is still to be reached.
+  QUDITSME_INLINE bool watch(const Real* mantissa, std::size_t samples) {
     double sums[Shape::kGroupRoom * kLanes]{};
     const StreamPlan& plan = *shape_.plan;
-    const double bar =
-        plan.confidence * shape_.marginal(mantissa, scale_, plan.watches_initial, sums);
+    const double total = shape_.marginal(mantissa, scale_, plan.watches_initial, sums);
+    double most = sums[0];
+    for (std::size_t j = 1; j < levels(); ++j) most = sums[j] > most ? sums[j] : most;
+    if (most < plan.confidence * total) [[likely]]
+      return true;
     for (std::size_t j = 0; j < levels(); ++j) {
-      if (sums[j] < bar) continue;
-      state_->watching = false;
-      state_->decided_level = j;
-      state_->decided_at = samples;
+      if (sums[j] == most) state_->decided_level = j;
     }
+    state_->decided_at = samples;
+    state_->watching = false;
+    return false;
   }
 
   // Each level takes the exponent of the fullest one that can feed it, so that no flow overflows.
