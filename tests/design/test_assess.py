@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.special import erfc
-from support.paper import paper_device, paper_readout
 
 import quditsme_fast as qs
 from quditsme_fast import _core
 from quditsme_fast.units import MHz, ns, us
+from support.paper import paper_device, paper_readout
 
 QUBIT = qs.Device([0, 1.2 * MHz], 2.7 * MHz)
 

@@ -8,12 +8,12 @@ import threading
 
 import numpy as np
 import pytest
-from support.paper import paper_device, paper_readout
-from support.statistics import assert_mean
 
 import quditsme_fast as qs
 from quditsme_fast import _core
 from quditsme_fast.units import ns, us
+from support.paper import paper_device, paper_readout
+from support.statistics import assert_mean
 
 DEVICE = paper_device(t1=2 * us, t2=None, n_thermal=0.1)
 READOUT = paper_readout(1 * us)
@@ -40,7 +40,8 @@ def test_instruction_sets_draw_the_same_shots():
         "device = qs.Device([0, 1e6], 2e6, t1=1e-6, n_thermal=0.1)\n"
         "readout = qs.Readout(qs.Pulse.square(1e6, 1e-6))\n"
         "for keep in (), 'records':\n"
-        "    print(qs.sample_shots(device, readout, [1, 1], shots=300, seed=1, keep=keep).iq.tolist())"
+        "    shots = qs.sample_shots(device, readout, [1, 1], shots=300, seed=1, keep=keep)\n"
+        "    print(shots.iq.tolist())"
     )
     outputs = {
         subprocess.check_output(

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.stats
-from support.paper import paper_device, paper_readout
-from support.record_statistics import WeightedRecord
-from support.statistics import assert_mean
 
 import quditsme_fast as qs
 from quditsme_fast.units import MHz, ns, us
+from support.paper import paper_device, paper_readout
+from support.record_statistics import WeightedRecord
+from support.statistics import assert_mean
 
 FAST_DECAY = {(1, 0): 1 * us, (2, 1): 0.8 * us, (2, 0): 3 * us, (0, 1): 4 * us}
 # Its edges, like the jumps, fall within the coarse samples.
@@ -61,7 +61,7 @@ def test_shots_follow_the_composite_master_equation(changes, detection):
 def test_tables_match_stepping_shot_by_shot(geometry, dt):
     # At 1e8 photons the noise is negligible, and both ways follow the same jumps.
     device = device_with(t1={key: time / 10 for key, time in FAST_DECAY.items()}, kappa_ext=2 * MHz)
-    pulse = qs.Pulse(1e4 * PULSE.amplitudes, PULSE.durations + [0.3 * ns, -0.3 * ns, 0])
+    pulse = qs.Pulse(1e4 * PULSE.amplitudes, PULSE.durations + ns * np.array([0.3, -0.3, 0]))
     readout = qs.Readout(pulse, detuning=1.2 * MHz, phase=0.4, geometry=geometry)
     weights = np.random.default_rng(0).normal(size=(3, round(600 * ns / dt), 2)) @ [1, 1j] + 1
     for choice in (None, weights):
@@ -138,3 +138,17 @@ def test_matched_weights_are_the_gaps_between_pointer_states(detection):
     np.testing.assert_allclose(weights, gaps / np.abs(gaps).max(axis=1, keepdims=True), atol=1e-4)
     blind = dataclasses.replace(readout, pulse=qs.Pulse.square(0, 400 * ns))
     np.testing.assert_array_equal(qs.matched_weights(paper_device(), blind), 1)
+
+
+@pytest.mark.parametrize("n_thermal", [0, 0.1])
+def test_shots_are_distributed_like_composite_trajectories(n_thermal):
+    device = qs.Device([0, 3 * MHz], 3 * MHz, t1=0.4 * us, n_thermal=n_thermal)
+    readout = qs.Readout(qs.Pulse.square(2.5 * MHz, 400 * ns), detuning=1.5 * MHz)
+    options = {"dt": 4 * ns, "seed": 8}
+    composite = qs.solve_sme(device, readout, 1, trajectories=1000, model="composite", **options).iq
+    shots = qs.sample_shots(device, readout, 1, shots=50_000, **options).iq
+    for part in (np.real, np.imag):
+        assert scipy.stats.ks_2samp(part(composite), part(shots)).pvalue > 1e-3
+    # The test can tell: without jumps the same shots fail it.
+    steady = qs.sample_shots(dataclasses.replace(device, t1=None), readout, 1, **options).iq
+    assert scipy.stats.ks_2samp(composite.real, steady.real).pvalue < 1e-20

@@ -2,8 +2,20 @@
 
 from ._assess import assess
 from ._assessment import Assessment
+from ._emptying import emptying_pulse
+from ._optimize import optimize
+from ._optimum import Optimum
 from ._sample_shots import sample_shots
 from ._shots import Shots
 from ._weights import matched_weights
 
-__all__ = ["Assessment", "Shots", "assess", "matched_weights", "sample_shots"]
+__all__ = [
+    "Assessment",
+    "Optimum",
+    "Shots",
+    "assess",
+    "emptying_pulse",
+    "matched_weights",
+    "optimize",
+    "sample_shots",
+]

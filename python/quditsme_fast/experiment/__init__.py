@@ -4,5 +4,6 @@ from ._device import Device
 from ._drive import Drive
 from ._pulse import Pulse
 from ._readout import Readout
+from ._transmon import Transmon
 
-__all__ = ["Device", "Drive", "Pulse", "Readout"]
+__all__ = ["Device", "Drive", "Pulse", "Readout", "Transmon"]

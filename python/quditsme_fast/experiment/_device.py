@@ -3,17 +3,20 @@
 import dataclasses
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._checks import MAX_FREQUENCY
+from .._errors import warn_accuracy
 from .._format import si
 from .._typing import RealArray
-from . import _lifetimes
+from . import _lifetimes, _shifts
 from ._frozen import Frozen
 from ._lifetimes import Lifetimes
+from ._transmon import METHODS, Transmon, transmon_shifts
 
 MAX_LEVELS = 32
 
@@ -113,6 +116,102 @@ class Device(Frozen):
             _transition_rates=transitions,
             _dephasing_rates=_lifetimes.dephasing_rates(name, times, transitions),
         )
+
+    @classmethod
+    def from_couplings(
+        cls,
+        energies: ArrayLike,
+        couplings: ArrayLike,
+        resonator_frequency: float,
+        kappa: float,
+        *,
+        levels: int,
+        **rest: Any,
+    ) -> "Device":
+        """Any qudit, to second order in its couplings.
+
+        The device has ``chi[0] == 0``, the ground state's resonance as its ``resonator_frequency``,
+        and ``lamb_shifts`` and ``n_crit``. A near resonance warns.
+
+        Args:
+            energies: Of the bare levels, in Hz. Include some above those that are kept.
+            couplings: ``[j, k]`` in Hz multiplies ``|k⟩⟨j| a† + h.c.`` A symmetric matrix includes
+                the counter-rotating terms; one that is zero above its diagonal leaves them out.
+            resonator_frequency: Of the resonator alone.
+            kappa: The resonator's full linewidth.
+            levels: How many to keep, from the first.
+            **rest: Other arguments of ``Device``.
+        """
+        circuit = _shifts.checked_circuit(energies, couplings, resonator_frequency)
+        given = len(circuit.energies)
+        levels = _checks.integer("levels", levels, least=2, most=min(given, MAX_LEVELS))
+        if levels == given:
+            warn_accuracy(
+                f"energies has no level above the {levels} that are kept, so the shift of level "
+                f"{levels - 1} lacks its coupling upwards. If the qudit has more, include them."
+            )
+        fields = _shifts.device_fields(circuit, _shifts.second_order(circuit, levels))
+        return cls(kappa=kappa, **fields, **rest)
+
+    @classmethod
+    def from_transmon(
+        cls,
+        frequency: float,
+        anharmonicity: float,
+        g: float,
+        resonator_frequency: float,
+        kappa: float,
+        *,
+        levels: int = 3,
+        method: str = "exact",
+        offset_charge: float = 0.0,
+        **rest: Any,
+    ) -> "Device":
+        """A transmon, from bare values in Hz. The device is filled in as by ``from_couplings``.
+
+        Args:
+            frequency: Of the 0-1 transition.
+            anharmonicity: The 1-2 transition's frequency less that. It is negative.
+            g: The coupling of the 0-1 transition to the resonator.
+            resonator_frequency: Of the resonator alone.
+            kappa: The resonator's full linewidth.
+            levels: How many to keep.
+            method: ``"exact"`` diagonalises the cosine transmon and the resonator together, with
+                charge coupling and no rotating-wave approximation. ``"second_order"`` sums over the
+                rotating-wave ladder, and ``"linear"`` gives level j that sum's first shift j times.
+            offset_charge: In Cooper pairs. Only ``"exact"`` depends on it.
+            **rest: Other arguments of ``Device``.
+        """
+        bare = Transmon(
+            frequency, anharmonicity, g, resonator_frequency, offset_charge=offset_charge
+        )
+        levels = _checks.integer("levels", levels, least=2, most=MAX_LEVELS)
+        circuit, shifts = transmon_shifts(bare, levels, _checks.choice("method", method, METHODS))
+        return cls(kappa=kappa, **_shifts.device_fields(circuit, shifts), **rest)
+
+    @classmethod
+    def from_measured(
+        cls,
+        frequency: float,
+        anharmonicity: float,
+        chi: float,
+        resonator_frequency: float,
+        kappa: float,
+        *,
+        levels: int = 3,
+        method: str = "exact",
+        offset_charge: float = 0.0,
+        **rest: Any,
+    ) -> "Device":
+        """A transmon, from the dressed frequencies and the first shift that a lab measures.
+
+        ``Transmon.from_measured`` describes the first four arguments, and gives ``g``. The others
+        are those of ``from_transmon``, which gives the higher shifts.
+        """
+        model: dict[str, Any] = {"method": method, "offset_charge": offset_charge}
+        bare = Transmon.from_measured(frequency, anharmonicity, chi, resonator_frequency, **model)
+        values = (bare.frequency, bare.anharmonicity, bare.g, bare.resonator_frequency)
+        return cls.from_transmon(*values, kappa, levels=levels, **model, **rest)
 
     @property
     def levels(self) -> int:

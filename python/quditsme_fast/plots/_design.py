@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._typing import RealArray
-from ._style import level_colour, new_figure
+from ..solvers import pointer_states
+from ._style import level_colour, new_figure, time_unit
 
 if TYPE_CHECKING:
-    from ..design import Assessment, Shots
+    from ..design import Assessment, Optimum, Shots
 
 _MOST_POINTS = 20_000
 _MOST_LABELS = 7
@@ -51,8 +52,29 @@ def plot_assessment(result: "Assessment", points: RealArray, centers: RealArray)
         panels[0].set(xlabel=label, ylabel="across (σ of the noise)", title="Shots")
     draw_histograms(panels[-2], list(clusters[..., 0]))
     panels[-2].set(xlabel=label, title="By prepared level")
-    draw_assignment(panels[-1], result.assignment)
-    panels[-1].set_title(f"Fidelity {result.summary_rows()['fidelity']}")
+    _draw_fidelity(panels[-1], result)
+    return figure
+
+
+def plot_optimum(result: "Optimum") -> Figure:
+    """The pulse, each level's photons under their limit, and the assignment matrix."""
+    figure, (drive, photons, matrix) = new_figure(1, 3)
+    device, pulse = result.inputs["device"], result.readout.pulse
+    unit, label = time_unit(pulse.duration)
+    for part, name, colour in ((np.real, "real", "black"), (np.imag, "imaginary", "grey")):
+        drive.stairs(part(pulse.amplitudes) / 1e6, pulse.edges / unit, label=name, color=colour)
+    drive.set(xlabel=label, ylabel="amplitude (MHz)", title="Pulse")
+    drive.legend(frameon=False)
+    pointers = pointer_states(device, result.readout, np.linspace(0, pulse.duration, 601))
+    for level, alpha in enumerate(pointers.alpha.T):
+        colour = level_colour(level, device.levels)
+        photons.plot(pointers.times / unit, np.abs(alpha) ** 2, color=colour, label=str(level))
+    if result.inputs["max_photons"] < 3 * result.assessment.peak_photons:
+        photons.axhline(result.inputs["max_photons"], color="grey", linestyle=":", label="limit")
+    photons.set(xlabel=label, ylabel="|α|²", title="Photons")
+    if device.levels <= _MOST_LABELS:
+        photons.legend(frameon=False)
+    _draw_fidelity(matrix, result.assessment)
     return figure
 
 
@@ -93,6 +115,11 @@ def draw_assignment(panel: Axes, assignment: RealArray) -> None:
             text = f"{share:.4f}" if levels <= 4 else f"{share:.2f}"
             colour = "white" if share > 0.6 else "black"
             panel.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+
+
+def _draw_fidelity(panel: Axes, result: "Assessment") -> None:
+    draw_assignment(panel, result.assignment)
+    panel.set_title(f"Fidelity {result.summary_rows()['fidelity']}")
 
 
 def _main_axes(centers: RealArray) -> RealArray:

@@ -1,0 +1,70 @@
+"""Shots, assessment and optimisation of the paper's experiment, on one core."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import quditsme_fast as qs
+from harness.memory import peak_growth
+from harness.timing import best_seconds
+from quditsme_fast.cli import main
+from quditsme_fast.units import MHz, ns, us
+from support.paper import paper_device, paper_readout
+
+DEVICE, READOUT = paper_device(), paper_readout()
+SHOTS = 1_000_000
+
+
+def draw(device=DEVICE, readout=READOUT):
+    return qs.sample_shots(device, readout, [1, 1, 1], shots=SHOTS, seed=1, threads=1)
+
+
+def in_turns(*calls, rounds=15):
+    """The best time of each. Taking turns spreads the machine's changes of pace over all."""
+    return np.min([[best_seconds(call, 1) for call in calls] for _ in range(rounds)], axis=0)
+
+
+def test_a_million_shots_against_numpys_normal_numbers(benchmark, one_core, figures):
+    shots = benchmark.pedantic(draw, rounds=5)
+    assert 0.05 < np.mean(shots.initial_level != shots.final_level) < 0.06
+    generator = np.random.default_rng(1)
+    ours, numpys = in_turns(draw, lambda: generator.standard_normal(2 * SHOTS))
+    figures["a million shots"] = f"{1e3 * ours:.1f} ms against NumPy's {1e3 * numpys:.1f} ms"
+    assert ours <= numpys
+
+
+def test_a_shots_cost_does_not_grow_with_the_pulse(one_core, figures):
+    # T1 grows with the pulse, so that as many shots jump.
+    slow = paper_device(t1={pair: 1000 * time for pair, time in DEVICE.t1.items()})
+    short, long = in_turns(draw, lambda: draw(slow, paper_readout(3000 * us)), rounds=7)
+    figures["shots of 3 ms over shots of 3 µs"] = f"{long / short:.2f} times"
+    assert long < 1.6 * short
+
+
+def test_assessment(benchmark, one_core, figures):
+    benchmark.pedantic(lambda: qs.assess(DEVICE, READOUT, seed=1, threads=1), rounds=10)
+    figures["assess, 100,000 shots a level"] = f"{1e3 * benchmark.stats['min']:.1f} ms"
+    assert benchmark.stats["min"] < 0.1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_assessment_needs_no_memory_for_its_shots():
+    statement = "qs.assess(paper_device(), paper_readout(), shots={})"
+    assert peak_growth(statement.format(10_000_000), statement.format(10_000)) < 2e6
+
+
+def test_a_two_parameter_optimisation(benchmark, one_core, figures):
+    vary = {"detuning": (-5 * MHz, 5 * MHz), "duration": (100 * ns, 30 * us)}
+    options = {"vary": vary, "max_photons": 10, "seed": 1, "threads": 1}
+    best = benchmark.pedantic(qs.optimize, (DEVICE, READOUT), options, rounds=3)
+    figures["optimize detuning and duration"] = f"{benchmark.stats['min']:.2f} s"
+    assert best.assessment.fidelity > qs.assess(DEVICE, READOUT, seed=1).fidelity + 0.05
+    assert benchmark.stats["max"] <= 5
+
+
+def test_the_papers_figures(benchmark, one_core, figures, tmp_path):
+    assert benchmark.pedantic(main, (["paper", "--out", str(tmp_path)],), rounds=1) == 0
+    figures["quditsme paper"] = f"{benchmark.stats['min']:.1f} s"
+    assert len(list(tmp_path.iterdir())) == 11
+    assert benchmark.stats["max"] < 60

@@ -1,0 +1,82 @@
+"""Steps that leave the resonator empty, whatever the level."""
+
+import dataclasses
+
+import numpy as np
+
+from .. import _checks, _core
+from .._errors import warn_accuracy
+from .._format import si
+from .._typing import ComplexArray, RealArray
+from ..experiment import Device, Pulse, Readout
+from ..solvers._problem import check_experiment
+
+MAX_STEPS = 10_000
+_EMPTY = 1e-6
+
+
+def emptying_pulse(
+    device: Device, readout: Readout, duration: float, *, steps: int | None = None
+) -> Pulse:
+    """The readout's pulse, followed by steps that empty the resonator for all levels at once.
+
+    Each level's final field is linear in the steps' amplitudes, so they are solved for. Of all
+    solutions this one has the least energy. It holds for the readout's detuning, and for a qudit
+    that has not just jumped. A shorter ``duration`` needs stronger steps and more photons on the
+    way, which ``assess`` reports as ``peak_photons``.
+
+    Args:
+        device: The qudit and its resonator, which must have no Kerr shift.
+        readout: The pulse to extend, and its detuning.
+        duration: The time that the new steps take together, in seconds.
+        steps: How many, all equally long. The default, one for each level, is the least that is
+            enough. Fewer leave as few photons as they can, with a warning.
+    """
+    check_experiment(device, readout)
+    device.require_linear("emptying_pulse")
+    duration = _checks.positive("duration", duration)
+    count = _checks.integer(
+        "steps", device.levels if steps is None else steps, least=1, most=MAX_STEPS
+    )
+    durations = np.append(readout.pulse.durations, np.full(count, duration / count))
+
+    def extended(tail: ComplexArray) -> Readout:
+        pulse = Pulse(np.append(readout.pulse.amplitudes, tail), durations)
+        return dataclasses.replace(readout, pulse=pulse)
+
+    idle = extended(np.zeros(count, complex))
+    check_experiment(device, idle)
+    responses = step_responses(device, readout.detuning, duration, count)
+    tail = np.linalg.lstsq(responses, -_final_fields(device, idle), rcond=1e-13)[0]
+    if np.abs(tail).max() > _checks.MAX_FREQUENCY:
+        raise ValueError(
+            f"duration={duration:g} s is too short: emptying the resonator would take an amplitude "
+            f"of {si(np.abs(tail).max(), 'Hz', 2)}. Allow about {si(1 / device.kappa, 's', 2)}."
+        )
+    emptied = extended(tail)
+    check_experiment(device, emptied)
+    if (left := np.abs(_final_fields(device, emptied)).max() ** 2) > _EMPTY:
+        warn_accuracy(
+            f"steps={count} in duration={duration:g} s leave {left:.2g} photons. Allow more time, "
+            f"and at least one step for each of the {device.levels} levels."
+        )
+    return emptied.pulse
+
+
+def fields_at(device: Device, readout: Readout, times: RealArray) -> ComplexArray:
+    """The pointer states ``[time, level]`` alone, with no checks and no warnings."""
+    alpha = np.empty((len(times), device.levels), complex)
+    _core.pointer_states(device, readout, times, {"alpha": alpha})
+    return alpha
+
+
+def step_responses(device: Device, detuning: float, duration: float, steps: int) -> ComplexArray:
+    """``[level, step]``: the field left after ``duration`` by 1 Hz in each of its equal steps."""
+    step = duration / steps
+    first = Readout(Pulse([1, 0], [step, duration]), detuning=detuning)
+    return fields_at(device, first, step * np.arange(1.0, steps + 1))[::-1].T
+
+
+def _final_fields(device: Device, readout: Readout) -> ComplexArray:
+    fields: ComplexArray = fields_at(device, readout, np.array([readout.pulse.duration]))[0]
+    return fields
