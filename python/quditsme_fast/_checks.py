@@ -6,7 +6,7 @@ import reprlib
 import secrets
 from collections.abc import Collection
 from numbers import Complex, Integral, Real
-from typing import Any, TypeVar
+from typing import Any, SupportsComplex, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,9 +38,9 @@ def instance(name: str, value: object, kind: type[T]) -> T:
 def real(name: str, value: object, *, limit: float = math.inf) -> float:
     """A finite real number, no larger in size than ``limit``."""
     value = _scalar(value)
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, float | Real):
         raise wrong_type(name, value, "a real number")
-    return float(real_array(name, float(value), limit=limit))
+    return _bounded(name, value, limit).real
 
 
 def complex_number(name: str, value: object, *, limit: float = math.inf) -> complex:
@@ -48,7 +48,17 @@ def complex_number(name: str, value: object, *, limit: float = math.inf) -> comp
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, Complex):
         raise wrong_type(name, value, "a number")
-    return complex(complex_array(name, complex(value), limit=limit))
+    return _bounded(name, value, limit)
+
+
+def _bounded(name: str, value: SupportsComplex | float, limit: float) -> complex:
+    try:
+        number = complex(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large to be a floating-point number.") from None
+    if not math.hypot(number.real, number.imag) < limit:
+        require_finite(name, np.asarray(number), limit)
+    return number
 
 
 def positive(name: str, value: object, *, limit: float = math.inf) -> float:
@@ -70,7 +80,7 @@ def non_negative(name: str, value: object, *, limit: float = math.inf) -> float:
 def integer(name: str, value: object, *, least: int, most: int | None = None) -> int:
     """A whole number within bounds."""
     value = _scalar(value)
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if isinstance(value, bool) or not isinstance(value, int | Integral):
         raise wrong_type(name, value, "an integer")
     number = int(value)
     if number < least:
