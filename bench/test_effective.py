@@ -7,15 +7,13 @@ import pytest
 
 import quditsme_fast as qs
 from harness import dynamiqs_peer, qutip_peer
+from harness.experiment import EFFECTIVE, PROBLEM
 from harness.machine import target_share
 from harness.memory import peak_growth
 from harness.timing import available_cores, best_seconds, on_cores
-from harness.workload import US, effective_workload
-from support.paper import paper_device, paper_readout
+from harness.workload import US
 from support.statistics import assert_mean
 
-PROBLEM = (paper_device(), paper_readout(), np.full((3, 3), 1 / 3))
-WORKLOAD = effective_workload(*PROBLEM)
 TRAJECTORIES = 10_000
 
 
@@ -26,7 +24,7 @@ def ours(threads=1, trajectories=TRAJECTORIES):
 def assert_solves_the_workload(outcome):
     """A peer that was given another problem would make the comparison worthless."""
     populations = qs.solve_me(*PROBLEM).populations
-    signals = 2 * np.sqrt(WORKLOAD.eta / US) * np.diag(WORKLOAD.output)
+    signals = 2 * np.sqrt(EFFECTIVE.eta / US) * np.diag(EFFECTIVE.output)
     assert_mean(outcome.iq, populations.mean(axis=0) @ signals)
     assert outcome.mean_states.shape == (101, 3, 3)
     bound = 4.5 * 0.5 / np.sqrt(len(outcome.iq))
@@ -36,16 +34,16 @@ def assert_solves_the_workload(outcome):
 @pytest.mark.parametrize(
     ("choose_peer", "target"),
     [
-        pytest.param(lambda: qutip_peer.fastest(WORKLOAD, 30), 1000, id="qutip"),
-        pytest.param(lambda: dynamiqs_peer.fastest(WORKLOAD), 60, id="dynamiqs"),
+        pytest.param(lambda: qutip_peer.fastest(EFFECTIVE, 30), 1000, id="qutip"),
+        pytest.param(lambda: dynamiqs_peer.fastest(EFFECTIVE), 60, id="dynamiqs"),
     ],
 )
 def test_speed_against_a_peer(choose_peer, target, benchmark, one_core, figures):
     peer = choose_peer()
     assert_solves_the_workload(peer.run())
-    theirs = best_seconds(peer.run) / peer.trajectories / WORKLOAD.steps
+    theirs = best_seconds(peer.run) / peer.trajectories / EFFECTIVE.steps
     benchmark.pedantic(ours, rounds=5, warmup_rounds=1)
-    own = benchmark.stats["min"] / TRAJECTORIES / WORKLOAD.steps
+    own = benchmark.stats["min"] / TRAJECTORIES / EFFECTIVE.steps
     benchmark.extra_info.update(peer=peer.name, speedup=theirs / own)
     figures[f"effective trajectories against {peer.name}"] = (
         f"{1e9 * own:.2f} ns against {1e9 * theirs:,.0f} ns a step, {theirs / own:,.0f} times"

@@ -3,52 +3,111 @@
 JAX sizes its thread pool when it first computes, so call these within ``on_cores``.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import dynamiqs as dq
 import jax
 import numpy as np
 
 from .timing import best_seconds
-from .workload import US, Outcome, Runner, Workload
+from .workload import US, Outcome, Recorded, Runner, Workload
 
 SCHEMES = ("EulerMaruyama", "Rouchon1")
 LAYOUTS = ("dense", "dia")
+MEAN_METHODS = ("Tsit5", "Dopri8")
+
+
+def _arrays(matrices: list[np.ndarray], layout: str) -> list[dq.QArray]:
+    return [dq.asqarray(matrix + 0j, layout=getattr(dq, layout)) for matrix in matrices]
+
+
+def _solver(
+    workload: Workload, batch: int, scheme: str, layout: str, precision: str, pure: bool
+) -> Callable[[np.ndarray], Recorded]:
+    dq.set_precision(precision)
+    matrices = [*workload.quadrature_operators, *workload.losses]
+    hamiltonian, *jumps = _arrays(
+        [workload.hamiltonian, *(workload.diffusion_operators if pure else matrices)], layout
+    )
+    etas = np.array([2 * workload.eta] * 2 + [0] * len(workload.losses))
+    (state,) = _arrays([workload.ket if pure else workload.state], "dense")
+    keys = jax.random.split(jax.random.key(1), batch)
+    options: dict[str, Any] = {
+        "exp_ops": _arrays(workload.qudit_probes, layout),
+        "method": getattr(dq.method, scheme)(dt=workload.dt),
+        "save_states": False,
+    }
+
+    def solve(times: np.ndarray) -> Recorded:
+        dq.set_precision(precision)
+        if pure:
+            result = dq.dssesolve(hamiltonian, jumps, state, times, keys, **options)
+        else:
+            result = dq.dsmesolve(hamiltonian, jumps, etas, state, times, keys, **options)
+        quadratures = np.asarray(result.measurements) / np.sqrt(US)
+        records = quadratures[:, 0] + 1j * quadratures[:, 1]
+        return Recorded(workload.qudit_states(result.expects), records)
+
+    return solve
 
 
 def runner(
-    workload: Workload, batch: int, scheme: str, layout: str, precision: str = "double"
+    workload: Workload,
+    batch: int,
+    scheme: str,
+    layout: str,
+    precision: str = "double",
+    pure: bool = False,
 ) -> Runner:
-    """``dsmesolve`` with one scheme, on operators in one layout. It is compiled on return."""
-    # Heterodyne detection is homodyne detection of each half of the output.
-    halves = [workload.output / np.sqrt(2), -1j * workload.output / np.sqrt(2)]
-    etas = np.array([2 * workload.eta] * 2 + [0] * len(workload.losses))
-    method = getattr(dq.method, scheme)(dt=workload.dt)
-    dq.set_precision(precision)
-    hamiltonian, *jumps = (
-        dq.asqarray(matrix + 0j, layout=getattr(dq, layout))
-        for matrix in (workload.hamiltonian, *halves, *workload.losses)
-    )
-    state, keys = dq.asqarray(workload.state + 0j), jax.random.split(jax.random.key(1), batch)
+    """``dsmesolve``, or ``dssesolve`` if ``pure``. It is compiled on return."""
+    solve = _solver(workload, batch, scheme, layout, precision, pure)
 
     def run() -> Outcome:
-        dq.set_precision(precision)
-        result = dq.dsmesolve(hamiltonian, jumps, etas, state, workload.times, keys, method=method)
-        quadratures = np.asarray(result.measurements).mean(axis=-1) / np.sqrt(US)
-        return Outcome(np.asarray(result.states.to_jax()).mean(axis=0), quadratures @ [1, 1j])
+        states, records = solve(workload.times)
+        return Outcome(states.mean(axis=0), records.mean(axis=1))
 
     run()
-    return Runner(f"dynamiqs ({scheme}, {layout}, {precision}, batch {batch})", batch, run)
+    name = f"dynamiqs ({scheme}, {layout}, {precision}, batch {batch})"
+    return Runner(name, batch, run, (scheme, layout))
 
 
 def fastest(
-    workload: Workload, batches: Sequence[int] = (100, 300, 1000), precision: str = "double"
+    workload: Workload,
+    batches: Sequence[int] = (100, 300, 1000),
+    precision: str = "double",
+    pure: bool = False,
 ) -> Runner:
-    """The scheme and layout that win a trial on the first batch, at their best batch size."""
+    """The scheme and layout that win a short trial on the first batch, at their best batch size."""
 
-    def seconds_each(candidate: Runner) -> float:
-        return best_seconds(candidate.run, 2) / candidate.trajectories
+    def seconds_each(batch: int, choice: tuple[str, str]) -> float:
+        trial = runner(workload.shortened(300, 11), batch, *choice, precision, pure)
+        return best_seconds(trial.run, 2) / batch
 
-    choices = [(scheme, layout, precision) for scheme in SCHEMES for layout in LAYOUTS]
-    best = min(choices, key=lambda choice: seconds_each(runner(workload, batches[0], *choice)))
-    return min((runner(workload, batch, *best) for batch in batches), key=seconds_each)
+    choices = itertools.product(SCHEMES, LAYOUTS)
+    best = min(choices, key=lambda choice: seconds_each(batches[0], choice))
+    batch = min(batches, key=lambda batch: seconds_each(batch, best))
+    return runner(workload, batch, *best, precision, pure)
+
+
+def recorded(workload: Workload, trajectories: int, scheme: str, layout: str) -> Recorded:
+    """Trajectories of ``dsmesolve``, saved at every step."""
+    solve = _solver(workload, trajectories, scheme, layout, "double", False)
+    return solve(workload.dt * np.arange(workload.steps + 1))
+
+
+def mean_solver(workload: Workload, method: str, tolerance: float) -> Callable[[], np.ndarray]:
+    """``mesolve`` with one method. It returns the qudit's states, and compiles when first called."""
+    dq.set_precision("double")
+    hamiltonian, *jumps = _arrays([workload.hamiltonian, workload.output, *workload.losses], "dia")
+    (state,) = _arrays([workload.state], "dense")
+    options: dict[str, Any] = {
+        "exp_ops": _arrays(workload.qudit_probes, "dia"),
+        "method": getattr(dq.method, method)(rtol=tolerance, atol=tolerance / 100),
+        "save_states": False,
+        "progress_meter": False,
+    }
+    return lambda: workload.qudit_states(
+        dq.mesolve(hamiltonian, jumps, state, workload.times, **options).expects
+    )
