@@ -1,0 +1,1 @@
+"""From shots and records to levels."""

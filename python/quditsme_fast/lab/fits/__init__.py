@@ -1,0 +1,1 @@
+"""The model, fitted to measured data."""

@@ -1,0 +1,215 @@
+"""The device and the detection, from records of each level."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks
+from ..._format import si
+from ..._typing import RealArray
+from ...design._preparation import PreparationError, preparation_matrix
+from ...experiment import Device, Readout
+from ...experiment._lifetimes import Lifetimes
+from .._records import Records, sampling_interval
+from ._calibration import Calibration
+from ._fit import LOOSE, bounded_coupling, loose_resonator
+from ._least_squares import Solution, propagate
+from ._mirror import best_image
+from ._record_model import REFERENCE_ETA, RecordModel, delayed
+from ._record_search import RecordProblem
+from ._record_statistics import RecordStatistics, labelled_records
+
+_SIGN = "the common sign of the shifts"
+_REMEDIES = {
+    _SIGN: "Pass shift_sign, the sign of chi[1] - chi[0], or conjugated.",
+    "kappa_ext": "A steady pulse's bypass looks like an offset: record its end, or pass kappa_ext.",
+}
+_MORE_DATA = "Take more records, which should show the resonator ring up and down."
+
+
+def calibrate(
+    records: Records | Iterable[Records | ArrayLike],
+    readout: Readout,
+    *,
+    dt: float | None = None,
+    t1: Lifetimes | Literal["fit"] = "fit",
+    kappa_ext: float | None = None,
+    preparation_error: PreparationError = None,
+    conjugated: bool | None = None,
+    shift_sign: int | None = None,
+) -> Calibration:
+    """Fit the shifts, kappa, eta, the gain, the phase, the offset and the delay to records.
+
+    The mean records give the resonator, and their noise gives the gain. Records fix only the product
+    of eta and the drive's power, so eta is as good as the pulse's amplitude.
+
+    Args:
+        records: ``records[level][n, sample]`` in any units, or ``Records`` with labels. They may be
+            longer or shorter than the pulse.
+        readout: Its pulse, detuning, detection and geometry are trusted, and its eta and phase not.
+        dt: The sampling interval in seconds. ``Records`` may know their own.
+        t1: ``"fit"`` fits each level's decay to the one below. Known lifetimes, as for ``Device``, or
+            ``None`` for no decay, make the shifts more precise.
+        kappa_ext: Its value in Hz, if it is known. It matters in reflection and for a notch.
+        preparation_error: Known errors of preparation, as for ``assess``.
+        conjugated: Whether Q has the opposite sign to the model's, if that is known.
+        shift_sign: The sign of ``chi[1] - chi[0]``, if that is known. Without either, the sign is
+            the one that a pulse of changing phase demands, or that puts ``chi[0]`` at 0.
+    """
+    source = labelled_records(records)
+    dt = sampling_interval(source, dt)
+    _check(source, readout, dt, conjugated, shift_sign)
+    coupling = None if kappa_ext is None else _checks.positive("kappa_ext", kappa_ext)
+    statistics = RecordStatistics.of(source)
+    levels, bins = statistics.means.shape
+    free_decay = isinstance(t1, str) and _checks.choice("t1", t1, ["fit"]) == "fit"
+    known = Device(np.zeros(levels), 1e6, t1=None if isinstance(t1, str) else t1)
+    model = RecordModel(readout, bins, statistics.run * dt)
+    quick = RecordProblem(
+        model,
+        np.sqrt(statistics.counts)[:, None],
+        preparation_matrix(preparation_error, levels),
+        coupling,
+        np.zeros((levels, levels)),
+        free_coupling=coupling is None and readout.geometry != "transmission",
+    )
+    centre = statistics.means.mean()
+    scale = max(np.abs(statistics.means - centre).max(), 1e-300)
+    means = (statistics.means - centre) / scale
+    image, is_decided = best_image(quick, means, conjugated, shift_sign)
+    mirror = np.conj if image.conjugated else np.asarray
+    rough = quick.physical(image.fit.parameters)
+    variance, noise_error, colour = statistics.noise(2 * rough["kappa"] * model.duration)
+    bypass = model.bypass(rough["kappa"], rough["delay"])[1:]
+    coupling_shows = np.abs(bypass - bypass[-1]).max() > 0.01 * np.abs(bypass).max()
+    problem = dataclasses.replace(
+        quick,
+        rates=known.transition_rates,
+        free_coupling=quick.free_coupling and bool(coupling_shows),
+        free_decay=free_decay,
+    )
+    fit = problem.fit(
+        mirror(means), image.fit.parameters[: levels + 2 + problem.free_coupling], 1e-7
+    )
+    gain = math.sqrt(variance * dt)
+
+    def derive(values: RealArray) -> dict[str, Any]:
+        parameters, linear = np.split(values, [len(fit.parameters)])
+        amplitude = scale * complex(*linear[:2]) / gain
+        offset = centre + scale * mirror(complex(*linear[2:]) if readout.heterodyne else linear[2])
+        detection = {"eta": REFERENCE_ETA * abs(amplitude) ** 2, "phase": -np.angle(amplitude)}
+        return problem.physical(parameters) | detection | {"offset": offset}
+
+    fitted = centre + scale * mirror(fit.model / problem.weights)
+    excess = statistics.misfit(statistics.means - fitted)
+    covariance = _covariance(fit, statistics, image.conjugated) * (excess / scale) ** 2
+    found, errors = derive(fit.values), propagate(derive, fit.values, covariance)
+    errors["eta"] = math.hypot(errors["eta"], found["eta"] * noise_error)
+    errors["gain"] = gain * noise_error / 2
+    misfits = _complaints(excess, colour)
+    device = _device(found, errors, known.t1, coupling, misfits)
+    undetermined = loose_resonator(device, errors)
+    undetermined += ["eta", "phase"] * (errors["eta"] > LOOSE * found["eta"])
+    undetermined += ["kappa_ext"] * (quick.free_coupling and not problem.free_coupling)
+    undetermined += [_SIGN] * (not is_decided)
+    return Calibration(
+        inputs={"readout": readout, "dt": dt, "t1": t1 if free_decay else known.t1},
+        uncertainties=errors,
+        undetermined=tuple(undetermined),
+        device=device,
+        readout=_readout(readout, found, errors, source.shape[1] * dt, misfits),
+        misfits=tuple(misfits),
+        gain=gain,
+        offset=complex(found["offset"]),
+        conjugated=image.conjugated,
+        delay=float(found["delay"]),
+        decay_rates=found.get("decay_rates", known.transition_rates.sum(axis=1)),
+        dt=dt,
+        times=(np.arange(bins) + 0.5) * model.width,
+        means=statistics.means,
+        fitted=fitted,
+    )._warned(" ".join(dict.fromkeys(_REMEDIES.get(name, _MORE_DATA) for name in undetermined)))
+
+
+def _check(records: Records, readout: Readout, dt: float, conjugated: object, sign: object) -> None:
+    _checks.instance("readout", readout, Readout)
+    if np.iscomplexobj(records[0]) != readout.heterodyne:
+        wanted = "complex: pass I + 1j * Q" if readout.heterodyne else "real"
+        raise ValueError(f"In {readout.detection} detection, records must be {wanted}.")
+    if not readout.pulse.peak:
+        raise ValueError("The readout's pulse is zero throughout, so there is nothing to fit.")
+    if not 0.02 < records.shape[1] * dt / readout.pulse.duration < 50:
+        raise ValueError(
+            f"The records last {si(records.shape[1] * dt, 's')} at dt={dt:g}, but the pulse lasts "
+            f"{si(readout.pulse.duration, 's')}. Both are in seconds."
+        )
+    if conjugated not in ((None, False, True) if readout.heterodyne else (None, False)):
+        raise ValueError(f"{conjugated=} must be None, False or, in heterodyne detection, True.")
+    if sign not in (None, 1, -1):
+        raise ValueError(f"shift_sign={sign!r} must be 1, -1 or None.")
+
+
+def _covariance(fit: Solution, statistics: RecordStatistics, conjugated: bool) -> RealArray:
+    """From the records' own scatter, so that it holds with jumps and with coloured noise."""
+    influence = fit.influence().reshape(len(fit.values), len(statistics.counts), -1).swapaxes(0, 1)
+    if conjugated:
+        influence[..., 1::2] *= -1
+    return np.asarray((influence @ statistics.covariances @ influence.swapaxes(1, 2)).sum(axis=0))
+
+
+def _complaints(excess: float, colour: float) -> list[str]:
+    misfit = (
+        f"The model does not fit: the residual is {excess:.2g} times its noise. Check the pulse, the "
+        "geometry and the preparation, and lower the drive if the resonator is not linear."
+    )
+    coloured = (
+        f"The noise is not white: its power differs by a factor of {colour:.3g} between frequencies. "
+        "The gain and eta use that near the signal. Average neighbouring samples before filtering."
+    )
+    return [misfit] * (excess > 1) + [coloured] * bool(colour > 1)
+
+
+def _device(
+    found: dict[str, Any],
+    errors: dict[str, Any],
+    t1: Lifetimes,
+    kappa_ext: float | None,
+    misfits: list[str],
+) -> Device:
+    if "decay_rates" in found:
+        clear = np.flatnonzero(found["decay_rates"] > 2 * errors["decay_rates"]).tolist()
+        t1 = {(j, j - 1): 1 / found["decay_rates"][j] for j in clear} or None
+    if (kappa_ext := found.get("kappa_ext", kappa_ext)) is not None:
+        error = errors.get("kappa_ext", errors["kappa"])
+        kappa_ext = bounded_coupling(kappa_ext, found["kappa"], error, misfits)
+    return Device(found["chi"], found["kappa"], t1=t1, kappa_ext=kappa_ext)
+
+
+def _readout(
+    given: Readout,
+    found: dict[str, Any],
+    errors: dict[str, Any],
+    duration: float,
+    misfits: list[str],
+) -> Readout:
+    eta, bound = found["eta"], 0.5 if given.heterodyne else 1.0
+    if eta > bound + 4 * errors["eta"]:
+        misfits.append(
+            f"The fit needs eta={eta:.3g}, above the {bound:g} that is possible, so the true drive is "
+            f"at least {math.sqrt(eta / bound):.3g} times the pulse's amplitude, or the records are "
+            "averages. Scale the pulse, as fit_stark_shift tells, and calibrate again."
+        )
+    delay = found["delay"] if abs(found["delay"]) > 4 * errors["delay"] else 0
+    if delay < 0:
+        misfits.append(
+            f"The records start {si(-delay, 's', 3)} after the pulse. The fit allows for that, but "
+            "filter_records needs records that hold the pulse's start."
+        )
+    pulse = given.pulse
+    if delay > 0 or not math.isclose(duration, pulse.duration):
+        pulse = delayed(pulse, max(delay, 0), duration)
+    return dataclasses.replace(given, pulse=pulse, eta=min(eta, bound), phase=found["phase"])

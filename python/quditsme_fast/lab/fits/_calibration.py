@@ -1,0 +1,98 @@
+"""The result of ``calibrate``."""
+
+import dataclasses
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _checks
+from ..._typing import RealArray, SignalArray
+from ...experiment import Device, Readout
+from ...results._result import variable
+from .._records import Records
+from ._fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Calibration(Fit):
+    """A model of measured records, and the way from their units to the model's.
+
+    ``uncertainties`` holds ``chi``, ``kappa``, ``eta``, ``phase``, ``gain``, ``offset`` and
+    ``delay``; with ``kappa_ext`` and ``decay_rates`` where they were fitted.
+
+    Attributes:
+        device: With the ``t1`` that was given, or the fitted decays that stand two errors clear of 0.
+        readout: With the fitted ``eta`` and ``phase``. Its pulse is the one that the records see: it
+            lasts as long as they do, and starts with the delay if that stands clear of 0.
+        gain: The records' units for each 1/√s.
+        offset: In the records' units.
+        conjugated: Whether Q has the opposite sign to the model's.
+        delay: From the records' start to the pulse's arrival, in seconds.
+        decay_rates: Out of each level, in 1/s. A fitted one may be negative within its error.
+        dt: The sampling interval in seconds.
+        times: The middle of each bin ``[bin]``, in seconds.
+        means: The measured mean records ``[level, bin]``, in the records' units.
+        fitted: The model's ``[level, bin]``.
+    """
+
+    device: Device
+    readout: Readout
+    gain: float = variable()
+    offset: complex = variable()
+    conjugated: bool
+    delay: float = variable(units="s")
+    decay_rates: RealArray = variable("level", units="1/s")
+    dt: float = variable(units="s")
+    times: RealArray = variable("time", units="s", name="time")
+    means: SignalArray = variable("level", "time")
+    fitted: SignalArray = variable("level", "time")
+
+    @overload
+    def to_model_units(self, records: Records) -> Records: ...  # type: ignore[overload-overlap]
+    @overload
+    def to_model_units(self, records: ArrayLike) -> SignalArray: ...
+    def to_model_units(self, records: Records | ArrayLike) -> Records | SignalArray:
+        """Measured records of any shape in 1/√s, to go with ``device`` and ``readout``.
+
+        It takes away the offset, restores the sign of Q and divides by the gain. ``Records`` are
+        converted as they are read.
+        """
+        if isinstance(records, Records):
+            return dataclasses.replace(
+                records, _read=lambda a, b: self.to_model_units(records[a:b])
+            )
+        array = _checks.numeric_array("records", records)
+        if np.iscomplexobj(array) != self.readout.heterodyne:
+            wanted = "complex" if self.readout.heterodyne else "real"
+            raise ValueError(
+                f"records is {array.dtype}, but the calibration is of {wanted} records."
+            )
+        centred = array - np.array(self.offset if self.readout.heterodyne else self.offset.real)
+        return np.asarray((centred.conj() if self.conjugated else centred) / self.gain)
+
+    def plot(self) -> "Figure":
+        """Draw the mean records, the model and the residual."""
+        from ...plots._lab_fits import plot_calibration
+
+        return plot_calibration(self)
+
+    def __repr__(self) -> str:
+        values = {
+            "chi": (self.device.chi, "Hz"),
+            "kappa": (self.device.kappa, "Hz"),
+            "kappa_ext": (self.device.kappa_ext, "Hz"),
+            "decay_rates": (self.decay_rates, "/s"),
+            "eta": (self.readout.eta, ""),
+            "phase": (self.readout.phase, ""),
+            "gain": (self.gain, ""),
+            "offset": (self.offset, ""),
+            "delay": (self.delay, "s"),
+        }
+        rows = {
+            name: self._value(name, *values[name]) for name in values if name in self.uncertainties
+        }
+        return self._summary(rows | {"sign of Q": "reversed" if self.conjugated else "the model's"})

@@ -1,0 +1,214 @@
+"""Measured shots beside the model's."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ... import _checks
+from ..._typing import IntArray, RealArray, SignalArray
+from ...design import sample_shots
+from ...experiment import Device, Readout
+from ...results._result import variable
+from ...solvers._problem import check_experiment
+from ..classify import _shots
+from ..classify._discriminator import Discriminator
+from ._fit import LOOSE, Fit
+from ._least_squares import Solution, propagate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIMULATED_PER_LEVEL = 25_000
+_KEPT = 15_000
+# Smaller departures than these are not reported, however many shots show them.
+_TOLERATED_NOISE = 0.05
+_TOLERATED_CENTERS = 0.05
+_TOLERATED_ASSIGNMENT = 0.01
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Fit):
+    """The result of ``compare_shots``.
+
+    A simulated shot z appears as ``gain * exp(-1j * phase) * z``, conjugated if ``conjugated``, plus
+    ``offset``. ``uncertainties`` holds ``gain``, ``phase``, ``offset`` and ``noise_ratio``.
+
+    Attributes:
+        gain: The measured units for each 1/√s.
+        phase: What to add to the readout's phase, in radians.
+        offset: In the measured units.
+        conjugated: Whether Q has the opposite sign to the model's. Two levels cannot tell.
+        noise_ratio: The measured clusters' width over the simulated ones'. Dividing the readout's
+            eta by its square would match them.
+        measured_assignment: ``[prepared, assigned]``.
+        simulated_assignment: The same for the simulated shots, by a discriminator of their own.
+        measured: Up to 15,000 of the measured shots.
+        simulated: As many simulated ones, in the measured units.
+        prepared: The level of both.
+        seed: The seed that was given or drawn.
+    """
+
+    gain: float = variable()
+    phase: float = variable(units="rad")
+    offset: complex = variable()
+    conjugated: bool
+    noise_ratio: float = variable()
+    measured_assignment: RealArray = variable("row", "column")
+    simulated_assignment: RealArray = variable("row", "column")
+    measured: SignalArray = variable("shot")
+    simulated: SignalArray = variable("shot")
+    prepared: IntArray = variable("shot")
+    seed: int
+
+    def plot(self) -> "Figure":
+        """Draw both sets of shots side by side, with their histograms and the residual."""
+        from ...plots._lab_shots import plot_comparison
+
+        return plot_comparison(self)
+
+    def __repr__(self) -> str:
+        rows = {name: self._value(name, getattr(self, name)) for name in self.uncertainties}
+        measured, simulated = (
+            matrix.diagonal().mean()
+            for matrix in (self.measured_assignment, self.simulated_assignment)
+        )
+        return self._summary(
+            rows | {"fidelity": f"{measured:.4f} measured, {simulated:.4f} simulated"}
+        )
+
+
+def compare_shots(
+    device: Device,
+    readout: Readout,
+    iq: ArrayLike,
+    prepared: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    dt: float = 1e-9,
+    seed: int | None = None,
+) -> Comparison:
+    """Simulate the shots that were measured, and fit the gain, phase and offset between the two.
+
+    Only the clusters' centres are fitted. So their width, their tails and the assignment matrix
+    test the model.
+
+    Args:
+        device: The model of the qudit and its resonator.
+        readout: The pulse and its detection.
+        iq: The measured shots ``[n]`` in any units; real in homodyne detection.
+        prepared: The level that was prepared for each, ``[n]``.
+        weights: The integration weights ``[sample]`` that were used, or ``None`` for constant ones.
+        dt: The length of one of their samples, in seconds.
+        seed: ``None`` draws one and reports it.
+    """
+    check_experiment(device, readout)
+    shots, seed = _shots.checked_shots(iq), _checks.seed(seed)
+    labels = _shots.checked_labels(prepared, len(shots))
+    if shots.ndim != 1 or np.ndim(weights) > 1 or np.iscomplexobj(shots) != readout.heterodyne:
+        kind = "complex" if readout.heterodyne else "real"
+        raise ValueError(
+            f"iq must be {kind} [n] in {readout.detection} detection, from one set of weights."
+        )
+    measured = Discriminator.fit(shots, labels)
+    if measured.levels[-1] >= device.levels:
+        raise ValueError(f"prepared holds level {measured.levels[-1]}, which the device lacks.")
+    # As many shots on both sides make the two discriminators alike, where the clusters overlap.
+    counts = np.minimum(measured.training.counts.sum(axis=1), _SIMULATED_PER_LEVEL).tolist()
+    options: dict[str, Any] = {"weights": weights, "dt": dt, "seed": seed}
+    drawn = [
+        sample_shots(
+            device, readout, level, shots=count, first_shot=sum(counts[:row]), **options
+        ).iq
+        for row, (level, count) in enumerate(zip(measured.levels.tolist(), counts, strict=True))
+    ]
+    simulated = Discriminator.fit(np.concatenate(drawn), np.repeat(measured.levels, counts))
+    # A fitted centre is about this much less sure than the mean of a clean cluster.
+    center_error = 2 * measured.noise * math.sqrt(2 / min(counts))
+    plain, mirrored = (
+        _match(simulated.centers, c) for c in (measured.centers, measured.centers.conj())
+    )
+    conjugated = plain.cost - mirrored.cost > 9 * center_error**2
+    fit = mirrored if conjugated else plain
+    mirror = np.conj if conjugated else np.asarray
+
+    def derive(values: RealArray) -> dict[str, Any]:
+        gain, offset = values.view(complex) if readout.heterodyne else values
+        ratio = measured.noise / max(abs(gain) * simulated.noise, 1e-300)
+        return {
+            "gain": abs(gain),
+            "phase": -np.angle(gain),
+            "offset": mirror(offset),
+            "noise_ratio": ratio,
+        }
+
+    influence = fit.influence()
+    found = {name: np.asarray(value).item() for name, value in derive(fit.values).items()}
+    errors = propagate(derive, fit.values, influence @ influence.T * center_error**2)
+    errors["noise_ratio"] = math.hypot(
+        errors["noise_ratio"], found["noise_ratio"] * math.sqrt(2 / sum(counts))
+    )
+    kept = min(*counts, _KEPT // len(counts))
+    twins = np.concatenate([part[:kept] for part in drawn])
+    return Comparison(
+        inputs={
+            "device": device,
+            "readout": readout,
+            "dt": dt,
+            "weights": None if weights is None else np.asarray(weights),
+        },
+        uncertainties=errors,
+        undetermined=("gain", "phase", "offset") * (not errors["gain"] < LOOSE * found["gain"]),
+        misfits=_misfits(measured, simulated, fit, center_error, found["noise_ratio"], errors),
+        **found,
+        conjugated=conjugated,
+        measured_assignment=measured.training.assignment,
+        simulated_assignment=simulated.training.assignment,
+        measured=np.concatenate(
+            [_shots.thinned(shots[labels == j], kept) for j in measured.levels]
+        ),
+        simulated=mirror(np.tensordot(fit.values, _curves(twins), 1)),
+        prepared=np.repeat(measured.levels, kept),
+        seed=seed,
+    )._warned("The levels' centres are too close together.")
+
+
+def _curves(shots: SignalArray) -> NDArray[Any]:
+    ones = np.ones_like(shots)
+    return np.array(
+        [shots, 1j * shots, ones, 1j * ones] if np.iscomplexobj(shots) else [shots, ones]
+    )
+
+
+def _match(simulated: SignalArray, measured: SignalArray) -> Solution:
+    return Solution.at(lambda _: _curves(simulated), measured, np.empty(0))
+
+
+def _misfits(
+    measured: Discriminator,
+    simulated: Discriminator,
+    fit: Solution,
+    center_error: float,
+    ratio: float,
+    errors: dict[str, Any],
+) -> tuple[str, ...]:
+    miss = np.abs(fit.residuals).max()
+    spacing = np.abs(measured.centers - measured.centers.mean()).max()
+    evaluations = (measured.training, simulated.training)
+    gap = np.abs(evaluations[0].assignment - evaluations[1].assignment)
+    gap_error = np.hypot(*(np.diff(each.intervals(0.68), axis=0)[0] / 2 for each in evaluations))
+    signs = {
+        f"the centres lie differently, by {miss / measured.noise:.2g} times the noise (check chi, kappa "
+        "and the detuning)": miss > max(_TOLERATED_CENTERS * spacing, 4 * center_error),
+        f"the measured clusters are {ratio:.3g} times as wide (check eta and the amplitude)": abs(
+            ratio - 1
+        )
+        > max(_TOLERATED_NOISE, 4 * errors["noise_ratio"]),
+        f"the assignment matrices differ by up to {gap.max():.2g} (check t1 and the preparation)": (
+            gap > _TOLERATED_ASSIGNMENT + 5 * gap_error
+        ).any(),
+    }
+    seen = " and ".join(sign for sign, shows in signs.items() if shows)
+    return (f"The model does not fit: {seen}.",) * bool(seen)

@@ -1,0 +1,67 @@
+"""The choice between a calibration and its mirror image.
+
+Reversing Q looks the same as reflecting every shift about the drive's frequency, unless the pulse's
+phase changes. In homodyne detection the reflection alone changes nothing.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from ..._typing import SignalArray
+from ._least_squares import Solution
+from ._record_search import RecordProblem
+
+# A fit that is worse than the best by this many variances of a datum is ruled out.
+_DECISIVE = 25
+
+
+@dataclasses.dataclass(frozen=True)
+class Image:
+    """A fit to the mean records, or to their complex conjugate."""
+
+    conjugated: bool
+    fit: Solution
+
+
+def best_image(
+    problem: RecordProblem, means: SignalArray, conjugated: bool | None, shift_sign: int | None
+) -> tuple[Image, bool]:
+    """The image to believe, and whether anything decided for it."""
+    readout = problem.model.readout
+    amplitudes = readout.pulse.amplitudes
+    across = (amplitudes * amplitudes[np.abs(amplitudes).argmax()].conj()).imag
+    is_symmetric = np.abs(across).max() <= 1e-9 * readout.pulse.peak**2
+    first = problem.search(means)
+    if is_symmetric or not readout.heterodyne:
+        start = first.parameters.copy()
+        start[: len(means)] *= -1
+        second = problem.fit(means.conj(), start)
+    else:
+        second = problem.search(means.conj())
+    images = [Image(False, first), Image(readout.heterodyne, second)]
+
+    def shifts(image: Image) -> SignalArray:
+        return np.asarray(problem.physical(image.fit.parameters)["chi"])
+
+    if conjugated is not None:
+        images = [image for image in images if image.conjugated == conjugated]
+    if shift_sign is not None:
+        images = [image for image in images if shift_sign * np.diff(shifts(image))[0] >= 0]
+    if not images:
+        raise ValueError(f"The records contradict {conjugated=} with {shift_sign=}. Give only one.")
+    if not is_symmetric:
+        least = min(image.fit.cost for image in images)
+        slack = _DECISIVE * least / first.data.view(float).size
+        images = [image for image in images if image.fit.cost <= least + slack]
+    if len(images) == 1:
+        return images[0], True
+    # The detuning is usually measured from level 0's resonance, which one image then puts at 0.
+    near, far = sorted(images, key=lambda image: abs(shifts(image)[0]))
+    kappa = problem.physical(near.fit.parameters)["kappa"]
+    error = kappa * np.sqrt(near.fit.covariance()[0, 0])
+    if abs(shifts(far)[0]) > max(5 * abs(shifts(near)[0]), 8 * error):
+        return near, True
+    if readout.heterodyne:
+        return images[0], False
+    return max(images, key=lambda image: np.diff(shifts(image))[0]), False

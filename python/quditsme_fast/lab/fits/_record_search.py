@@ -1,0 +1,154 @@
+"""The least-squares problem of a calibration, and the search for where to start it."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._typing import ComplexArray, RealArray, SignalArray
+from ._least_squares import Solution, solve
+from ._record_model import RecordModel
+
+# Detunings in linewidths, finest where the line changes fastest.
+_DETUNINGS = np.sinh(np.linspace(-4, 4, 64)) * 0.6
+_EARLIEST, _LATEST = -1 / 8, 1 / 2  # delays, as shares of the record
+_DELAYS = 40
+
+
+@dataclasses.dataclass(frozen=True)
+class RecordProblem:
+    """A model of the mean records, with the choice of what is fitted.
+
+    The parameters are each level's detuning from the drive in linewidths, the logarithm of kappa in
+    units of the record's inverse length, and the delay in bins. Then come kappa over ``kappa_ext``,
+    if it is free, and each excited level's decays for each record, if they are.
+
+    Attributes:
+        model: The mean records.
+        weights: The square root of each level's number of records, ``[level, 1]``.
+        preparation: The share ``[intended, actual]``.
+        kappa_ext: Its known value, or ``None`` for all of kappa.
+        rates: The known jumps ``[from, to]`` in 1/s.
+    """
+
+    model: RecordModel
+    weights: RealArray
+    preparation: RealArray
+    kappa_ext: float | None
+    rates: RealArray
+    free_coupling: bool = False
+    free_decay: bool = False
+
+    def physical(self, parameters: RealArray) -> dict[str, Any]:
+        """The parameters in SI units, by name."""
+        levels, model = len(self.weights), self.model
+        kappa = math.exp(parameters[levels]) / (2 * math.pi * model.duration)
+        found = {
+            "chi": model.readout.detuning + kappa * parameters[:levels],
+            "kappa": kappa,
+            "delay": parameters[levels + 1] * model.width,
+        }
+        if self.free_coupling:
+            found["kappa_ext"] = kappa / parameters[levels + 2]
+        if self.free_decay:
+            found["decay_rates"] = np.append(0, parameters[1 - levels :]) / model.duration
+        return found
+
+    def basis(self, parameters: RealArray) -> NDArray[Any]:
+        """The weighted curves ``[coefficient, level, bin]``."""
+        found = self.physical(parameters)
+        chi, kappa, delay = found["chi"], found["kappa"], found["delay"]
+        rates = np.diag(found["decay_rates"][1:], -1) if self.free_decay else self.rates
+        fields = self.model.fields(chi, kappa, delay) + self.model.decay(chi, kappa, delay, rates)
+        return self.model.curves(self.preparation @ fields + self._bypass(found)) * self.weights
+
+    def fit(self, means: SignalArray, start: RealArray, tolerance: float = 1e-6) -> Solution:
+        """The best fit to ``means[level, bin]``. Parameters that ``start`` lacks start neutral."""
+        levels, bins = means.shape
+        limits = [(0.0, -1e3, 1e3)] * levels + [(0, math.log(0.01), math.log(50 * bins))]
+        limits += [(0, 2 * _EARLIEST * bins, 0.9 * bins)]
+        limits += [(1.5, 0.05, 1e4)] * self.free_coupling
+        limits += [(0.01, -2, 30)] * ((levels - 1) * self.free_decay)
+        neutral, low, high = np.transpose(limits)
+        neutral[: len(start)] = start[: len(neutral)]
+        return solve(self.basis, means * self.weights, neutral, (low, high), tolerance=tolerance)
+
+    def search(self, means: SignalArray) -> Solution:
+        """The best fit, from starts of its own."""
+        fits = [self.fit(means, start, 1e-4) for start in _starts(self.model, means)]
+        best = min(fits, key=lambda fit: fit.cost)
+        # One quadrature hardly tells on which side of the drive a level lies.
+        for level in range(0 if self.model.readout.heterodyne else len(means)):
+            start = best.parameters.copy()
+            start[level] *= -1
+            best = min(best, self.fit(means, start, 1e-4), key=lambda fit: fit.cost)
+        return min(best, self.fit(means, self._rescanned(means, best)), key=lambda fit: fit.cost)
+
+    def _bypass(self, found: dict[str, Any]) -> ComplexArray:
+        kappa = found["kappa"]
+        coupling = found.get("kappa_ext", self.kappa_ext or kappa)
+        return np.asarray(self.model.bypass(kappa, found["delay"]) * (kappa / coupling))
+
+    def _rescanned(self, means: SignalArray, fit: Solution) -> RealArray:
+        """Each level's best detuning, given the gain and all else that the levels share."""
+        found = self.physical(fit.parameters)
+        detunings = np.append(_DETUNINGS, fit.parameters[: len(means)])
+        chi = self.model.readout.detuning + found["kappa"] * detunings
+        fields = self.model.fields(chi, found["kappa"], found["delay"]) + self._bypass(found)
+        records = np.tensordot(fit.coefficients, self.model.curves(fields), 1)
+        best = [np.linalg.norm(records - mean, axis=1).argmin() for mean in means]
+        return np.append(detunings[best], fit.parameters[len(means) :])
+
+
+def _starts(model: RecordModel, means: SignalArray) -> list[RealArray]:
+    """Match each level against ring-ups of all linewidths and detunings, at all delays."""
+    bins, heterodyne = model.bins, model.readout.heterodyne
+    early, late = math.ceil(-_EARLIEST * bins), math.ceil(_LATEST * bins)
+    # One long record, of which each delay sees a part.
+    long = dataclasses.replace(model, bins=late + bins + early)
+    widths = np.arange(0, math.log(2 * bins), 0.6)
+    kappas = np.exp(widths) / (2 * math.pi * model.duration)
+    start = late * model.width
+    shapes = np.vstack(
+        [long.fields(model.readout.detuning + k * _DETUNINGS, k, start) for k in kappas]
+    )
+    bypass = long.bypass(kappas[0], start)
+    stride = max((early + late) // _DELAYS, 1)
+    delays = np.arange(-(early // stride) * stride, late, stride)
+    scores = np.empty((len(delays), len(means), len(shapes)))
+    for row, delay in enumerate(delays):
+        seen = slice(late - delay, late - delay + bins)
+        known = [
+            np.ones(bins),
+            *([bypass[seen]] if heterodyne else [bypass[seen].real, bypass[seen].imag]),
+        ]
+        scores[row] = _explained(means, shapes[:, seen], np.array(known))
+    by_width = scores.reshape(len(delays), len(means), len(widths), -1)
+    totals = by_width.max(axis=3).sum(axis=1)
+    best = [(totals[:, width].argmax(), width) for width in np.argsort(-totals.max(axis=0))[:3]]
+    return [
+        np.array([*_DETUNINGS[by_width[row, :, width].argmax(axis=1)], widths[width], delays[row]])
+        for row, width in best
+    ]
+
+
+def _explained(means: SignalArray, shapes: ComplexArray, known: NDArray[Any]) -> RealArray:
+    """Less the squares ``[level, shape]`` that are left by a shape, at any complex gain, and ``known``."""
+    sizes = np.linalg.norm(known, axis=1, keepdims=True)
+    _, strengths, rows = np.linalg.svd(known / np.maximum(sizes, 1e-300), full_matrices=False)
+    rows = rows[strengths > 1e-6]
+    rest = means - means @ rows.conj().T @ rows
+    shared = shapes @ rows.conj().T
+    whole = np.vecdot(shapes, shapes).real
+    size = whole - np.vecdot(shared, shared).real + 1e-9 * whole + 1e-100
+    match = rest @ shapes.conj().T
+    if np.iscomplexobj(means):
+        gained = np.abs(match) ** 2 / size
+    else:  # The real part of a complex gain times the shape has two real curves.
+        skew = np.vecdot(shapes.conj(), shapes) - (shared**2).sum(axis=1)
+        gained = (
+            2 * (size * np.abs(match) ** 2 - (skew * match**2).real) / (size**2 - np.abs(skew) ** 2)
+        )
+    return np.asarray(gained - np.vecdot(rest, rest).real[:, None])

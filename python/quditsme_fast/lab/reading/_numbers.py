@@ -1,0 +1,65 @@
+"""Columns of text as numbers, however their writer's country spells them."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_DIGITS = r"(?:\d+(?:[.,'’ \u00a0\u202f]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
+_NUMBER = re.compile(rf"\(?[-+−]?{_DIGITS}(?:[ij]|\s*[-+−]\s*{_DIGITS}[ij])?\)?")
+_GROUPED = {
+    mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_PLAIN = str.maketrans("−dDi", "-eej", "'’ \u00a0\u202f")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a real or complex number in any spelling."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """The decimal mark that these cells use. ``1,234`` alone does not tell, and is refused."""
+    doubtful = None
+    found = set()
+    for cell in filter(is_number, cells):
+        marks = re.findall("[.,]", cell)
+        if not marks:
+            continue
+        last = marks[-1]
+        if not _GROUPED[last].fullmatch(cell):
+            found.add(last)
+        elif len(marks) > 1:
+            found.add("," if last == "." else ".")
+        elif last == "," or delimiter == ";":
+            doubtful = cell
+    if doubtful and len(found) != 1:
+        raise ValueError(
+            f"The mark in {doubtful!r} could separate decimals or thousands. Say which is the "
+            "decimal mark, with decimal=',' or decimal='.'."
+        )
+    return "," if "," in found else "."
+
+
+def parse_column(cells: NDArray[Any], decimal: str) -> NDArray[Any] | int:
+    """The column as real or complex numbers, or else the index of a cell that is not one."""
+    if decimal == "." or not (np.strings.find(cells, ".") >= 0).any():
+        try:
+            return (cells if decimal == "." else np.strings.replace(cells, ",", ".")).astype(float)
+        except ValueError:
+            pass
+    grouping = "," if decimal == "." else "."
+    values = np.empty(len(cells), complex)
+    for row, cell in enumerate(cells.tolist()):
+        if not is_number(cell):
+            return row
+        if _GROUPED[grouping].fullmatch(cell):
+            cell = cell.replace(grouping, "")
+        try:
+            values[row] = complex(cell.replace(",", ".").translate(_PLAIN))
+        except ValueError:
+            return row
+    return values if values.imag.any() else values.real.copy()

@@ -1,0 +1,175 @@
+"""Text tables, as instruments, spreadsheets and people save them."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._memory import require_memory
+from ._numbers import decimal_mark, is_number, parse_column
+from ._variable import Variable, meaning, split_units
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+_DELIMITERS = "\t;|, "
+_COMMENTS = ("#", "%", "!", "//")
+_HEAD_ROWS = 400
+_ROWS_AT_ONCE = 2048
+_MEMORY_PER_BYTE = 12
+
+
+def read_table(path: Path, decimal: str | None) -> list[Variable]:
+    """The columns of a table. Those without a heading are named ``column 0`` and so on."""
+    require_memory(
+        _MEMORY_PER_BYTE * path.stat().st_size,
+        "A text table is read whole, and this one",
+        "Save it as HDF5 or npy, which are read in chunks.",
+    )
+    text = _decode(path.read_bytes())
+    delimiter = _delimiter(text)
+    rows = _rows(text, delimiter)
+    head = list(itertools.islice(rows, _HEAD_ROWS))
+    header, units, start = _preamble(head)
+    width = max(len(header), _usual_width(cells for _, cells in head[start:]))
+    body = _body(itertools.chain(head[start:], rows), [cells for _, cells in head[:start]], width)
+    lines, cells = _gather(body)
+    spread = cells[:: max(1, cells.size // 20_000)]
+    mark = decimal or decimal_mark(spread.ravel().tolist(), delimiter)
+    columns = []
+    for place in range(width):
+        name = "".join(header[place : place + 1]) or f"column {place}"
+        unit = split_units(name)[1] or "".join(units[place : place + 1]).strip("()[]")
+        values, flaw = parse_column(cells[:, place], mark), ""
+        if isinstance(values, int):
+            flaw = f"Line {lines[values]} has {cells[values, place]!r} for {name!r}, not a number."
+            values = cells[:, place]
+        columns.append(Variable.of(name, values, units=unit, lines=lines, flaw=flaw))
+    return columns
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise ValueError("It is none of npy, npz, HDF5, netCDF, MATLAB or a text table.")
+    return text
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not empty, without the empty cells at their ends."""
+    source: Iterable[str] = io.StringIO(text, newline=None)
+    if delimiter == " ":
+        source = (line.replace("\t", " ").strip() for line in source)
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise ValueError(f"Line {reader.line_num} cannot be read: {error}.") from None
+
+
+def _usual_width(rows: Iterable[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _delimiter(text: str) -> str:
+    """The delimiter that makes numbers of the largest share of the cells."""
+    head = "\n".join(text[:1_000_000].splitlines()[:_HEAD_ROWS])
+
+    def merit(delimiter: str) -> tuple[bool, float]:
+        rows = [cells for _, cells in _rows(head, delimiter) if any(map(is_number, cells))]
+        if not rows:
+            return False, 0.0
+        numeric = sum(len(cell) + 1 for cells in rows for cell in cells if is_number(cell))
+        return _usual_width(rows) > 1, numeric / len(head)
+
+    return max(_DELIMITERS, key=merit)
+
+
+def _preamble(head: list[Row]) -> tuple[list[str], list[str], int]:
+    """The headings, the units, and the index of the first row of data."""
+    rows = [cells for _, cells in head]
+    counts = [0 if cells[0].startswith(_COMMENTS) else sum(map(is_number, cells)) for cells in rows]
+    if not any(counts):
+        raise ValueError("It holds no rows of numbers.")
+    usual = Counter(filter(None, counts[::-1])).most_common(1)[0][0]
+    start = next(place for place, count in enumerate(counts) if count >= usual)
+    width = _usual_width(rows[start:])
+    worded = {place: _uncommented(rows[place]) for place in range(start) if not counts[place]}
+
+    def merit(place: int) -> tuple[int, int]:
+        cells = [cell for cell in worded[place] if cell]
+        return sum(meaning(cell) is not None for cell in cells), len(cells)
+
+    wide = [place for place, cells in worded.items() if len(cells) >= min(width, 2)]
+    best = max(wide, key=merit, default=-1)
+    # A first row with a flaw is still data, and must not be passed over as a title.
+    while start - 1 > best and counts[start - 1] and (best >= 0 or len(rows[start - 1]) == width):
+        start -= 1
+    if best < 0:
+        return [], [], start
+    if len(worded[best]) < width - 1:
+        raise ValueError(
+            f"Line {head[best][0]} has {len(worded[best])} headings, but the rows have {width} "
+            "cells. Check the delimiter, and quote numbers that hold a comma."
+        )
+    return worded[best], worded.get(best + 1, []), start
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    """``numpy.savetxt`` writes its header as a comment."""
+    first = re.sub(r"^[#%!/]+\s*", "", cells[0])
+    return [first, *cells[1:]] if first or not cells[0] else cells[1:]
+
+
+def _body(rows: Iterable[Row], preamble: list[list[str]], width: int) -> Iterator[Row]:
+    """The rows of data, all of one width, without comments, repeated headings or closing notes."""
+    note = None
+    for line, cells in rows:
+        if cells[0].startswith(_COMMENTS) or cells in preamble:
+            continue
+        if len(cells) != width:
+            if not any(map(is_number, cells)):
+                note = note or (line, cells[0])
+                continue
+            if len(cells) > width:
+                raise ValueError(f"Line {line} has {len(cells)} cells, but the table has {width}.")
+            cells += [""] * (width - len(cells))
+        if note:
+            raise ValueError(
+                f"Line {note[0]}, {note[1]!r}, interrupts the table. Keep one table in a file, and "
+                "start comments with #."
+            )
+        yield line, cells
+
+
+def _gather(rows: Iterator[Row]) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """The lines' numbers and the cells. Packing them in batches keeps the time linear."""
+    lines, cells = [], []
+    while batch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+        lines.append(np.array([line for line, _ in batch]))
+        cells.append(np.array([row for _, row in batch], np.dtypes.StringDType()))
+    return np.concatenate(lines), np.concatenate(cells)
