@@ -84,12 +84,10 @@ def calibrate(
     mirror = np.conj if image.conjugated else np.asarray
     rough = quick.physical(image.fit.parameters)
     variance, noise_error, colour = statistics.noise(2 * rough["kappa"] * model.duration)
-    bypass = model.bypass(rough["kappa"], rough["delay"])[1:]
-    coupling_shows = np.abs(bypass - bypass[-1]).max() > 0.01 * np.abs(bypass).max()
     problem = dataclasses.replace(
         quick,
         rates=known.transition_rates,
-        free_coupling=quick.free_coupling and bool(coupling_shows),
+        free_coupling=quick.free_coupling and quick.bypass_varies(image.fit),
         free_decay=free_decay,
     )
     fit = problem.fit(
@@ -113,7 +111,7 @@ def calibrate(
     misfits = _complaints(excess, colour)
     device = _device(found, errors, known.t1, coupling, misfits)
     undetermined = loose_resonator(device, errors)
-    undetermined += ["eta", "phase"] * (errors["eta"] > LOOSE * found["eta"])
+    undetermined += ["eta", "phase"] * bool(errors["eta"] > LOOSE * found["eta"])
     undetermined += ["kappa_ext"] * (quick.free_coupling and not problem.free_coupling)
     undetermined += [_SIGN] * (not is_decided)
     return Calibration(

@@ -36,7 +36,7 @@ def best_image(
     if is_symmetric or not readout.heterodyne:
         start = first.parameters.copy()
         start[: len(means)] *= -1
-        second = problem.fit(means.conj(), start)
+        second = problem.fit(means.conj(), start, 1e-4)
     else:
         second = problem.search(means.conj())
     images = [Image(False, first), Image(readout.heterodyne, second)]

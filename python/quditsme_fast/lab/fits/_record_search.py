@@ -79,19 +79,36 @@ class RecordProblem:
         """The best fit, from starts of its own."""
         fits = [self.fit(means, start, 1e-4) for start in _starts(self.model, means)]
         best = min(fits, key=lambda fit: fit.cost)
-        # One quadrature hardly tells on which side of the drive a level lies.
-        for level in range(0 if self.model.readout.heterodyne else len(means)):
+        levels = len(means)
+
+        def retried(place: int | slice, value: Any) -> Solution:
             start = best.parameters.copy()
-            start[level] *= -1
-            best = min(best, self.fit(means, start, 1e-4), key=lambda fit: fit.cost)
-        return min(best, self.fit(means, self._rescanned(means, best)), key=lambda fit: fit.cost)
+            start[place] = value
+            return min(best, self.fit(means, start, 1e-4), key=lambda fit: fit.cost)
+
+        if self.model.readout.geometry != "transmission":
+            # The cost has a kink wherever the bypass's edge passes from one bin to the next.
+            for delay in np.rint(best.parameters[levels + 1]) + np.array([-0.5, 0.5]):
+                best = retried(levels + 1, delay)
+        if not self.model.readout.heterodyne:
+            # One quadrature hardly tells on which side of the drive a level lies.
+            for level in range(levels):
+                best = retried(level, -best.parameters[level])
+        return retried(slice(levels), self._best_detunings(means, best))
+
+    def bypass_varies(self, fit: Solution) -> bool:
+        """Whether the records see the drive change. If not, its bypass looks like an offset."""
+        found, place = self.physical(fit.parameters), len(self.weights) + 1
+        is_late = fit.parameters[place] > 4 * math.sqrt(fit.covariance()[place, place])
+        bypass = self.model.bypass(found["kappa"], found["delay"] if is_late else 0)
+        return bool(np.abs(bypass - bypass[-1]).max() > 0.1 * np.abs(bypass).max())
 
     def _bypass(self, found: dict[str, Any]) -> ComplexArray:
         kappa = found["kappa"]
         coupling = found.get("kappa_ext", self.kappa_ext or kappa)
         return np.asarray(self.model.bypass(kappa, found["delay"]) * (kappa / coupling))
 
-    def _rescanned(self, means: SignalArray, fit: Solution) -> RealArray:
+    def _best_detunings(self, means: SignalArray, fit: Solution) -> RealArray:
         """Each level's best detuning, given the gain and all else that the levels share."""
         found = self.physical(fit.parameters)
         detunings = np.append(_DETUNINGS, fit.parameters[: len(means)])
@@ -99,7 +116,7 @@ class RecordProblem:
         fields = self.model.fields(chi, found["kappa"], found["delay"]) + self._bypass(found)
         records = np.tensordot(fit.coefficients, self.model.curves(fields), 1)
         best = [np.linalg.norm(records - mean, axis=1).argmin() for mean in means]
-        return np.append(detunings[best], fit.parameters[len(means) :])
+        return np.asarray(detunings[best])
 
 
 def _starts(model: RecordModel, means: SignalArray) -> list[RealArray]:
@@ -115,7 +132,8 @@ def _starts(model: RecordModel, means: SignalArray) -> list[RealArray]:
         [long.fields(model.readout.detuning + k * _DETUNINGS, k, start) for k in kappas]
     )
     bypass = long.bypass(kappas[0], start)
-    stride = max((early + late) // _DELAYS, 1)
+    # The bypass has sharp edges, which a coarse step would miss.
+    stride = 1 if bypass.any() else max((early + late) // _DELAYS, 1)
     delays = np.arange(-(early // stride) * stride, late, stride)
     scores = np.empty((len(delays), len(means), len(shapes)))
     for row, delay in enumerate(delays):

@@ -154,7 +154,10 @@ def _structure(fit: Solution) -> tuple[float, list[str]]:
     correlation = np.vdot(residuals[:, 1:], residuals[:, :-1]).real / max(fit.cost, 1e-300)
     if correlation < 4 / np.sqrt(2 * residuals.size):
         return 0.0, []
-    share = np.sqrt(correlation * fit.cost / residuals.size) / np.linalg.norm(fit.coefficients[2:])
+    # Measured on the line itself, so that a wide sweep does not dilute it.
+    line = np.abs(fit.basis(fit.parameters)[2]) ** 2
+    on_line = np.sqrt(correlation * np.average(np.abs(residuals) ** 2, weights=line))
+    share = on_line / np.linalg.norm(fit.coefficients[2:])
     complaint = (
         f"The model does not fit, or the noise is not white: a smooth residual of {share:.1%} of the "
         "line's depth is left. Check window, and lower the drive if the resonator is not linear."

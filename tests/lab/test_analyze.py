@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+import quditsme_fast as qs
+from quditsme_fast.cli import main
+from support.measured import gaussian_shots
+
+IQ, PREPARED = gaussian_shots(count=200)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    columns = np.c_[IQ.real, IQ.imag, PREPARED, np.arange(600) % 2]
+    np.savetxt("shots.csv", columns, "%.17g", ",", header="I,Q,state,qubit", comments="")
+    np.save("rows.npy", np.ones((4, 100)))
+    np.save("bare.npy", IQ)
+
+
+def test_it_prints_the_matrix_and_the_budget_and_writes_a_plot(tmp_path, capsys):
+    assert main(["analyze", "shots.csv", "--where", "qubit=1", "--out", "out"]) == 0
+    printed = capsys.readouterr().out
+    expected = qs.cross_validate(IQ[1::2], PREPARED[1::2])
+    assert f"{expected.fidelity:.4f} ±" in printed
+    assert f"{expected.assignment[2, 2]:.4f} (" in printed.partition("prepared in 2")[2]
+    assert "overlap" in printed
+    assert (tmp_path / "out/shots-qubit_1-assignment.png").read_bytes().startswith(b"\x89PNG")
+    assert qs.load("out/shots-qubit_1-discriminator.nc").predict(5 + 0j) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["shots.csv"], "--where 'qubit'=0"),
+        (["shots.csv", "--iq", "I", "P"], "No variable is named 'P'"),
+        (["rows.npy"], "--axes"),
+        (["rows.npy", "--axes", "a,shot", "--select", "a=x"], "must be an integer"),
+        (["bare.npy"], "--prepared"),
+        (["absent.csv"], "does not exist"),
+    ],
+)
+def test_bad_input_gets_one_message(arguments, message, capsys):
+    assert main(["analyze", *arguments]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import quditsme_fast as qs
+
+ROWS = ["0.5,-1.25,0", "1500.25,0.002,1", "-0.125,3,1"]
+CLEAN = "I,Q,state\n" + "\n".join(ROWS) + "\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+FORMS = {
+    "clean": CLEAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", "   "),
+    "padding": CLEAN.replace(",", " , "),
+    "decimal commas": GERMAN,
+    "thousands": GERMAN.replace("1500", "1.500"),
+    "quoted decimal commas": '"' + GERMAN.replace(";", '","').replace("\n", '"\n"')[:-1],
+    "separator line": "sep=;\n" + GERMAN,
+    "letter case": CLEAN.replace("I,Q,state", "i,q,STATE"),
+    "units in headings": CLEAN.replace("I,Q,state", "I (mV),Q (mV),Prepared level"),
+    "title": "Run 7, cooled twice\nshots,3\n\n" + CLEAN,
+    "units row": CLEAN.replace("state\n", "state\nV,V,\n"),
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
+    "windows": CLEAN.replace("\n", ",\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "commented header": "# " + CLEAN + "# done\n",
+    "repeated header": CLEAN.replace(ROWS[1], "I,Q,state\n" + ROWS[1]),
+    "closing note": CLEAN + "Exported by the fridge\n",
+    "minus signs": CLEAN.replace("-", "−"),
+    "words": CLEAN.replace(",0\n", ",Ground\n").replace(",1\n", ",|1>\n"),
+    "complex": "iq,state\n(0.5-1.25j),0\n1500.25+2e-3i,1\n-0.125 + 3i,1\n",
+}
+
+
+@pytest.fixture
+def table(tmp_path):
+    def write(text, encoding="utf-8"):
+        (tmp_path / "shots.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "shots.csv"
+
+    return write
+
+
+def assert_reads(path, **options):
+    shots = qs.read_shots(path, **options)
+    assert shots.iq.tolist() == [0.5 - 1.25j, 1500.25 + 0.002j, -0.125 + 3j]
+    assert shots.prepared.tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_table_as_people_save_it(table, form):
+    assert_reads(table(FORMS[form]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(table, encoding):
+    assert_reads(table(CLEAN.replace("I,Q", "I (µV),Q (µV)"), encoding))
+
+
+def test_columns_without_headings_are_asked_for(table):
+    path = table("\n".join(ROWS))
+    with pytest.raises(ValueError, match="'column 0', 'column 1', 'column 2'"):
+        qs.read_shots(path)
+    assert_reads(path, iq=(0, 1), prepared=2)
+
+
+def test_a_mark_that_could_be_either_is_asked_for(table):
+    path = table("I;Q\n1,250;980\n-2,500;12\n")
+    with pytest.raises(ValueError, match="decimals or thousands"):
+        qs.read_shots(path)
+    assert qs.read_shots(path, decimal=",").iq[0] == 1.25 + 980j
+    assert qs.read_shots(path, decimal=".").iq[0] == 1250 + 980j
+
+
+def test_several_qubits_are_not_pooled_unasked(table):
+    path = table("I,Q,state,qubit\n" + "".join(f"{n},0.5,{n % 2},q{n // 6}\n" for n in range(12)))
+    with pytest.raises(ValueError, match="'qubit' divides the rows into 'q0', 'q1'"):
+        qs.read_shots(path)
+    np.testing.assert_array_equal(qs.read_shots(path, where={"qubit": "Q1"}).iq.real, range(6, 12))
+    assert len(qs.read_shots(path, where={"qubit": "*"}).iq) == 12
+    with pytest.raises(ValueError, match="never q5"):
+        qs.read_shots(path, where={"qubit": "q5"})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("0.002", "n/a"), "Line 3 has 'n/a' for 'Q'"),
+        (CLEAN.replace("-1.25", ""), "Line 2 has '' for 'Q'"),
+        (CLEAN.replace("0.002", "nan"), "not finite, first in line 3"),
+        (CLEAN.replace("3,1", "3"), "label '', in line 4"),
+        (CLEAN.replace("3,1", "3,1,7"), "Line 4 has 4 cells"),
+        (CLEAN.replace(ROWS[1], "Second qubit\n" + ROWS[1]), "Line 3.* interrupts"),
+        (CLEAN.replace("I,Q", "I (V),Q (mV)"), "is in V, but 'Q .mV.' is in mV"),
+        (CLEAN.replace(".", ","), "headings|cells"),
+        ("I,Q,state\n", "no rows of numbers"),
+        ("", "no rows of numbers"),
+        ("\x01\x02\x03\0\x04", "none of npy"),
+    ],
+)
+def test_a_flawed_table_is_refused_with_its_line(table, text, message):
+    with pytest.raises(ValueError, match=message):
+        qs.read_shots(table(text))
