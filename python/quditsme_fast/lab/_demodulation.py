@@ -25,8 +25,8 @@ def demodulate(
 ) -> Records | ComplexArray:
     """The envelope ``A`` of raw records ``A exp(2πi·frequency·t)``, or of their real part.
 
-    Sample n is taken at ``t = n·dt``. Each run of ``decimation`` samples gives one, with no overlap,
-    so white noise stays white. Samples that do not fill a last run are dropped.
+    Sample n is taken at ``t = n·dt``. Each run of ``decimation`` samples gives one, with no
+    overlap, so white noise stays white. Samples that do not fill a last run are dropped.
 
     Args:
         records: ``[..., sample]`` in any units, real from one converter or complex from two; or
@@ -63,7 +63,7 @@ def demodulate(
 
 
 def _image_free(carrier: ComplexArray, frequency: float, dt: float) -> ComplexArray:
-    """The least-squares weights for a real signal, which cancel its image at twice the frequency."""
+    """Least-squares weights for a real signal, which cancel its image at twice the frequency."""
     run = carrier.shape[1]
     image = (carrier**2).mean(axis=1, keepdims=True)
     if (leak := float(np.abs(image).max())) > 0.05:

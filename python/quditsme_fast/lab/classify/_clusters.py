@@ -2,8 +2,8 @@
 
 Each level has a centre, and all share one noise. A shot that was prepared in level j lies about its
 own centre; about another, if its preparation failed; or on the line between its own and another,
-if it jumped on the way. The field spirals from one pointer state to the next, so such a tail may lie
-a little to one side. Everything here is in coordinates in which the noise is 1.
+if it jumped on the way. The field spirals from one pointer state to the next, so such a tail may
+lie a little to one side. Everything here is in coordinates in which the noise is 1.
 """
 
 import dataclasses
@@ -112,7 +112,7 @@ class Tail:
             self.log_density: RealArray = np.log(self._mass / length) + np.minimum(sideways, 0)
 
     def progress(self) -> tuple[RealArray, RealArray]:
-        """The mean and the mean square of the share of the way at which each point's source lies."""
+        """The mean and the mean square of how far along each point's source lies, from 0 to 1."""
         along, length, mass = self._along, self._length, np.maximum(self._mass, 1e-280)
         first, last = (np.exp(-(x**2) / 2) / mass for x in (along, along - length))
         mean = along + first - last

@@ -52,7 +52,7 @@ class Evaluation(Result):
 
     @property
     def fidelity_error(self) -> float:
-        """The standard error of the fidelity. No error seen is not none possible, so it is never 0."""
+        """The standard error of the fidelity. It is above 0 even if no shot was misread."""
         shots = self.counts.sum(axis=1)
         right = (self.counts.diagonal() + 0.5) / (shots + 1)
         return float(np.sqrt((right * (1 - right) / shots).sum()) / len(shots))

@@ -33,7 +33,7 @@ class AmplitudeScan(Fit):
         fidelity: The measured one at each amplitude.
         predicted: That of a linear resonator.
         noise: The clusters' width at each amplitude, in the shots' units.
-        bend: How far the levels' mean separations are from a straight line, as a share of their size.
+        bend: The share by which the levels' mean separations depart from a straight line.
     """
 
     amplitudes: RealArray = variable("amplitude", name="amplitude")

@@ -44,16 +44,16 @@ def calibrate(
 ) -> Calibration:
     """Fit the shifts, kappa, eta, the gain, the phase, the offset and the delay to records.
 
-    The mean records give the resonator, and their noise gives the gain. Records fix only the product
-    of eta and the drive's power, so eta is as good as the pulse's amplitude.
+    The mean records give the resonator, and their noise gives the gain. Records fix only the
+    product of eta and the drive's power, so eta is as good as the pulse's amplitude.
 
     Args:
         records: ``records[level][n, sample]`` in any units, or ``Records`` with labels. They may be
             longer or shorter than the pulse.
         readout: Its pulse, detuning, detection and geometry are trusted, and its eta and phase not.
         dt: The sampling interval in seconds. ``Records`` may know their own.
-        t1: ``"fit"`` fits each level's decay to the one below. Known lifetimes, as for ``Device``, or
-            ``None`` for no decay, make the shifts more precise.
+        t1: ``"fit"`` fits each level's decay to the one below. Known lifetimes, as for ``Device``,
+            or ``None`` for no decay, make the shifts more precise.
         kappa_ext: Its value in Hz, if it is known. It matters in reflection and for a notch.
         preparation_error: Known errors of preparation, as for ``assess``.
         conjugated: Whether Q has the opposite sign to the model's, if that is known.
@@ -161,12 +161,13 @@ def _covariance(fit: Solution, statistics: RecordStatistics, conjugated: bool) -
 
 def _complaints(excess: float, colour: float) -> list[str]:
     misfit = (
-        f"The model does not fit: the residual is {excess:.2g} times its noise. Check the pulse, the "
-        "geometry and the preparation, and lower the drive if the resonator is not linear."
+        f"The model does not fit: the residual is {excess:.2g} times its noise. Check the pulse, "
+        "the geometry and the preparation, and lower the drive if the resonator is not linear."
     )
     coloured = (
-        f"The noise is not white: its power differs by a factor of {colour:.3g} between frequencies. "
-        "The gain and eta use that near the signal. Average neighbouring samples before filtering."
+        f"The noise is not white: its power differs by a factor of {colour:.3g} between "
+        "frequencies. The gain and eta use that near the signal. Average neighbouring samples "
+        "before filtering."
     )
     return [misfit] * (excess > 1) + [coloured] * bool(colour > 1)
 
@@ -197,9 +198,9 @@ def _readout(
     eta, bound = found["eta"], 0.5 if given.heterodyne else 1.0
     if eta > bound + 4 * errors["eta"]:
         misfits.append(
-            f"The fit needs eta={eta:.3g}, above the {bound:g} that is possible, so the true drive is "
-            f"at least {math.sqrt(eta / bound):.3g} times the pulse's amplitude, or the records are "
-            "averages. Scale the pulse, as fit_stark_shift tells, and calibrate again."
+            f"The fit needs eta={eta:.3g}, above the {bound:g} that is possible, so the true drive "
+            f"is at least {math.sqrt(eta / bound):.3g} times the pulse's amplitude, or the records "
+            "are averages. Scale the pulse, as fit_stark_shift tells, and calibrate again."
         )
     delay = found["delay"] if abs(found["delay"]) > 4 * errors["delay"] else 0
     if delay < 0:

@@ -25,9 +25,9 @@ class Calibration(Fit):
     ``delay``; with ``kappa_ext`` and ``decay_rates`` where they were fitted.
 
     Attributes:
-        device: With the ``t1`` that was given, or the fitted decays that stand two errors clear of 0.
-        readout: With the fitted ``eta`` and ``phase``. Its pulse is the one that the records see: it
-            lasts as long as they do, and starts with the delay if that stands clear of 0.
+        device: With the ``t1`` that was given, or the fitted decays that are two errors above 0.
+        readout: With the fitted ``eta`` and ``phase``. Its pulse is the one that the records see:
+            it lasts as long as they do, and starts with the delay if that stands clear of 0.
         gain: The records' units for each 1/√s.
         offset: In the records' units.
         conjugated: Whether Q has the opposite sign to the model's.

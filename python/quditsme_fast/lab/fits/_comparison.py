@@ -33,8 +33,8 @@ _TOLERATED_ASSIGNMENT = 0.01
 class Comparison(Fit):
     """The result of ``compare_shots``.
 
-    A simulated shot z appears as ``gain * exp(-1j * phase) * z``, conjugated if ``conjugated``, plus
-    ``offset``. ``uncertainties`` holds ``gain``, ``phase``, ``offset`` and ``noise_ratio``.
+    A simulated shot z appears as ``gain * exp(-1j * phase) * z``, conjugated if ``conjugated``,
+    plus ``offset``. ``uncertainties`` holds ``gain``, ``phase``, ``offset`` and ``noise_ratio``.
 
     Attributes:
         gain: The measured units for each 1/√s.
@@ -200,8 +200,8 @@ def _misfits(
     gap = np.abs(evaluations[0].assignment - evaluations[1].assignment)
     gap_error = np.hypot(*(np.diff(each.intervals(0.68), axis=0)[0] / 2 for each in evaluations))
     signs = {
-        f"the centres lie differently, by {miss / measured.noise:.2g} times the noise (check chi, kappa "
-        "and the detuning)": miss > max(_TOLERATED_CENTERS * spacing, 4 * center_error),
+        f"the centres lie differently, by {miss / measured.noise:.2g} times the noise (check chi, "
+        "kappa and the detuning)": miss > max(_TOLERATED_CENTERS * spacing, 4 * center_error),
         f"the measured clusters are {ratio:.3g} times as wide (check eta and the amplitude)": abs(
             ratio - 1
         )

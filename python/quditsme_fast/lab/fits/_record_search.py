@@ -153,7 +153,7 @@ def _starts(model: RecordModel, means: SignalArray) -> list[RealArray]:
 
 
 def _explained(means: SignalArray, shapes: ComplexArray, known: NDArray[Any]) -> RealArray:
-    """Less the squares ``[level, shape]`` that are left by a shape, at any complex gain, and ``known``."""
+    """Minus the cost ``[level, shape]`` of the best sum of one shape and the ``known`` curves."""
     sizes = np.linalg.norm(known, axis=1, keepdims=True)
     _, strengths, rows = np.linalg.svd(known / np.maximum(sizes, 1e-300), full_matrices=False)
     rows = rows[strengths > 1e-6]

@@ -93,7 +93,7 @@ class RecordStatistics:
         covariances: Of one record's bins as real numbers, ``[level, number, number]``.
         spectrum: The variance of a quadrature of a sample that white noise would need to give level
             0's noise at each frequency of a discrete Fourier transform.
-        spectrum_freedom: The variance of the spectrum's relative error, at a frequency, is 1 over this.
+        spectrum_freedom: 1 over the relative variance of one frequency of the spectrum.
     """
 
     run: int

@@ -159,8 +159,8 @@ def _structure(fit: Solution) -> tuple[float, list[str]]:
     on_line = np.sqrt(correlation * np.average(np.abs(residuals) ** 2, weights=line))
     share = on_line / np.linalg.norm(fit.coefficients[2:])
     complaint = (
-        f"The model does not fit, or the noise is not white: a smooth residual of {share:.1%} of the "
-        "line's depth is left. Check window, and lower the drive if the resonator is not linear."
+        f"The model does not fit, or the noise is not white: a smooth residual of {share:.1%} of "
+        "the line's depth is left. Check window, and lower the drive if it bends the line."
     )
     return min(correlation, 0.98), [complaint] if share > _TOLERATED_MISFIT else []
 
@@ -170,8 +170,8 @@ def _checked_sweep(frequencies: object, response: object) -> tuple[RealArray, Co
     data = _checks.complex_array("response", response)
     if data.ndim != 2 or data.shape[1] != len(hertz) or not 2 <= len(data) <= MAX_LEVELS:
         raise ValueError(
-            f"response has shape {data.shape}, but must be [level, frequency], for 2 to {MAX_LEVELS} "
-            f"levels and {len(hertz):,} frequencies."
+            f"response has shape {data.shape}, but must be [level, frequency], for 2 to "
+            f"{MAX_LEVELS} levels and {len(hertz):,} frequencies."
         )
     if not data.imag.any():
         raise ValueError("response is real, but the fit needs its phase. Pass I + 1j * Q.")

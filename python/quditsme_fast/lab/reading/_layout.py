@@ -87,7 +87,9 @@ class Layout:
         is_flat: Whether each row is one number, as in a table.
     """
 
-    def __init__(self, source: object, inner: str, options: Options, along: Name | None = None):
+    def __init__(
+        self, source: object, inner: str, options: Options, along: Name | None = None
+    ) -> None:
         """``inner`` is the role of the axis within a row, and ``along`` names its coordinate."""
         for key in options.keys() - Options.__annotations__.keys():
             hint = _checks.suggestion(key, Options.__annotations__)

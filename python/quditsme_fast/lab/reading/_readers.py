@@ -63,7 +63,7 @@ def read_records(
     Args:
         source: As for ``read_shots``. A table has a row for each sample, with columns for the time
             and the shot; or, with ``axes="shot, sample"``, a row for each record.
-        dt: The sampling interval in seconds. By default it comes from the times, if they have units.
+        dt: The sampling interval in seconds. By default it is that of times with units.
         times: The variable or column with the samples' times, if its name is not a usual one.
         **options: Those of ``read_shots``. The axes are ``level``, ``shot``, ``sample`` and ``iq``.
     """
@@ -150,7 +150,7 @@ def _inputs(source: object, options: Any) -> dict[str, Any]:
 def _pivot(
     layout: Layout, along: NDArray[Any], shots: NDArray[Any] | None
 ) -> tuple[RealArray, SignalArray, IntArray | None]:
-    """A table with one number in each row, as its points, ``[level and shot, point]`` and levels."""
+    """A table of one number a row, as its points, ``[level and shot, point]`` and levels."""
     values = layout.read_all()[:, 0]
 
     def column(entries: NDArray[Any]) -> NDArray[Any]:
@@ -164,9 +164,9 @@ def _pivot(
     keys, row = np.unique(level * (shot.max() + 1) + shot, return_inverse=True)
     if len(values) != len(keys) * len(points) or np.bincount(row * len(points) + point).max() > 1:
         raise ValueError(
-            f"Its {len(values):,} rows do not give each of {len(keys):,} curves one value at each of "
-            f"{len(points):,} points. Rows are missing or repeated, or a column for the level or "
-            "the shot is."
+            f"Its {len(values):,} rows do not give each of {len(keys):,} curves one value at "
+            f"each of {len(points):,} points. Rows are missing or repeated, or the table lacks a "
+            "column for the level or the shot."
         )
     table = np.empty((len(keys), len(points)), values.dtype)
     table[row, point] = values

@@ -48,7 +48,7 @@ def pick_rows(
     explained: Collection[Variable],
     roles: Collection[str],
 ) -> NDArray[np.bool_]:
-    """The rows that ``where`` keeps. Rows of several qubits or settings are never pooled unasked."""
+    """The rows that ``where`` keeps. Several qubits or settings are never pooled unasked."""
     rows = np.ones(count, bool)
     asked = [contents.named(key) for key in where]
     for column, wanted in zip(asked, where.values(), strict=True):
