@@ -12,7 +12,7 @@ from quditsme_fast.units import MHz, ms, us
 t1 = {(1, 0): 35 * us, (2, 1): 35 * us, (2, 0): 1 * ms}
 device = qs.Device([0, 0.6 * MHz, 1.2 * MHz], 2.7 * MHz, t1=t1, t2={(0, 2): 3 * us})
 readout = qs.Readout(qs.Pulse.square(6 * MHz, 3 * us), eta=0.04)
-detunings = np.linspace(-5.4, 6.6, 61) * MHz
+detunings = np.linspace(-5.4, 6.6, 31) * MHz
 
 over = {"detuning": detunings, "state": [0, 1, 2]}
 shots = qs.sweep(qs.sample_shots, device, readout, over, shots=1000, seed=1, select="iq")

@@ -30,7 +30,7 @@ def test_the_noise_falls_with_the_measurement_time(run):
 def test_the_clusters_follow_the_resonator_with_the_drive_frequency(run):
     names = run("sweep_drive_frequency")
     ground = names["shots"].iq.sel(state=0)
-    for index in (0, 25, 40):
+    for index in (0, 12, 20):
         readout = qs.Readout(names["readout"].pulse, eta=0.04, detuning=names["detunings"][index])
         assert_mean(ground[index], qs.mean_records(names["device"], readout)[0].mean())
     assert abs(names["quality"].fidelity.idxmax() - 0.6e6) < 0.45e6

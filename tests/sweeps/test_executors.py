@@ -79,11 +79,18 @@ def test_a_dask_cluster_gives_the_serial_result(serial, client):
 
 
 def test_the_command_line_reaches_a_dask_cluster(client, tmp_path):
-    options = ["--sweep", "eta=0.1", "--scheduler", client.scheduler.address]
+    options = [
+        "--sweep",
+        "eta=0.1",
+        "--sweep",
+        "trajectories=8",
+        "--scheduler",
+        client.scheduler.address,
+    ]
     with pytest.importorskip("distributed").get_task_stream(client) as stream:
         assert main(["run", *options, "--out", str(tmp_path)]) == 0
     assert stream.data
-    assert qs.load(tmp_path / "sweep").iq.shape == (1, 1000)
+    assert qs.load(tmp_path / "sweep").iq.shape == (1, 1, 8)
 
 
 def test_a_large_ensemble_is_split_across_workers_with_the_same_bits(client):

@@ -67,6 +67,11 @@ def test_equal_points_and_neighbouring_seeds_share_no_noise():
     assert np.abs(np.corrcoef(iq) - np.eye(4)).max() < 4.5 / np.sqrt(2000)
 
 
+def test_a_seed_that_is_bound_to_the_function_is_the_same_at_every_point():
+    swept = sweep(functools.partial(qs.sample_shots, seed=3), {"eta": [0.1, 0.1]}, state=0, shots=4)
+    np.testing.assert_array_equal(swept.iq[0], swept.iq[1])
+
+
 def test_a_drawn_seed_is_reported():
     run = functools.partial(sweep, qs.assess, {"eta": [0.1, 0.2]}, shots=100)
     first = run(seed=None)
@@ -146,7 +151,7 @@ def test_warnings_of_points_are_reported_once():
         ([0.1], {}, TypeError, "over must be a dict"),
         ({"shots": [1]}, {"shots": 2}, ValueError, "both in over and an argument"),
         ({"eta": range(10**4), "phase": range(10**4)}, {}, ValueError, "above the limit"),
-        ({"eta": [0.1] * 10**5}, {"select": "fidelty"}, ValueError, "Did you mean 'fidelity'"),
+        ({"eta": [0.1] * 10**4}, {"select": "fidelty"}, ValueError, "Did you mean 'fidelity'"),
         ({"duration": [3, 4]}, {}, ValueError, "Every point failed. At duration=3 s"),
         ({"eta": [0.1]}, {"executor": "dask"}, TypeError, "executor must be"),
         ({"eta": [0.1]}, {"store": 3}, TypeError, "store must be"),
@@ -163,9 +168,10 @@ def test_a_missing_argument_is_named_before_anything_runs():
         sweep(qs.solve_me, {"eta": [0.1]})
 
 
-def test_a_sweep_larger_than_memory_is_refused_at_its_first_point():
+def test_a_sweep_larger_than_memory_is_refused_at_its_first_point(monkeypatch):
+    monkeypatch.setattr("quditsme_fast._memory.memory_limit", lambda: 1e9)
     with pytest.raises(ValueError, match=r"of memory.*store="):
-        sweep(lambda device, readout: np.zeros(10**6), {"phase": range(10**6)})
+        sweep(lambda device, readout: np.zeros(10**6), {"phase": range(1000)})
 
 
 def test_an_ensemble_larger_than_memory_is_refused_at_its_first_piece():

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -36,12 +37,14 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every console has µ and χ.
     options = _parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
             return int(options.execute(options) or 0)
-        except (ValueError, TypeError, OSError, MemoryError) as error:
+        except (ValueError, TypeError, OSError, MemoryError, OverflowError) as error:
             print(f"quditsme: error: {error}", file=sys.stderr)
             return BAD_INPUT
         except KeyboardInterrupt:

@@ -13,6 +13,7 @@ from ..results import Result
 from ..results._blocks import Column
 
 _NAME = re.compile(r"\w(?:[^/\x00-\x1f]*[^/\x00-\x20])?")
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
 
 
 class SelectionError(ValueError):
@@ -83,6 +84,8 @@ def _column(name: str, value: Any) -> Column:
     array = np.array(value)
     if array.dtype.kind not in "biufcU":
         raise _checks.wrong_type(f"The function's {name}", value, "numbers or text")
+    if array.dtype.kind == "U" and _UNSTORABLE.search("".join(array.flat)):
+        raise ValueError(f"The function's {name} has characters that a file cannot hold.")
     if not _is_labelled(value):
         return Column(tuple(f"{name}_axis{axis}" for axis in range(array.ndim)), None, array)
     units = value.attrs.get("units")

@@ -65,7 +65,8 @@ class Job:
                     f"{_checks.suggestion(name, options)}"
                 )
         self._passed = [name for name in self.grid.values if name in named or name not in FIELDS]
-        self.takes_seed = (takes_any or "seed" in named) and "seed" not in self.grid.values
+        given = {*self.grid.values, *self.arguments, *getattr(self.function, "keywords", ())}
+        self.takes_seed = (takes_any or "seed" in named) and "seed" not in given
         self.is_threaded = is_ours(self.function) and "threads" in named
         self._defaults = named if is_ours(self.function) else {}
         self.counting = next((c for c in _ensembles.COUNTINGS if c.first in self._defaults), None)

@@ -104,9 +104,10 @@ def _require_writable(out: Path) -> None:
 def _run_once(experiment: Experiment, out: Path) -> None:
     start = time.perf_counter()
     result = experiment.solver(experiment.device, experiment.readout, **experiment.arguments)
-    _print_summary(experiment, time.perf_counter() - start, repr(result))
+    seconds = time.perf_counter() - start
     out.mkdir(parents=True, exist_ok=True)
     result.save(out / "result.nc")
+    _print_summary(experiment, seconds, repr(result))
     _write_figures(out, _figures(experiment, result), "result.nc")
 
 

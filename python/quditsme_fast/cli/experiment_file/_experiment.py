@@ -79,7 +79,7 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
     sweep = table("sweep", document.get("sweep", {}), options)
     sweep |= table("--sweep", swept or {}, options)
     select = sweep.pop("select", None)
-    if "sweep" in document and not sweep:
+    if not sweep and ("sweep" in document or select):
         raise ValueError("sweep names no parameter. Add one, such as eta = [0.1, 0.2].")
     over = {
         key: series(_drives if key == "drives" else reader_of(key), f"sweep.{key}", values)
