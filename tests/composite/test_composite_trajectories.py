@@ -152,3 +152,19 @@ def test_a_coarse_record_is_filtered_with_a_warning():
     records = qs.mean_records(device, readout, dt=100 * ns)
     with pytest.warns(qs.AccuracyWarning, match="Sample more finely"):
         qs.filter_records(device, readout, RHO0, records, dt=100 * ns, model="composite")
+
+
+@pytest.mark.parametrize(
+    ("device", "amplitude", "duration"),
+    [
+        (qs.Device([0, 30 * MHz], 2 * MHz), 0.4 * MHz, 2 * us),
+        (qs.Device([0, MHz], 2 * MHz, kerr=-2 * MHz), 5 * MHz, 150 * ns),
+        (qs.Device([0, MHz], 2 * MHz, n_thermal=1, t1=0.2 * us), MHz, 100 * ns),
+        (qs.Device([0, 0.6 * MHz], 2.7 * MHz, t1=us), 13.5 * MHz, 150 * ns),
+    ],
+)
+def test_without_a_detector_the_step_alone_follows_the_master_equation(device, amplitude, duration):
+    arguments = device, paper_readout(duration, amplitude, eta=0, detuning=0), [1, 1]
+    result = qs.solve_sme(*arguments, trajectories=1, dt=10 * ns, model="composite")
+    expected = qs.solve_me(*arguments, times=result.times, model="composite").states
+    np.testing.assert_allclose(result.mean_states, expected, rtol=0, atol=1e-4)

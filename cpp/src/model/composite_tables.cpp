@@ -7,6 +7,20 @@
 #include "model/resonator.hpp"
 
 namespace quditsme {
+namespace {
+
+// A step turns the field, kicks it and turns it again. These terms make that equal to doing both at
+// once, to third order. Without them a far detuned level's Stark shift would be slightly off, and
+// its phase would drift through the run.
+LevelHamiltonian for_split_step(LevelHamiltonian terms, double step) {
+  const double angle = terms.number * step;
+  const double squared_force = terms.force[0] * terms.force[0] + terms.force[1] * terms.force[1];
+  terms.stark -= squared_force * angle * step / 6;
+  for (double& part : terms.force) part *= 1 - angle * angle / 24;
+  return terms;
+}
+
+}  // namespace
 
 CompositeTables::CompositeTables(const Problem& problem, const Frame& frame, std::size_t fock,
                                  Method method, double dt, const std::vector<std::size_t>& stops,
@@ -52,7 +66,7 @@ void CompositeTables::tabulate_frame(const Problem& problem, const Frame& frame,
                     });
       frames_.push_back({{mean.origin.real(), mean.origin.imag()}, frame.kerr_hamiltonian(mean)});
       for (const std::size_t level : frame.levels()) {
-        hamiltonians_.push_back(frame.hamiltonian(mean, level));
+        hamiltonians_.push_back(for_split_step(frame.hamiltonian(mean, level), plan_.step));
       }
     }
     origins_.push_back(frame.origin(fields));

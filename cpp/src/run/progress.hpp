@@ -16,10 +16,17 @@ class Progress {
 
   // Tells the monitor, if it is due.
   void report(double fraction) {
-    fraction_ = fraction;
+    if (!held_) fraction_ = fraction;
     if (!*monitor_ || Clock::now() - last_ < kInterval) return;
-    (*monitor_)(fraction);
+    (*monitor_)(fraction_);
     last_ = Clock::now();
+  }
+
+  // For preparatory work, which can be cancelled but does not move the fraction.
+  [[nodiscard]] Progress held() const {
+    Progress copy = *this;
+    copy.held_ = true;
+    return copy;
   }
 
   void poll() { report(fraction_); }
@@ -36,6 +43,7 @@ class Progress {
   Clock::time_point last_ = Clock::now();
   double fraction_ = 0;
   unsigned ticks_ = 0;
+  bool held_ = false;
 };
 
 }  // namespace quditsme

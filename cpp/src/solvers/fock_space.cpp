@@ -109,6 +109,7 @@ std::size_t settle_fock(const Problem& problem, const Frame& frame, const Worklo
       problem.device.kerr == 0 && problem.drives.empty() && !has_transitions(problem.device);
   const Problem probe = without_idle_coherences(problem);
   const std::array end{problem.readout.pulse.duration()};
+  Progress held = progress.held();
   const auto attempt = [&](std::size_t fock, double give_up) {
     if (problem.fock.size != 0 || guess_holds) return 0.0;
     // Where only a ket fits, add a margin in place of the check. The run still watches its top.
@@ -117,7 +118,7 @@ std::size_t settle_fock(const Problem& problem, const Frame& frame, const Worklo
     if (workload.method == Method::state_diffusion && cost > 1e10) {
       return fock > first_guess(problem, frame, workload.method) ? 0.0 : 1.0;
     }
-    return solve_composite_me(probe, frame, fock, end, {}, {give_up / 20, give_up}, progress);
+    return solve_composite_me(probe, frame, fock, end, {}, {give_up / 20, give_up}, held);
   };
   return grow_fock_space(problem, frame, workload, attempt).size;
 }
