@@ -1,0 +1,79 @@
+"""Every kind of result comes back as it was: from a new file, and from one of each format."""
+
+import dataclasses
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import quditsme_fast as qs
+from support.every_result import DEVICE, MAKERS, READOUT
+from support.process import run_python
+
+# Written once and never again: users have files like these.
+FORMAT_1 = Path(__file__).parent / "format_1"
+
+
+def assert_same(found, expected):
+    if isinstance(expected, qs.Result):
+        assert type(found) is type(expected)
+        for field in dataclasses.fields(expected):
+            assert_same(getattr(found, field.name), getattr(expected, field.name))
+    elif isinstance(expected, dict):
+        assert found.keys() == expected.keys()
+        for key in expected:
+            assert_same(found[key], expected[key])
+    elif isinstance(expected, np.ndarray):
+        np.testing.assert_array_equal(found, expected, strict=True)
+    else:
+        np.testing.assert_equal(found, expected)
+
+
+def test_no_kind_is_left_out():
+    public = (getattr(qs, name) for name in qs.__all__)
+    kinds = {
+        kind.__name__ for kind in public if isinstance(kind, type) and issubclass(kind, qs.Result)
+    }
+    assert kinds - {"Result"} == set(MAKERS)
+
+
+@pytest.mark.filterwarnings("ignore::quditsme_fast.AccuracyWarning")
+@pytest.mark.parametrize("kind", MAKERS)
+def test_a_result_comes_back_as_it_was(kind, tmp_path):
+    result = MAKERS[kind]()
+    result.save(tmp_path / "result.nc")
+    loaded = qs.load(tmp_path / "result.nc")
+    assert type(loaded).__name__ == kind
+    assert_same(loaded, result)
+    assert repr(loaded) == repr(result)
+    with pytest.importorskip("netCDF4").Dataset(tmp_path / "result.nc") as file:
+        assert set(file.variables) == {name for name, _, _ in result.variables()}
+
+
+@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("[A-Z]*.nc")), ids=lambda path: path.stem)
+def test_the_results_of_format_1_load(path):
+    loaded = qs.load(path)
+    assert type(loaded).__name__ == path.stem
+    assert loaded.inputs.get("readout", READOUT) == READOUT
+    arrays = {name: array for name, _, array in loaded.variables()}
+    with h5py.File(path) as file:
+        for name in (name for name in file if "units" in file[name].attrs):
+            np.testing.assert_allclose(arrays[name], file[name][()], rtol=1e-9, atol=1e-12)
+
+
+def test_a_file_of_format_1_loads_in_a_fresh_process():
+    path = str(FORMAT_1 / "Trajectories.nc")
+    code = f"run = qs.load({path!r}); print(run.seed, run.inputs['device'])"
+    assert run_python(code).stdout.strip() == f"{2**64 - 1} {DEVICE}"
+
+
+def test_the_sweeps_of_format_1_load(tmp_path):
+    """Both hold `1j * eta`. The file's last point failed, and the store has not reached it."""
+    store = shutil.copytree(FORMAT_1 / "unfinished_store", tmp_path / "store")
+    finished, unfinished = qs.load(FORMAT_1 / "sweep.nc"), qs.load(store)
+    for swept in (finished, unfinished):
+        np.testing.assert_array_equal(swept.value, [0.25j, 0.5j, np.nan])
+    assert "above 0.5" in finished.point_error.sel(eta=0.75).item()
+    assert unfinished.attrs["unfinished_points"] == 1

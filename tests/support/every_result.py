@@ -1,0 +1,87 @@
+"""A small result of every kind.
+
+`python -m support.every_result FOLDER` saves them, for tests/storage/ to keep as the files of a new
+format version or a new kind. It replaces no file.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import quditsme_fast as qs
+
+DEVICE = qs.Device(np.array([0, 2e6]), np.float32(4e6), t1={(1, 0): 2e-5, (0, 1): np.inf}, t2=1e-5)
+READOUT = qs.Readout(qs.Pulse.square(np.float64(6e6), 4e-7), detuning=1e6, eta=0.4)
+SETUP = (DEVICE, READOUT)
+DT = 2e-8
+AMPLITUDES = np.linspace(0.2, 1, 5)
+
+
+def shots(amplitude=6e6):
+    readout = qs.Readout(READOUT.pulse.scaled(amplitude=amplitude), detuning=1e6, eta=0.4)
+    iq = [qs.sample_shots(DEVICE, readout, level, shots=60, seed=level).iq for level in (0, 1)]
+    return np.concatenate(iq), np.repeat([0, 1], 60)
+
+
+def records(level, count):
+    return qs.sample_shots(*SETUP, level, shots=count, dt=DT, seed=level, keep="records").records
+
+
+def spectra():
+    detunings = np.linspace(-1e7, 1e7, 41)
+    noise = np.random.default_rng(1).normal(0, 0.003, (2, 41))
+    return 7e9 + detunings, qs.steady_state(DEVICE, 2e6, detunings).T + noise
+
+
+def stark_fit():
+    return qs.fit_stark_shift(
+        DEVICE, AMPLITUDES, 1e6 * AMPLITUDES**2 + [0, 9, 0, 9, 0], detuning=1e6
+    )
+
+
+MAKERS = {
+    "PointerStates": lambda: qs.pointer_states(*SETUP, [0, 1e-7]),
+    "MeanEvolution": lambda: qs.solve_me(
+        *SETUP, [1, 1j], times=[1e-8], drives=[qs.Drive((0, 1), qs.Pulse.square(1e6, 1e-8))]
+    ),
+    "Trajectories": lambda: qs.solve_sse(
+        *SETUP,
+        1,
+        trajectories=np.int32(2),
+        dt=DT,
+        times=[DT],
+        seed=np.uint64(2**64 - 1),
+        keep=("states", "records", "kets"),
+    ),
+    "Shots": lambda: qs.sample_shots(*SETUP, 1, shots=3, dt=DT, weights=np.eye(2, 20), seed=1),
+    "Assessment": lambda: qs.assess(*SETUP, shots=50, seed=1, preparation_error={(1, 0): 0.01}),
+    "Optimum": lambda: qs.optimize(
+        *SETUP, vary={"detuning": (0, 2e6)}, max_photons=20, shots=50, dt=DT, seed=1
+    ),
+    "InstrumentWeights": lambda: qs.export_weights(
+        *SETUP, "qick", sample_rate=5e7, shots=50, seed=1
+    ),
+    "MeasuredShots": lambda: qs.read_shots(shots()[0]),
+    "Spectra": lambda: qs.Spectra(inputs={}, frequencies=spectra()[0], response=spectra()[1]),
+    "Discriminator": lambda: qs.Discriminator.fit(*shots()),
+    "Evaluation": lambda: qs.cross_validate(*shots()),
+    "RecordLevels": lambda: qs.classify_records(*SETUP, records(1, 3), dt=DT),
+    "Comparison": lambda: qs.compare_shots(*SETUP, *shots(), dt=DT, seed=1),
+    "Calibration": lambda: qs.calibrate(
+        [records(0, 300), records(1, 300)], READOUT, dt=DT, t1=None
+    ),
+    "SpectroscopyFit": lambda: qs.fit_spectroscopy(*spectra(), geometry="transmission"),
+    "StarkFit": stark_fit,
+    "EfficiencyFit": lambda: qs.fit_efficiency(
+        AMPLITUDES, 2 * AMPLITUDES + [0, 0.01, 0, 0.01, 0], np.exp(-2 * AMPLITUDES**2)
+    ),
+    "AmplitudeScan": lambda: qs.fit_amplitude_scan(
+        AMPLITUDES[2:], [shots(6e6 * size)[0] for size in AMPLITUDES[2:]], shots()[1]
+    ),
+}
+
+if __name__ == "__main__":
+    for kind, make in MAKERS.items():
+        if not (path := Path(sys.argv[1]) / f"{kind}.nc").exists():
+            make().save(path)
