@@ -98,7 +98,7 @@ def recorded(workload: Workload, trajectories: int, scheme: str, layout: str) ->
 
 
 def mean_solver(workload: Workload, method: str, tolerance: float) -> Callable[[], np.ndarray]:
-    """``mesolve`` with one method. It returns the qudit's states, and compiles when first called."""
+    """``mesolve`` with one method. It returns the qudit's states, and compiles at first."""
     dq.set_precision("double")
     hamiltonian, *jumps = _arrays([workload.hamiltonian, workload.output, *workload.losses], "dia")
     (state,) = _arrays([workload.state], "dense")

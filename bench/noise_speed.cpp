@@ -1,0 +1,25 @@
+// Prints the nanoseconds that the kernels' generator takes for one normal number.
+// It is compiled on its own, with the flags of one instruction set.
+#include <algorithm>
+#include <array>
+#include <chrono>
+#include <iostream>
+
+#include "kernels/noise.hpp"
+
+int main() {
+  using namespace quditsme;
+  constexpr std::size_t kBatch = 128;
+  constexpr std::size_t kBatches = 4000;
+  alignas(64) std::array<double, kBatch * kMostLanes> normals{};
+  std::chrono::duration<double, std::nano> best = std::chrono::hours(1);
+  for (int round = 0; round < 30; ++round) {
+    const auto start = std::chrono::steady_clock::now();
+    for (std::size_t batch = 0; batch < kBatches; ++batch) {
+      QUDITSME_ISA::draw_normals({1, 0, Stream::record}, batch * kBatch, kBatch, normals.data());
+    }
+    best = std::min<decltype(best)>(best, std::chrono::steady_clock::now() - start);
+  }
+  const std::size_t drawn = kBatch * kBatches * QUDITSME_ISA::lane_count();
+  std::cout << best.count() / static_cast<double>(drawn) << '\n';
+}

@@ -1,0 +1,1 @@
+"""The published benchmark: ``python -m report`` measures each section and writes its page."""
