@@ -5,11 +5,6 @@ import numpy as np
 from .._typing import ComplexArray, RealArray
 
 
-def _without_dust(values: RealArray) -> RealArray:
-    """Products of tiny numbers are subnormal, and many times slower."""
-    return np.where(np.abs(values) > 1e-30, values, 0)
-
-
 def _hermite_functions(count: int, x: RealArray) -> RealArray:
     """The oscillator's wave functions ``[n, x]``."""
     functions = np.empty((count, len(x)))
@@ -21,7 +16,7 @@ def _hermite_functions(count: int, x: RealArray) -> RealArray:
         following = np.sqrt(2 / (n + 1)) * x * current - np.sqrt(n / (n + 1)) * previous
         size = np.hypot(current, following)
         previous, current, log_scale = current / size, following / size, log_scale + np.log(size)
-    return _without_dust(functions)
+    return functions
 
 
 def wigner(state: ComplexArray, real: RealArray, imaginary: RealArray) -> RealArray:
@@ -31,10 +26,11 @@ def wigner(state: ComplexArray, real: RealArray, imaginary: RealArray) -> RealAr
     stride = np.sqrt(2) * (real[1] - real[0])
     finer = int(stride * (reach + np.sqrt(2) * np.abs(imaginary).max()) / 2) + 1
     dy = stride / finer
-    offsets = np.arange(-int(reach / dy), int(reach / dy) + 1)
+    widest = int(max(reach - np.sqrt(2) * np.abs(real).min(), 0) / dy)
+    offsets = np.arange(-widest, widest + 1)
     places = np.arange(offsets[0], finer * (len(real) - 1) + offsets[-1] + 1)
     waves = _hermite_functions(len(state), np.sqrt(2) * real[0] + dy * places)
-    weighted = _without_dust(state.real.T) @ waves + 1j * (_without_dust(state.imag.T) @ waves)
+    weighted = state.real.T @ waves + 1j * (state.imag.T @ waves)
     centres = finer * np.arange(len(real)) - offsets[0]
     windows = [slice(at + offsets[0], at + offsets[-1] + 1) for at in centres]
     products = [np.einsum("ny,ny->y", weighted[:, w][:, ::-1], waves[:, w]) for w in windows]
