@@ -52,7 +52,8 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
     return Real{};
   };
 
-  for_each_sample(run, group, 256, step, write);
+  const std::size_t work = levels + diffusion.decay_passes * diffusion.decay_count;
+  for_each_sample(run, group, 1 + 2048 / work, step, write);
 }
 
 }  // namespace quditsme::QUDITSME_ISA
