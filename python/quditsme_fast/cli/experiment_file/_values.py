@@ -110,7 +110,8 @@ def _by_pair(reader: Reader, name: str, value: object) -> Any:
 
 
 def _vary(name: str, value: object) -> Table:
-    bounds = {"detuning": frequency, "amplitude": frequency, "duration": time, "shape": whole}
+    bounds: dict[str, Reader] = {"detuning": frequency, "amplitude": frequency, "duration": time}
+    bounds["shape"] = whole
     keys = table(name, value, bounds)
     return {key: _nested(bounds[key], f"{name}.{key}", ends, 1) for key, ends in keys.items()}
 
