@@ -14,15 +14,15 @@ from quditsme_fast.units import MHz
 from support.paper import paper_device, paper_readout
 
 
-def assess_grid(rows=100, **options):
+def assess_grid(rows=100, shots=10_000, **options):
     over = {"detuning": np.linspace(-MHz, 2 * MHz, rows), "kappa": np.linspace(MHz, 5 * MHz, 100)}
     call = (qs.assess, paper_device(), paper_readout(), over)
-    return qs.sweep(*call, shots=10_000, seed=1, **options)
+    return qs.sweep(*call, shots=shots, seed=1, **options)
 
 
 @pytest.fixture(autouse=True)
 def imported():
-    assess_grid(1)
+    assess_grid(1, shots=10)
 
 
 def test_overhead_over_the_core(benchmark, one_core, figures, monkeypatch):
@@ -44,9 +44,11 @@ def test_overhead_over_the_core(benchmark, one_core, figures, monkeypatch):
 
 @pytest.mark.parametrize("where", ["memory", "store"])
 def test_cost_per_point_is_flat(where, benchmark, one_core, figures, tmp_path_factory):
+    """With the cheapest of points, so that the core does not hide any growth."""
+
     def run(rows):
         store = tmp_path_factory.mktemp("store") if where == "store" else None
-        assess_grid(rows, threads=1, store=store)
+        assess_grid(rows, shots=10, dt=3e-7, threads=1, store=store)
 
     small = best_seconds(lambda: run(10)) / 1000
     benchmark.pedantic(run, (100,))
