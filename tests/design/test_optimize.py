@@ -113,6 +113,11 @@ def test_a_limit_on_residual_photons_is_kept():
         optimize(device, readout, {"detuning": (0, 1 * MHz)}, max_residual_photons=1e-6)
 
 
+def test_bounds_far_from_the_resonator_warn():
+    with pytest.warns(qs.AccuracyWarning, match="measured from the resonator"):
+        optimize(QUBIT, paper_readout(), {"detuning": (6.7e9, 6.8e9)})
+
+
 def test_an_optimum_prints_plots_and_comes_back_from_disk(tmp_path):
     device = dataclasses.replace(QUBIT, resonator_frequency=7e9)
     best = optimize(device, paper_readout(), {"detuning": (-2 * MHz, 0)}, weights="constant")

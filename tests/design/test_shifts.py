@@ -158,6 +158,7 @@ def test_measured_values_that_no_transmon_gives_are_refused():
         ({"anharmonicity": -280 * GHz}, "Both are in Hz"),
         ({"anharmonicity": -280}, "No transmon"),
         ({"anharmonicity": -1.5 * GHz, "offset_charge": 0.5}, "No transmon"),
+        ({"resonator_frequency": 6.78}, "write 7 . GHz"),
         ({"g": np.nan}, "g=nan"),
         ({"levels": 1}, "levels=1"),
         ({"levels": 20, "method": "linear"}, "stops rising"),

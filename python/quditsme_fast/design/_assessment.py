@@ -20,7 +20,7 @@ _SHOTS_IN_A_PLOT = 15_000
 _MOST_ROWS_PRINTED = 8
 _REMEDIES = {
     "overlap": "overlap: use more photons, a longer pulse or a higher eta",
-    "jumps": "jumps: use a shorter pulse",
+    "jumps": "jumps: use a shorter pulse with more photons, or a longer T1",
     "preparation": "preparation: the readout itself errs less",
 }
 

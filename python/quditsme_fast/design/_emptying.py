@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._errors import warn_accuracy
@@ -40,7 +41,7 @@ def emptying_pulse(
     )
     durations = np.append(readout.pulse.durations, np.full(count, duration / count))
 
-    def extended(tail: ComplexArray) -> Readout:
+    def extended(tail: ArrayLike) -> Readout:
         pulse = Pulse(np.append(readout.pulse.amplitudes, tail), durations)
         return dataclasses.replace(readout, pulse=pulse)
 

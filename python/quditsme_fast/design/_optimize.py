@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks, _core
+from .._errors import warn_accuracy
 from .._format import si
 from .._progress import Progress, progress_bar
 from ..experiment import Device, Readout
@@ -18,6 +19,8 @@ from ._sample_shots import MAX_SHOTS
 from ._search import search
 from ._vary import Vary, checked_vary
 from ._weights import NAMED_WEIGHTS
+
+_BLIND_SNR = 0.01
 
 
 def optimize(
@@ -87,6 +90,12 @@ def optimize(
     assessment = assess(
         device, found, weights=weights, dt=dt, threads=threads, progress=progress, **options
     )
+    if assessment.snr.max() < _BLIND_SNR:
+        warn_accuracy(
+            f"No readout within vary tells the levels apart: the best SNR is "
+            f"{assessment.snr.max():.2g}. Bounds are in Hz and seconds, and the detuning is measured "
+            "from the resonator."
+        )
     asked = {
         "readout": readout,
         "vary": landscape.vary.given(),

@@ -16,7 +16,7 @@ def preparation_matrix(error: PreparationError, levels: int) -> RealArray:
     matrix = np.eye(levels)
     if error is None:
         return matrix
-    if isinstance(error, list | tuple):
+    if isinstance(error, list | tuple | np.ndarray):
         wanted = "one probability or a dict such as {(1, 0): 0.01}"
         raise _checks.wrong_type("preparation_error", error, wanted)
     if not isinstance(error, Mapping):

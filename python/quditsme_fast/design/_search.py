@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _DURATIONS = 5
 _VALLEYS = 4
 # SLSQP meets a constraint only to about this, so it aims that far inside.
 _TOLERANCE = 1e-7
+# A shape has directions so flat that following them to the end gains nothing.
+_SHAPE_TOLERANCE = 1e-5
 
 
 class Candidate(NamedTuple):
@@ -71,7 +73,7 @@ def _best_valleys(
     """The best of the survey's points that are no worse than their neighbours in detuning."""
     detunings = _survey_detunings(landscape, *bounds[0])
     own = np.clip(math.log(landscape.readout.pulse.duration), *bounds[1])
-    durations = np.unique([*np.linspace(*bounds[1], _DURATIONS), own])
+    durations = np.unique([*np.linspace(bounds[1, 0], bounds[1, 1], _DURATIONS), own])
     steps = landscape.vary.shape or 0
     strength = math.log(landscape.device.kappa) if steps else bounds[2, 1]
     profile = []
@@ -107,13 +109,15 @@ def _descend(landscape: Landscape, start: Candidate, bounds: RealArray) -> Candi
         return landscape.log_error(readout) / scale, landscape.slack(readout) - 10 * _TOLERANCE
 
     scale = max(1.0, abs(start.log_error))
+    tolerance = _SHAPE_TOLERANCE if landscape.vary.shape else _TOLERANCE
+    limits: Any = {"type": "ineq", "fun": lambda x: evaluate(*x)[1]}
     found = minimize(
         lambda x: evaluate(*x)[0],
         origin[free],
         method="SLSQP",
         bounds=bounds[free].tolist(),
-        constraints={"type": "ineq", "fun": lambda x: evaluate(*x)[1]},
-        options={"ftol": _TOLERANCE, "eps": 1e-6, "maxiter": 150},
+        constraints=limits,
+        options={"ftol": tolerance, "eps": 1e-6, "maxiter": 150},
     )
     if not np.isfinite(found.x).all():
         return start

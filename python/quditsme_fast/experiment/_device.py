@@ -150,8 +150,8 @@ class Device(Frozen):
                 f"energies has no level above the {levels} that are kept, so the shift of level "
                 f"{levels - 1} lacks its coupling upwards. If the qudit has more, include them."
             )
-        fields = _shifts.device_fields(circuit, _shifts.second_order(circuit, levels))
-        return cls(kappa=kappa, **fields, **rest)
+        shifts = _shifts.second_order(circuit, levels)
+        return cls(**_shifts.device_fields(circuit, shifts, kappa), **rest)
 
     @classmethod
     def from_transmon(
@@ -187,7 +187,7 @@ class Device(Frozen):
         )
         levels = _checks.integer("levels", levels, least=2, most=MAX_LEVELS)
         circuit, shifts = transmon_shifts(bare, levels, _checks.choice("method", method, METHODS))
-        return cls(kappa=kappa, **_shifts.device_fields(circuit, shifts), **rest)
+        return cls(**_shifts.device_fields(circuit, shifts, kappa), **rest)
 
     @classmethod
     def from_measured(
@@ -210,8 +210,7 @@ class Device(Frozen):
         """
         model: dict[str, Any] = {"method": method, "offset_charge": offset_charge}
         bare = Transmon.from_measured(frequency, anharmonicity, chi, resonator_frequency, **model)
-        values = (bare.frequency, bare.anharmonicity, bare.g, bare.resonator_frequency)
-        return cls.from_transmon(*values, kappa, levels=levels, **model, **rest)
+        return cls.from_transmon(**vars(bare), kappa=kappa, levels=levels, method=method, **rest)
 
     @property
     def levels(self) -> int:

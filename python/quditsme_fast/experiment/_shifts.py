@@ -84,15 +84,20 @@ def diagonalised(circuit: Circuit, levels: int) -> Shifts:
     # Near a resonance two bare states can favour the same dressed one, so assign them together.
     overlaps = np.abs(vectors) ** 2
     _, labels = linear_sum_assignment(overlaps, maximize=True)
-    used = _FOCK_STATES * np.arange(levels)[:, None] + [0, 1]
+    used = np.arange(len(bare)).reshape(-1, _FOCK_STATES)[:levels, :2]
     moved = energies[labels[used]] - bare[used]
     if not circuit.couplings.any():
         moved[:] = 0
     return Shifts(moved[:, 0], moved[:, 1] - moved[:, 0], overlaps[used, labels[used]].min())
 
 
-def device_fields(circuit: Circuit, shifts: Shifts) -> dict[str, Any]:
+def device_fields(circuit: Circuit, shifts: Shifts, kappa: float) -> dict[str, Any]:
     """The arguments of ``Device`` that follow from a circuit. Warns near a resonance."""
+    if _checks.positive("kappa", kappa) >= circuit.resonator:
+        raise ValueError(
+            f"kappa={kappa:g} must be below resonator_frequency={circuit.resonator:g}. Both are in "
+            "Hz: for 7 GHz, write 7 * GHz."
+        )
     involved = _involved_pairs(circuit, len(shifts.qudit))
     critical = np.full(involved.shape, math.inf)
     with np.errstate(over="ignore"):
@@ -112,6 +117,7 @@ def device_fields(circuit: Circuit, shifts: Shifts) -> dict[str, Any]:
         )
     return {
         "chi": shifts.resonator - shifts.resonator[0],
+        "kappa": kappa,
         "resonator_frequency": circuit.resonator + shifts.resonator[0],
         "lamb_shifts": shifts.qudit,
         "n_crit": float(critical[j, k]),

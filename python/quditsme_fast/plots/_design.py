@@ -87,7 +87,8 @@ def draw_clusters(panel: Axes, clusters: Sequence[RealArray]) -> None:
     colours = [level_colour(level, len(shown)) for level, part in enumerate(shown) for _ in part]
     size = float(np.clip(6000 / len(points), 1.5, 12))
     mixed = [colours[index] for index in order]
-    panel.scatter(*points[order].T, c=mixed, s=size, alpha=0.6, linewidths=0, rasterized=True)
+    x, y = points[order].T
+    panel.scatter(x, y, c=mixed, s=size, alpha=0.6, linewidths=0, rasterized=True)
     panel.set_aspect("equal", adjustable="datalim")
 
 

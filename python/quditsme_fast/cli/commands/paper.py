@@ -47,6 +47,6 @@ def execute(options: argparse.Namespace) -> None:
     plt.switch_backend("agg")
     for name in names:
         figure, path = FIGURES[name](setting), out / f"{name}.{options.format}"
-        figure.savefig(path, dpi=dpi)
+        figure.savefig(path, dpi=dpi, bbox_inches="tight")
         plt.close(figure)
         print(path, flush=True)

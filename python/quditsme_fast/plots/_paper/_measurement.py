@@ -1,5 +1,7 @@
 """The figures of the IQ plane."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -33,7 +35,7 @@ def diffusive_limit(setting: Setting) -> Figure:
         _draw_shots(panel, shots, (shots.iq - centroid) * np.sqrt(length))
         panel.plot(ring.real, ring.imag, "k--")
         panel.set(xlabel="I less its mean (σ)", title=f"A sample of {si(length, 's')}")
-    panels[0].set(ylabel="Q less its mean (σ)", xlim=(-9, 11), ylim=(-10, 10))
+    panels[0].set(ylabel="Q less its mean (σ)", xlim=(-9, 11), ylim=(-7, 7))
     return figure
 
 
@@ -79,7 +81,7 @@ def iq_against_frequency(setting: Setting) -> Figure:
 def _iq_planes(setting: Setting, readouts: dict[str, Readout]) -> Figure:
     figure, panels = new_figure(1, len(readouts), sharex=True, sharey=True, figsize=(12.6, 3.4))
     for index, (panel, title) in enumerate(zip(panels, readouts, strict=True)):
-        options = {"shots": 3000, "seed": setting.seed, "first_shot": 3000 * index}
+        options: dict[str, Any] = {"shots": 3000, "seed": setting.seed, "first_shot": 3000 * index}
         shots = sample_shots(setting.device, readouts[title], [1, 1, 1], **options)
         _draw_shots(panel, shots, shots.iq)
         panel.set(xlabel="I (1/√s)", title=title)

@@ -1,5 +1,7 @@
 """The figures of the qudit's state."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -28,7 +30,7 @@ def master_equation(setting: Setting) -> Figure:
 def trajectories(setting: Setting) -> Figure:
     """Three trajectories that end in different levels, and the mean of a thousand."""
     figure, panels = new_figure(3, 4, sharex=True, sharey="row", figsize=(12.6, 7.5))
-    readout, times = setting.readout_with(5 * us, eta=0.2), 20 * ns * np.arange(251)
+    readout, times = setting.readout_with(5 * us, eta=0.2), np.linspace(0, 5 * us, 251)
     run = solve_sme(setting.device, readout, STATE, times=times, seed=setting.seed, keep="states")
     chosen = run.populations[:, -1].argmax(axis=0)
     columns = {f"Trajectory {index}": run.states[index] for index in chosen}
@@ -57,7 +59,7 @@ def printed_model(setting: Setting) -> Figure:
     device, readout = setting.device_with(t1=None), setting.readout_with(1 * us, eta=0.4)
     times = 5 * ns * np.arange(201)
     record = solve_sme(device, readout, STATE, trajectories=1, seed=setting.seed, keep="records")
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         "paper": {"color": "#D55E00", "label": "as printed"},
         "effective": {"color": "#0072B2", "label": "this library"},
         "composite": {
