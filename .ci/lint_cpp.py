@@ -3,6 +3,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -29,6 +30,9 @@ def main(build: Path) -> int:
     # A kernel is compiled once for each instruction set, and one reading of it is enough.
     commands = json.loads((build / "compile_commands.json").read_text())
     once_each = list({command["file"]: command for command in reversed(commands)}.values())
+    for entry in once_each:
+        # Clang cannot read another compiler's precompiled headers.
+        entry["command"] = re.sub(r" -include \S+cmake_pch\S+", "", entry["command"])
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         Path(folder, "compile_commands.json").write_text(json.dumps(once_each))
         tidy = ("clang-tidy", "--quiet", "-p", folder, f"--extra-arg=-I{ROOT}/cpp/include")
