@@ -25,6 +25,7 @@ FORMS = {
     "commented header": "# " + CLEAN + "# done\n",
     "repeated header": CLEAN.replace(ROWS[1], "I,Q,state\n" + ROWS[1]),
     "closing note": CLEAN + "Exported by the fridge\n",
+    "negatives in brackets": CLEAN.replace("-1.25", "(1.25)"),
     "minus signs": CLEAN.replace("-", "−"),
     "words": CLEAN.replace(",0\n", ",Ground\n").replace(",1\n", ",|1>\n"),
     "complex": "iq,state\n(0.5-1.25j),0\n1500.25+2e-3i,1\n-0.125 + 3i,1\n",
@@ -85,6 +86,8 @@ def test_several_qubits_are_not_pooled_unasked(table):
     ("text", "message"),
     [
         (CLEAN.replace("0.002", "n/a"), "Line 3 has 'n/a' for 'Q'"),
+        (CLEAN.replace("1500.25", "#DIV/0!"), "Line 3 has '#DIV/0!' for 'I'"),
+        ("I\tQ\n-2.709\t1.995\n738\t2.496\n", "decimals or thousands"),
         (CLEAN.replace("-1.25", ""), "Line 2 has '' for 'Q'"),
         (CLEAN.replace("0.002", "nan"), "not finite, first in line 3"),
         (CLEAN.replace("3,1", "3"), "label '', in line 4"),

@@ -13,7 +13,7 @@ from ._records import Records, as_records, sampling_interval
 
 
 @overload
-def demodulate(  # type: ignore[overload-overlap]
+def demodulate(
     records: Records, frequency: float, *, dt: float | None = None, decimation: int = 1
 ) -> Records: ...
 @overload

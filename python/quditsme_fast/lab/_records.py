@@ -118,7 +118,7 @@ def joined(parts: list[Records], prepared: IntArray | None, dt: float | None) ->
             for part, end in zip(parts, ends, strict=True)
             if start < end and stop > end - len(part)
         ]
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        return pieces[0] if len(pieces) == 1 else np.asarray(np.concatenate(pieces))
 
     cost = max(part._cost for part in parts)
     return Records((ends[-1], parts[0].shape[1]), read, prepared, dt, cost)

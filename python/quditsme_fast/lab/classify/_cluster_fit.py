@@ -138,7 +138,8 @@ def _step(groups: Sequence[RealArray], fit: ClusterFit) -> ClusterFit:
         pulls += blend @ points
         scatter += (points.T * blend.sum(axis=0)) @ points
     # The slight pull to the old centres holds one that has lost all its points.
-    centers = np.linalg.solve(blends + 1e-9 * np.eye(levels), pulls + 1e-9 * old.centers)
+    held = blends + 1e-9 * np.eye(levels), pulls + 1e-9 * old.centers
+    centers = np.linalg.solve(*held).astype(float)
     noise = (scatter - centers.T @ pulls) / max(blends.sum(), 1)
     # Shots without noise would shrink it for ever.
     whitening = _whitening(noise, 1e-10 * float(np.ptp(centers, axis=0).max()) ** 2 + 1e-12)

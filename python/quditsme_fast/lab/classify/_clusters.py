@@ -44,11 +44,11 @@ class Clusters:
     def log_densities(self, points: RealArray) -> RealArray:
         """``[prepared, n]`` for ``points[n, axis]``, up to a term that all levels share."""
         prepared, others = np.nonzero(self.tails)
-        tails = (self.tail(points, j, k).log_density for j, k in zip(prepared, others, strict=True))
+        tails = (self.tail(points, j, k).log_density for j, k in np.argwhere(self.tails))
         parts = np.vstack([log_spots(points, self.centers), *tails])
         on_tails = np.eye(len(self.tails))[:, prepared] * self.tails[prepared, others]
         weights = np.hstack([self.shares, on_tails])
-        return np.log(np.maximum(weights @ np.exp(parts - parts.max(axis=0)), 1e-300))
+        return np.asarray(np.log(np.maximum(weights @ np.exp(parts - parts.max(axis=0)), 1e-300)))
 
     def draw(self, count: int) -> Iterator[RealArray]:
         """``count`` points of each prepared level in turn, the same ones at every call."""

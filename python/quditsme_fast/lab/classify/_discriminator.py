@@ -68,7 +68,7 @@ class Discriminator(Result):
         untrained = cls(
             inputs={},
             levels=levels,
-            centers=centers.view(shots.dtype).reshape(len(levels), *shots.shape[1:]),
+            centers=centers.view(shots.dtype.str).reshape(len(levels), *shots.shape[1:]),
             noise=float(np.sqrt((colouring**2).sum() / len(found.whitening))),
             training=None,  # type: ignore[arg-type]
             _origin=found.origin,
@@ -88,7 +88,7 @@ class Discriminator(Result):
     def predict(self, iq: ArrayLike) -> IntArray:
         """The likeliest level of each shot, ``[n]``."""
         indices = [part.argmax(axis=0) for part in self._log_densities(iq)]
-        return self.levels[np.concatenate(indices)]
+        return np.asarray(self.levels[np.concatenate(indices)])
 
     def predict_proba(self, iq: ArrayLike, prior: ArrayLike | None = None) -> RealArray:
         """The probability ``[n, level]`` that each level was prepared, as it was for the fit.

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,7 +86,7 @@ def fit_amplitude_scan(
     if len(drives) < 3 or drives.min() < 0 or not drives.any():
         raise ValueError("amplitudes must list at least 3 values, none negative and not all zero.")
     each = list(prepared) if isinstance(prepared, list | tuple | np.ndarray) else []
-    labels = each if each and np.ndim(each[0]) else [prepared] * len(drives)
+    labels: list[Any] = each if each and np.ndim(each[0]) else [prepared] * len(drives)
     if not hasattr(iq, "__len__") or not len(iq) == len(labels) == len(drives):
         raise ValueError(
             f"iq and prepared must hold the shots of each of {len(drives)} amplitudes."

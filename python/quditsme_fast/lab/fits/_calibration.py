@@ -52,7 +52,7 @@ class Calibration(Fit):
     fitted: SignalArray = variable("level", "time")
 
     @overload
-    def to_model_units(self, records: Records) -> Records: ...  # type: ignore[overload-overlap]
+    def to_model_units(self, records: Records) -> Records: ...
     @overload
     def to_model_units(self, records: ArrayLike) -> SignalArray: ...
     def to_model_units(self, records: Records | ArrayLike) -> Records | SignalArray:

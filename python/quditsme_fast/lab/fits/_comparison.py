@@ -107,7 +107,9 @@ def compare_shots(
     check_experiment(device, readout)
     shots, seed = _shots.checked_shots(iq), _checks.seed(seed)
     labels = _shots.checked_labels(prepared, len(shots))
-    if shots.ndim != 1 or np.ndim(weights) > 1 or np.iscomplexobj(shots) != readout.heterodyne:
+    kernel = None if weights is None else _checks.numeric_array("weights", weights)
+    several = shots.ndim > 1 or (kernel is not None and kernel.ndim > 1)
+    if several or np.iscomplexobj(shots) != readout.heterodyne:
         kind = "complex" if readout.heterodyne else "real"
         raise ValueError(
             f"iq must be {kind} [n] in {readout.detection} detection, from one set of weights."
@@ -157,7 +159,7 @@ def compare_shots(
             "device": device,
             "readout": readout,
             "dt": dt,
-            "weights": None if weights is None else np.asarray(weights),
+            "weights": kernel,
         },
         uncertainties=errors,
         undetermined=("gain", "phase", "offset") * (not errors["gain"] < LOOSE * found["gain"]),
@@ -175,7 +177,7 @@ def compare_shots(
     )._warned("The levels' centres are too close together.")
 
 
-def _curves(shots: SignalArray) -> NDArray[Any]:
+def _curves(shots: NDArray[Any]) -> NDArray[Any]:
     ones = np.ones_like(shots)
     return np.array(
         [shots, 1j * shots, ones, 1j * ones] if np.iscomplexobj(shots) else [shots, ones]

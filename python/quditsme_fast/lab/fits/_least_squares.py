@@ -92,10 +92,13 @@ def solve(
     """The best fit from a start. The parameters should be scaled to matter at about 1."""
     from scipy.optimize import least_squares
 
+    def residuals(parameters: RealArray) -> RealArray:
+        return flat(Solution.at(basis, data, parameters).residuals) / scale
+
     scale = max(float(np.abs(data).max()), 1e-300)
     low, high = (np.asarray(bound, float) for bound in bounds)
     best = least_squares(
-        lambda parameters: flat(Solution.at(basis, data, parameters).residuals) / scale,
+        residuals,
         np.clip(np.asarray(start, float), low, high),
         bounds=(low, high),
         ftol=tolerance,
@@ -121,5 +124,5 @@ def propagate(
     return found
 
 
-def _neighbours(values: RealArray, steps: ArrayLike) -> list[tuple[RealArray, RealArray]]:
+def _neighbours(values: RealArray, steps: RealArray | float) -> list[tuple[RealArray, RealArray]]:
     return [(values + step, values - step) for step in np.eye(len(values)) * steps]

@@ -109,7 +109,7 @@ def fit_efficiency(amplitudes: ArrayLike, snr: ArrayLike, coherence: ArrayLike) 
     line = Solution.at(lambda _: x[None], ratios, np.empty(0))
 
     def gaussian(parameters: RealArray) -> RealArray:
-        return np.exp(-parameters[0] * x**2)[None]
+        return np.array([np.exp(-parameters[0] * x**2)])
 
     starts = [Solution.at(gaussian, contrast, np.array([b])) for b in np.geomspace(0.01, 1e3, 16)]
     bell = solve(gaussian, contrast, min(starts, key=lambda fit: fit.cost).parameters, (1e-9, 1e4))

@@ -78,7 +78,7 @@ class RecordModel:
                 for level in {j for j, _ in jumps}:
                     field = solve_me(device, readout, level, times=times).field
                     change[level, begun] += sign * (field - jump_free[:, level])
-        return 2 * math.sqrt(REFERENCE_ETA * 2 * math.pi * kappa) * change
+        return np.asarray(2 * math.sqrt(REFERENCE_ETA * 2 * math.pi * kappa) * change)
 
     def curves(self, records: ComplexArray) -> NDArray[Any]:
         """What the real and imaginary parts of the complex gain and of the offset multiply."""

@@ -62,7 +62,8 @@ class RecordProblem:
         chi, kappa, delay = found["chi"], found["kappa"], found["delay"]
         rates = np.diag(found["decay_rates"][1:], -1) if self.free_decay else self.rates
         fields = self.model.fields(chi, kappa, delay) + self.model.decay(chi, kappa, delay, rates)
-        return self.model.curves(self.preparation @ fields + self._bypass(found)) * self.weights
+        records = self.preparation @ fields + self._bypass(found)
+        return np.asarray(self.model.curves(records) * self.weights)
 
     def fit(self, means: SignalArray, start: RealArray, tolerance: float = 1e-6) -> Solution:
         """The best fit to ``means[level, bin]``. Parameters that ``start`` lacks start neutral."""

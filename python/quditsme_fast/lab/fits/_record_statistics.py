@@ -127,7 +127,9 @@ class RecordStatistics:
         return cls(
             run,
             counts,
-            np.array([level.mean() for level in binned]).view(chunk.dtype),
+            np.array([level.mean() for level in binned]).view(
+                complex if quadratures == 2 else float
+            ),
             np.array([level.covariance() for level in binned]),
             waves.covariance() / (window**2).sum() / quadratures,
             (waves.scattered - 1) * quadratures / 2 / _HANN_VARIANCE,

@@ -64,7 +64,7 @@ class Contents:
         if name is None:
             parts = self._only_signal(taken)
         else:
-            names = name if isinstance(name, list | tuple) else [name]
+            names: Any = name if isinstance(name, list | tuple) else [name]
             parts = [self.named(each) for each in names]
         if len(parts) not in (1, 2):
             raise ValueError(f"iq={name!r} must name one variable, or two: I and then Q.")
@@ -73,8 +73,9 @@ class Contents:
             raise ValueError(f"{first} and {last} are not I and Q: real, and of one shape.")
         if first.dims != last.dims and set(first.dims) == set(last.dims):
             raise ValueError(f"{first} and {last} have their axes in different orders.")
-        if first.units and last.units and first.units.lower() != last.units.lower():
-            raise ValueError(f"{first} is in {first.units}, but {last} is in {last.units}.")
+        units = first.stated_units, last.stated_units
+        if all(units) and units[0].lower() != units[1].lower():
+            raise ValueError(f"{first} is in {units[0]}, but {last} is in {units[1]}.")
         if not math.prod(first.shape):
             raise ValueError(f"{first} is empty.")
         return parts
@@ -164,8 +165,8 @@ def in_si_units(variable: Variable, unit: str) -> RealArray:
     values = _numeric(variable).read(()).ravel().real.astype(float)
     if not (finite := np.isfinite(values)).all():
         raise ValueError(f"There is no finite number in {variable.place(int(finite.argmin()))}.")
-    given = (variable.units or split_units(variable.name)[1]).strip()
-    if given.lower() in ("", "na", "1", unit.lower()):
+    given = variable.stated_units
+    if given.lower() in ("", unit.lower()):
         return values
     import pint
 
@@ -175,6 +176,7 @@ def in_si_units(variable: Variable, unit: str) -> RealArray:
     if not spelled.isalpha():
         raise refusal
     try:
-        return values * float(pint.get_application_registry().convert(1.0, spelled, unit))  # type: ignore[no-untyped-call]
+        factor: float = pint.get_application_registry().convert(1.0, spelled, unit)  # type: ignore[no-untyped-call]
     except pint.PintError:
         raise refusal from None
+    return np.asarray(values * factor)

@@ -199,4 +199,4 @@ class Layout:
                 f"{bad.sum():,} of the rows have a value that is missing or not finite, first in "
                 f"{first.parts[0].place(entry)}."
             )
-        return values if self.rows.all() else values[self.rows]
+        return np.asarray(values if self.rows.all() else values[self.rows])

@@ -21,21 +21,23 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
-    """The decimal mark that these cells use. ``1,234`` alone does not tell, and is refused."""
+def decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str:
+    """The decimal mark that these columns use. ``1,234`` alone does not tell, and is refused."""
     doubtful = None
     found = set()
-    for cell in filter(is_number, cells):
-        marks = re.findall("[.,]", cell)
-        if not marks:
-            continue
-        last = marks[-1]
-        if not _GROUPED[last].fullmatch(cell):
-            found.add(last)
-        elif len(marks) > 1:
-            found.add("," if last == "." else ".")
-        elif last == "," or delimiter == ";":
-            doubtful = cell
+    for column in columns:
+        marked = [(cell, re.findall("[.,]", cell)) for cell in column if is_number(cell)]
+        # Points between thousands come with semicolons, or beside smaller whole numbers.
+        may_group = delimiter == ";" or (delimiter != "," and not all(m for _, m in marked))
+        for cell, marks in marked:
+            if not marks:
+                continue
+            if not _GROUPED[last := marks[-1]].fullmatch(cell):
+                found.add(last)
+            elif len(marks) > 1:
+                found.add("," if last == "." else ".")
+            elif last == "," or may_group:
+                doubtful = cell
     if doubtful and len(found) != 1:
         raise ValueError(
             f"The mark in {doubtful!r} could separate decimals or thousands. Say which is the "
@@ -56,6 +58,8 @@ def parse_column(cells: NDArray[Any], decimal: str) -> NDArray[Any] | int:
     for row, cell in enumerate(cells.tolist()):
         if not is_number(cell):
             return row
+        if cell[0] == "(" and cell[-1] == ")" and cell[-2] not in "ij":
+            cell = f"-{cell[1:-1]}"  # as spreadsheets write negative numbers
         if _GROUPED[grouping].fullmatch(cell):
             cell = cell.replace(grouping, "")
         try:

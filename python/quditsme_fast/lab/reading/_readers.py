@@ -14,7 +14,6 @@ from .._records import Records, as_records, joined
 from ._contents import Name, in_si_units
 from ._data import MeasuredShots, Spectra
 from ._layout import Layout, Options
-from ._variable import split_units
 
 
 def read_shots(source: object, **options: Unpack[Options]) -> MeasuredShots:
@@ -71,14 +70,8 @@ def read_records(
     with _naming(source):
         layout = Layout(source, "sample", options, times)
         along = layout.coordinate("sample")
-        has_units = along is not None and (along.units or split_units(along.name)[1]) not in (
-            "",
-            "1",
-            "NA",
-        )
-        instants = (
-            None if along is None else in_si_units(along, "s") if has_units else along.read(())
-        )
+        has_units = along is not None and along.stated_units
+        instants = None if along is None else in_si_units(along, "s")
         if layout.is_flat:
             if instants is None:
                 raise layout.contents.ask(
@@ -168,7 +161,7 @@ def _pivot(
             f"each of {len(points):,} points. Rows are missing or repeated, or the table lacks a "
             "column for the level or the shot."
         )
-    table = np.empty((len(keys), len(points)), values.dtype)
+    table = np.empty((len(keys), len(points)), values.dtype.str)
     table[row, point] = values
     return points, table, None if layout.prepared is None else keys // (shot.max() + 1)
 

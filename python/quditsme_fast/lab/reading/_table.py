@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 
 from ..._memory import require_memory
 from ._numbers import decimal_mark, is_number, parse_column
-from ._variable import Variable, meaning, split_units
+from ._variable import Variable, meaning
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 _DELIMITERS = "\t;|, "
 _COMMENTS = ("#", "%", "!", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)")
 _HEAD_ROWS = 400
 _ROWS_AT_ONCE = 2048
 _MEMORY_PER_BYTE = 12
@@ -42,11 +43,11 @@ def read_table(path: Path, decimal: str | None) -> list[Variable]:
     body = _body(itertools.chain(head[start:], rows), [cells for _, cells in head[:start]], width)
     lines, cells = _gather(body)
     spread = cells[:: max(1, cells.size // 20_000)]
-    mark = decimal or decimal_mark(spread.ravel().tolist(), delimiter)
+    mark = decimal or decimal_mark(spread.T.tolist(), delimiter)
     columns = []
     for place in range(width):
         name = "".join(header[place : place + 1]) or f"column {place}"
-        unit = split_units(name)[1] or "".join(units[place : place + 1]).strip("()[]")
+        unit = "".join(units[place : place + 1]).strip("()[]")
         values, flaw = parse_column(cells[:, place], mark), ""
         if isinstance(values, int):
             flaw = f"Line {lines[values]} has {cells[values, place]!r} for {name!r}, not a number."
@@ -91,6 +92,11 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         raise ValueError(f"Line {reader.line_num} cannot be read: {error}.") from None
 
 
+def _is_comment(cells: list[str]) -> bool:
+    is_data = len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0])
+    return cells[0].startswith(_COMMENTS) and not is_data
+
+
 def _usual_width(rows: Iterable[list[str]]) -> int:
     return Counter(map(len, rows)).most_common(1)[0][0]
 
@@ -104,7 +110,8 @@ def _delimiter(text: str) -> str:
         if not rows:
             return False, 0.0
         numeric = sum(len(cell) + 1 for cells in rows for cell in cells if is_number(cell))
-        return _usual_width(rows) > 1, numeric / len(head)
+        # Spaces also split cells that hold words, so they must win clearly.
+        return _usual_width(rows) > 1, numeric * (0.8 if delimiter == " " else 1)
 
     return max(_DELIMITERS, key=merit)
 
@@ -112,7 +119,7 @@ def _delimiter(text: str) -> str:
 def _preamble(head: list[Row]) -> tuple[list[str], list[str], int]:
     """The headings, the units, and the index of the first row of data."""
     rows = [cells for _, cells in head]
-    counts = [0 if cells[0].startswith(_COMMENTS) else sum(map(is_number, cells)) for cells in rows]
+    counts = [0 if _is_comment(cells) else sum(map(is_number, cells)) for cells in rows]
     if not any(counts):
         raise ValueError("It holds no rows of numbers.")
     usual = Counter(filter(None, counts[::-1])).most_common(1)[0][0]
@@ -149,7 +156,7 @@ def _body(rows: Iterable[Row], preamble: list[list[str]], width: int) -> Iterato
     """The rows of data, all of one width, without comments, repeated headings or closing notes."""
     note = None
     for line, cells in rows:
-        if cells[0].startswith(_COMMENTS) or cells in preamble:
+        if _is_comment(cells) or cells in preamble:
             continue
         if len(cells) != width:
             if not any(map(is_number, cells)):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -64,6 +65,12 @@ class Variable:
         return meaning(self.name)
 
     @property
+    def stated_units(self) -> str:
+        """Its units, from the file or from its name; or nothing, if they only fill a place."""
+        units = (self.units or split_units(self.name)[1]).strip()
+        return "" if units.lower() in ("-", "1", "na", "n/a", "none") else units
+
+    @property
     def is_numeric(self) -> bool:
         """Whether it holds numbers."""
         return self.kind in "iufc"
@@ -84,6 +91,7 @@ class Variable:
 
 def split_units(name: str) -> tuple[str, str]:
     """A heading such as ``Frequency (GHz)`` or ``t_ns``, as its name and its units."""
+    name = unicodedata.normalize("NFKC", name)
     if found := re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", name):
         return found[1], found[2]
     found = re.fullmatch(r"(.+?)[\s_/]+([kmg]?hz|[nuµμm]?s|[uµμm]?v)", name, re.IGNORECASE)
