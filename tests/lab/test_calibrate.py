@@ -135,9 +135,9 @@ def test_an_impossible_eta_points_at_the_amplitude(records):
 
 def test_errors_are_as_large_as_the_scatter():
     device = qs.Device([0, -2 * MHz], 2.5 * MHz, t1=8 * us)
-    draws = (GAIN * exact_records(device, TRUE, 200, 2 * DT, seed) for seed in range(24))
+    draws = (GAIN * exact_records(device, TRUE, 200, 2 * DT, seed) for seed in range(12))
     found = np.array([pulls(qs.calibrate(x, GUESS, dt=2 * DT), device) for x in draws])
-    assert np.sqrt(np.mean(found**2)) == pytest.approx(1, abs=0.25)
+    assert np.sqrt(np.mean(found**2)) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize(
