@@ -4,7 +4,7 @@ file(STRINGS python/quditsme_fast/_version.py version_line)
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(quditsme VERSION ${version} LANGUAGES CXX)
 
-option(QUDITSME_PYTHON "Build the Python extension" ${SKBUILD})
+option(QUDITSME_PYTHON "Build the Python extension" OFF)
 option(QUDITSME_TESTS "Build the C++ tests" OFF)
 option(QUDITSME_OPENMP "Use OpenMP if the compiler has it" ON)
 option(QUDITSME_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)

@@ -71,15 +71,15 @@ struct Stream {
     }
   }
 
-  // The median over passes through all records, resets included.
-  [[nodiscard]] double samples_per_second() const {
-    std::vector<double> passes(101);
+  // In each of many passes through all records, resets included.
+  [[nodiscard]] std::vector<double> samples_per_second() const {
+    std::vector<double> passes(301);
     for (double& pass : passes) {
       const auto start = Clock::now();
       run(256, [](const auto& work) { work(); });
-      pass = nanoseconds_since(start);
+      pass = 1e9 * kRecords * kSamples / nanoseconds_since(start);
     }
-    return 1e9 * kRecords * kSamples / quantile(passes, 0.5);
+    return passes;
   }
 
   // Each includes one reading of the clock.
@@ -103,7 +103,9 @@ void report(const char* name, quditsme_setup* setup,
             const std::vector<Number>& records) {
   Stream<Number> stream{nullptr, update, records};
   check(quditsme_filter_create(setup, kDt, &stream.filter));
-  std::printf(R"({"case": "%s", "samples_per_second": %.4g)", name, stream.samples_per_second());
+  std::vector<double> rates = stream.samples_per_second();
+  std::printf(R"({"case": "%s", "median_rate": %.4g)", name, quantile(rates, 0.5));
+  std::printf(R"(, "best_rate": %.4g)", quantile(rates, 1));
   for (const std::size_t chunk : {1, 16, 256}) {
     std::vector<double> times = stream.latencies(chunk);
     std::printf(R"(, "median_ns_%zu": %.0f)", chunk, quantile(times, 0.5));

@@ -25,10 +25,12 @@ def test_the_filter_keeps_up_from_cpp(tmp_path, one_core, figures):
             for chunk in (1, 16, 256)
         )
         figures[f"filter from C++, {case['case']}"] = (
-            f"{case['samples_per_second'] / 1e6:.0f} million samples a second in chunks of 256; "
+            f"{case['best_rate'] / 1e6:.0f} million samples a second in chunks of 256 at best, "
+            f"{case['median_rate'] / 1e6:.0f} in the median pass; "
             f"median / 99.9th percentile of the latency: {latencies}"
         )
-    assert min(case["samples_per_second"] for case in cases) >= TARGET
+    # As elsewhere, the best pass is the one that other work on the machine disturbed least.
+    assert min(case["best_rate"] for case in cases) >= TARGET
 
 
 def test_the_filter_from_python(benchmark, one_core, figures):

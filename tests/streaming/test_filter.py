@@ -151,6 +151,23 @@ def test_raw_samples_equal_their_conversion(conjugated, geometry):
         assert tracker.log_likelihood == pytest.approx(expected.log_likelihood[0])
 
 
+def test_a_fitted_calibration_carries_its_phase_to_any_readout():
+    device = qs.Device([0, 3 * MHz], 5 * MHz)
+    readout = qs.Readout(qs.Pulse.square(6 * MHz, SAMPLES * DT), detuning=1 * MHz, eta=0.3)
+    digitizer = qs.Digitizer(0.05, phase=2.0, offset=310 - 95j, conjugated=True)
+    shots = qs.sample_shots(device, readout, [1, 1], shots=800, dt=DT, seed=1, keep="records")
+    counts = [np.round(digitizer.report(shots.records[shots.initial_level == j])) for j in (0, 1)]
+    fit = qs.calibrate(counts, readout, dt=DT)
+    record = counts[1][0]
+    expected = qs.filter_records(fit.device, fit.readout, [1, 1], fit.to_model_units(record), dt=DT)
+    for told in (fit.readout, dataclasses.replace(fit.readout, phase=0)):
+        tracker = qs.Filter(fit.device, told, [1, 1], dt=DT, calibration=fit)
+        tracker.update(np.column_stack([record.real, record.imag]).astype(np.int16))
+        np.testing.assert_allclose(tracker.state, expected.final_states[0], atol=1e-10)
+        assert tracker.log_likelihood == pytest.approx(expected.log_likelihood[0])
+    assert tracker.initial_probabilities[1] > 0.99
+
+
 def test_raw_homodyne_samples():
     problem = CASES["homodyne notch"]
     digitizer = qs.Digitizer(-0.05, offset=40)

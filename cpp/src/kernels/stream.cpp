@@ -71,7 +71,7 @@ void update_block(const StreamPlan& plan, StreamState& state, StreamLine* lines,
   state.ground +=
       dot(plan.ground_slopes + state.samples * plan.quadratures, samples, count * plan.quadratures);
 
-  Joint<kLevels> joint(plan, state, lines);
+  Joint joint(plan, state, lines);
   const double largest = largest_size(gains, count * width);
   const double swing = largest + plan.leak;
   if (swing > kSafeBits) {
@@ -89,7 +89,7 @@ void update_block(const StreamPlan& plan, StreamState& state, StreamLine* lines,
     const double reach = swing * static_cast<double>(run);
     if (state.drift + reach > kSafeBits) joint.rescale();
     if (reach > kSafeBits) run = min(run, static_cast<std::size_t>(kSafeBits / swing));
-    joint.advance(gains + done * width, run);
+    joint.advance<kLevels>(gains + done * width, run);
     state.drift += swing * static_cast<double>(run);
     done += run;
   }
@@ -98,7 +98,7 @@ void update_block(const StreamPlan& plan, StreamState& state, StreamLine* lines,
 }  // namespace
 
 void stream_reset(const StreamPlan& plan, StreamState& state, StreamLine* joint) {
-  Joint<0>(plan, state, joint).reset();
+  Joint(plan, state, joint).reset();
 }
 
 void stream_update(const StreamPlan& plan, StreamState& state, StreamLine* joint,

@@ -38,7 +38,8 @@ struct JointShape {
         for (std::size_t e = k + levels(); e < entries(); e += levels()) {
           sum += mantissa[e] * scale[e];
         }
-        sums[k] = sum_of_lanes(sum);
+        sums[k] = sum[0];
+        for (std::size_t lane = 1; lane < min(kLanes, levels()); ++lane) sums[k] += sum[lane];
       }
     }
     double total = sums[0];
@@ -49,7 +50,7 @@ struct JointShape {
   const StreamPlan* plan;
 };
 
-template <std::size_t kLevels>
+// Only the work for each sample is compiled for each number of levels.
 class Joint {
  public:
   Joint(const StreamPlan& plan, StreamState& state, StreamLine* lines)
@@ -67,31 +68,32 @@ class Joint {
       mantissa_[j / kLanes * levels() + j][j % kLanes] = shape_.plan->populations[j];
     }
     rescale();
-    if (state_->watching) watch(mantissa_, 0);
+    if (state_->watching) watch<0>(mantissa_, 0);
   }
 
   // `factors` is [sample][level - 1]. Together they must not overflow a mantissa.
+  template <std::size_t kLevels>
   void advance(const double* factors, std::size_t count) {
     if (shape_.plan->rises) {
-      advance_with<true>(factors, count);
+      advance_with<kLevels, true>(factors, count);
     } else {
-      advance_with<false>(factors, count);
+      advance_with<kLevels, false>(factors, count);
     }
   }
 
   // One sample of any strength, from the logarithms of its factors.
-  void advance_in_logarithms(const double* gains) {
+  [[gnu::noinline]] void advance_in_logarithms(const double* gains) {
     for (std::size_t e = 0; e < shape_.entries(); ++e) {
       if (e % levels() != 0) exponent_[e] += gains[e % levels() - 1];
     }
     rescale();
-    double ones[Shape::kRoom];
+    double ones[kMostLevels];
     for (double& one : ones) one = 1;
-    advance(ones, 1);
+    advance<0>(ones, 1);
   }
 
   // Brings the largest mantissa to 1, and none above it.
-  void rescale() {
+  [[gnu::noinline]] void rescale() {
     Real largest = broadcast(kLogOfZero);
     for (std::size_t first = 0; first < shape_.entries(); first += levels()) {
       largest = max(largest, rescale_group(mantissa_ + first, exponent_ + first));
@@ -114,38 +116,38 @@ class Joint {
   }
 
  private:
-  using Shape = JointShape<kLevels>;
-
   [[nodiscard]] std::size_t levels() const { return shape_.levels(); }
 
-  template <bool kRises>
+  template <std::size_t kLevels, bool kRises>
   [[gnu::noinline]] void advance_with(const double* factors, std::size_t count) {
+    const JointShape<kLevels> shape{shape_.plan};
     const std::size_t start = state_->samples;
     bool watching = state_->watching;
-    Real mantissa[Shape::kGroupRoom * Shape::kRoom];
-    for (std::size_t e = 0; e < shape_.entries(); ++e) mantissa[e] = mantissa_[e];
-    for (std::size_t n = 0; n < count; ++n, factors += levels() - 1) {
-      for (std::size_t first = 0; first < shape_.entries(); first += levels()) {
-        step<kRises>(factors, flow_ + first * levels(), mantissa + first);
+    Real mantissa[JointShape<kLevels>::kGroupRoom * JointShape<kLevels>::kRoom];
+    for (std::size_t e = 0; e < shape.entries(); ++e) mantissa[e] = mantissa_[e];
+    for (std::size_t n = 0; n < count; ++n, factors += shape.levels() - 1) {
+      for (std::size_t first = 0; first < shape.entries(); first += shape.levels()) {
+        step<kLevels, kRises>(factors, flow_ + first * shape.levels(), mantissa + first);
       }
-      if (watching) watching = watch(mantissa, start + n + 1);
+      if (watching) watching = watch<kLevels>(mantissa, start + n + 1);
     }
-    for (std::size_t e = 0; e < shape_.entries(); ++e) mantissa_[e] = mantissa[e];
+    for (std::size_t e = 0; e < shape.entries(); ++e) mantissa_[e] = mantissa[e];
     state_->samples = start + count;
   }
 
-  template <bool kRises>
+  template <std::size_t kLevels, bool kRises>
   QUDITSME_INLINE void step(const double* factors, const Real* flow, Real* mantissa) const {
-    if (kLevels == 0 && !shape_.plan->relaxes) {
-      for (std::size_t j = 1; j < levels(); ++j) mantissa[j] *= factors[j - 1];
+    const JointShape<kLevels> shape{shape_.plan};
+    if (kLevels == 0 && !shape.plan->relaxes) {
+      for (std::size_t j = 1; j < shape.levels(); ++j) mantissa[j] *= factors[j - 1];
       return;
     }
-    Real weighted[Shape::kRoom];
+    Real weighted[JointShape<kLevels>::kRoom];
     weighted[0] = mantissa[0];
-    for (std::size_t j = 1; j < levels(); ++j) weighted[j] = mantissa[j] * factors[j - 1];
-    for (std::size_t k = 0; k < levels(); ++k, flow += levels()) {
+    for (std::size_t j = 1; j < shape.levels(); ++j) weighted[j] = mantissa[j] * factors[j - 1];
+    for (std::size_t k = 0; k < shape.levels(); ++k, flow += shape.levels()) {
       // From the top, whose population is ready first when nothing rises.
-      std::size_t j = levels() - 1;
+      std::size_t j = shape.levels() - 1;
       Real sum = flow[j] * weighted[j];
       while (j-- > (kRises ? 0 : k)) sum += flow[j] * weighted[j];
       mantissa[k] = sum;
@@ -153,15 +155,17 @@ class Joint {
   }
 
   // Returns whether the threshold is still to be reached.
+  template <std::size_t kLevels>
   QUDITSME_INLINE bool watch(const Real* mantissa, std::size_t samples) {
-    double sums[Shape::kGroupRoom * kLanes]{};
-    const StreamPlan& plan = *shape_.plan;
-    const double total = shape_.marginal(mantissa, scale_, plan.watches_initial, sums);
+    const JointShape<kLevels> shape{shape_.plan};
+    double sums[JointShape<kLevels>::kGroupRoom * kLanes]{};
+    const StreamPlan& plan = *shape.plan;
+    const double total = shape.marginal(mantissa, scale_, plan.watches_initial, sums);
     double most = sums[0];
-    for (std::size_t j = 1; j < levels(); ++j) most = sums[j] > most ? sums[j] : most;
+    for (std::size_t j = 1; j < shape.levels(); ++j) most = sums[j] > most ? sums[j] : most;
     if (most < plan.confidence * total) [[likely]]
       return true;
-    for (std::size_t j = 0; j < levels(); ++j) {
+    for (std::size_t j = 0; j < shape.levels(); ++j) {
       if (sums[j] == most) state_->decided_level = j;
     }
     state_->decided_at = samples;
@@ -172,7 +176,7 @@ class Joint {
   // Each level takes the exponent of the fullest one that can feed it, so that no flow overflows.
   // Returns the largest.
   Real rescale_group(Real* mantissa, Real* exponent) const {
-    Real bits[Shape::kRoom];
+    Real bits[kMostLevels];
     Real largest = broadcast(kLogOfZero);
     for (std::size_t j = 0; j < levels(); ++j) {
       exponent[j] = bits[j] = max(exponent[j] + log2(mantissa[j]), broadcast(kLogOfZero));
@@ -188,7 +192,7 @@ class Joint {
     return largest;
   }
 
-  Shape shape_;
+  JointShape<0> shape_;
   StreamState* state_;
   Real* mantissa_;  // [group][level]
   Real* scale_;     // [group][level]: 2^exponent
