@@ -104,6 +104,7 @@ def test_named_axes_and_their_coordinates(tmp_path):
     assert_reads(tmp_path / "a.nc", where={"amplitude": 0.2})
     backwards = qs.read_shots(array.isel(state=[2, 1, 0]), select={"amplitude": -1})
     np.testing.assert_array_equal(backwards.prepared, LABELS[::-1])
+    assert_reads(array.assign_coords(ReIm=["I", "Q"]).isel(ReIm=[1, 0], amplitude=1))
     assert backwards.selected == {"amplitude": 0.2}
     with pytest.raises(ValueError, match=r"select=\{'amplitude': index\}"):
         qs.read_shots(array)
@@ -134,6 +135,7 @@ def test_a_stated_layout_is_followed():
         ({"iq": FLAT, "state": LABELS - 1}, {}, "label -1"),
         ({"I": FLAT.real, "Q": FLAT.imag[1:]}, {}, "not I and Q"),
         (np.where(LABELS == 2, np.nan, FLAT), {}, "50 of the rows .* entry 100"),
+        ({"iq": SHOTS, "state": LABELS.reshape(3, 50)}, {}, "levels could be an axis"),
         (SHOTS, {"iq": "z"}, "No variable is named 'z'"),
         (SHOTS, {"axes": "shot"}, "each axis"),
         (SHOTS, {"select": {"power": 0}}, "not an axis"),

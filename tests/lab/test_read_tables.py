@@ -62,6 +62,7 @@ def test_columns_without_headings_are_asked_for(table):
     with pytest.raises(ValueError, match="'column 0', 'column 1', 'column 2'"):
         qs.read_shots(path)
     assert_reads(path, iq=(0, 1), prepared=2)
+    assert_reads(table("\n".join(["0,1,2", *ROWS])), iq=(0, 1), prepared=2)
 
 
 def test_a_mark_that_could_be_either_is_asked_for(table):

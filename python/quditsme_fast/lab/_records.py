@@ -113,7 +113,7 @@ def joined(parts: list[Records], prepared: IntArray | None, dt: float | None) ->
     ends = np.cumsum([len(part) for part in parts]).tolist()
 
     def read(start: int, stop: int) -> SignalArray:
-        pieces = [
+        pieces: list[Any] = [
             part._read(max(start - end + len(part), 0), min(stop, end) - end + len(part))
             for part, end in zip(parts, ends, strict=True)
             if start < end and stop > end - len(part)

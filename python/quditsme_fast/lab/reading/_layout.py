@@ -11,10 +11,10 @@ from ... import _checks
 from ..._memory import require_memory
 from ..._typing import IntArray, SignalArray
 from ._axes import assign_roles, axis_names, split_axes
-from ._contents import Contents, Name, SignalName, as_levels
+from ._contents import Contents, Name, SignalName, as_levels, as_text
 from ._selection import pick_entries, pick_rows
 from ._sources import open_source
-from ._variable import Variable
+from ._variable import Variable, meaning
 
 
 class Options(TypedDict, total=False):
@@ -37,11 +37,13 @@ class Block:
         parts: The signal's variable, or its I and its Q.
         roles: The axis that has each role.
         fixed: The index along every other axis.
+        q_first: Whether the iq axis has Q before I.
     """
 
     parts: Sequence[Variable]
     roles: Mapping[str, int]
     fixed: Mapping[int, int]
+    q_first: bool
 
     def size(self, role: str) -> int:
         """The length of a role's axis, which is 1 if there is none."""
@@ -63,7 +65,7 @@ class Block:
             for part in self.parts
         ]
         if "iq" in self.roles:
-            arrays = list(arrays[0])
+            arrays = list(arrays[0][::-1] if self.q_first else arrays[0])
         values = np.array(arrays[0], complex if self.is_complex else float, order="C")
         if len(arrays) == 2:
             values.imag = arrays[1]
@@ -147,7 +149,10 @@ class Layout:
         roles = self._roles(parts, {a: n for a, n in enumerate(names) if a not in fixed}, level)
         fixed = {a: fixed.get(a, 0) for a in range(len(names)) if a not in roles.values()}
         level_axis = roles.pop("level", None)
-        count = Block(parts, roles, fixed).size("shot")
+        order = self.contents.coordinate(signal.dims[roles["iq"]]) if "iq" in roles else None
+        q_first = order is not None and meaning(as_text(order.read(()))[0]) == "q"
+        block = Block(parts, roles, fixed, q_first)
+        count = block.size("shot")
         by_value = {key: value for key, value in self._where.items() if key not in names}
         explained = self.contents.variables if level is not None else [*parts, self._labels]
         along = self.coordinate(self.inner) if self.inner != "tone" else None
@@ -155,15 +160,23 @@ class Layout:
             self.contents, count, by_value, [v for v in (*explained, along) if v], ("shot", "level")
         )
         if level_axis is None:
-            self.blocks.append(Block(parts, roles, fixed))
+            self.blocks.append(block)
             if level is not None:
                 return rows, np.full(rows.sum(), level)
             return rows, as_levels(self._labels, rows) if self._labels else None
+        rivals = [v for v in self.contents.meaning("level") if len(v.shape) > 1 and v not in parts]
+        if rivals and not names[level_axis]:
+            raise ValueError(
+                f"The levels could be an axis of {signal}, or the entries of {rivals[0]}. Name the "
+                "axes with axes='...', or give the signal and the labels as vectors."
+            )
         size = signal.shape[level_axis]
-        self.blocks += [Block(parts, roles, fixed | {level_axis: j}) for j in range(size)]
+        self.blocks += [
+            dataclasses.replace(block, fixed=fixed | {level_axis: j}) for j in range(size)
+        ]
         labels = self._labels or self.contents.coordinate(signal.dims[level_axis])
-        order = as_levels(labels) if labels else np.arange(size)
-        return np.tile(rows, size), np.repeat(order, rows.sum())
+        levels = as_levels(labels) if labels else np.arange(size)
+        return np.tile(rows, size), np.repeat(levels, rows.sum())
 
     def _roles(
         self, parts: list[Variable], names: dict[int, str | None], level: int | None

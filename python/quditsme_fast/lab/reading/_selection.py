@@ -64,7 +64,8 @@ def pick_rows(
             raise ValueError(
                 f"{column.name!r} divides the rows into {listing(groups)}. Pick one with "
                 f"where={{{column.name!r}: {groups[0]}}}, or pool them with "
-                f"where={{{column.name!r}: {EVERY_VALUE!r}}}."
+                f"where={{{column.name!r}: {EVERY_VALUE!r}}}. If it holds the levels, pass "
+                f"prepared={column.name!r}."
             )
     return rows
 

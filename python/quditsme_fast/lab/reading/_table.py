@@ -137,7 +137,13 @@ def _preamble(head: list[Row]) -> tuple[list[str], list[str], int]:
     while start - 1 > best and counts[start - 1] and (best >= 0 or len(rows[start - 1]) == width):
         start -= 1
     if best < 0:
-        return [], [], start
+        # pandas heads columns that have no names with their numbers.
+        first = [cell for cell in rows[start] if cell]
+        is_numbered = len(first) > 1 and first == [str(place) for place in range(len(first))]
+        has_fractions = any(
+            not cell.lstrip("-").isdigit() for row in rows[start + 1 :] for cell in row
+        )
+        return [], [], start + (is_numbered and has_fractions)
     if len(worded[best]) < width - 1:
         raise ValueError(
             f"Line {head[best][0]} has {len(worded[best])} headings, but the rows have {width} "
