@@ -50,6 +50,7 @@ Assessment assess(const Device& device, const Readout& readout, const Integratio
   const ShotGrid grid(device, readout, integration, false, progress);
   const std::size_t levels = device.levels();
   std::vector<LevelPaths> paths;
+  paths.reserve(levels);
   for (std::size_t j = 0; j < levels; ++j) paths.emplace_back(device, grid.duration(), j);
   const ShotTables tables(device, readout, grid, progress);
   const ShotSampler sampler(tables, shots.seed);

@@ -93,8 +93,8 @@ def optimize(
     if assessment.snr.max() < _BLIND_SNR:
         warn_accuracy(
             f"No readout within vary tells the levels apart: the best SNR is "
-            f"{assessment.snr.max():.2g}. Bounds are in Hz and seconds, and the detuning is measured "
-            "from the resonator."
+            f"{assessment.snr.max():.2g}. Bounds are in Hz and seconds, and the detuning is "
+            "measured from the resonator."
         )
     asked = {
         "readout": readout,

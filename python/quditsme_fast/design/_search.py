@@ -110,15 +110,12 @@ def _descend(landscape: Landscape, start: Candidate, bounds: RealArray) -> Candi
 
     scale = max(1.0, abs(start.log_error))
     tolerance = _SHAPE_TOLERANCE if landscape.vary.shape else _TOLERANCE
-    limits: Any = {"type": "ineq", "fun": lambda x: evaluate(*x)[1]}
-    found = minimize(
-        lambda x: evaluate(*x)[0],
-        origin[free],
-        method="SLSQP",
-        bounds=bounds[free].tolist(),
-        constraints=limits,
-        options={"ftol": tolerance, "eps": 1e-6, "maxiter": 150},
-    )
+    settings: dict[str, Any] = {
+        "bounds": bounds[free].tolist(),
+        "constraints": {"type": "ineq", "fun": lambda x: evaluate(*x)[1]},
+        "options": {"ftol": tolerance, "eps": 1e-6, "maxiter": 150},
+    }
+    found = minimize(lambda x: evaluate(*x)[0], origin[free], method="SLSQP", **settings)
     if not np.isfinite(found.x).all():
         return start
     return min(start, _judge(landscape, landscape.fitted(whole(found.x), grow=False)))
