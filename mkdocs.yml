@@ -6,10 +6,30 @@ theme:
 
 nav:
   - index.md
-  - physics.md
-  - coming-from-qutip.md
-  - limits.md
-  - api.md
+  - Simulation:
+      - physics.md
+      - models.md
+      - coming-from-qutip.md
+      - command-line.md
+  - Design:
+      - design.md
+      - shifts.md
+      - sweeps.md
+      - paper.md
+  - Laboratory:
+      - measured-data.md
+      - reading-files.md
+      - measured-qutrits.md
+      - instruments.md
+      - embedding.md
+  - Reference:
+      - api.md
+      - file-formats.md
+      - limits.md
+      - platforms.md
+      - performance.md
+      - benchmark-results.md
+      - architecture.md
 
 markdown_extensions:
   - pymdownx.highlight:
