@@ -95,7 +95,8 @@ def mean_records(device: Device, readout: Readout, samples: int) -> SignalArray:
 def differences(rows: NDArray[Any]) -> NDArray[Any]:
     """``[pair, ...]``: the upper level's row less the lower one's."""
     lower, upper = np.transpose(level_pairs(len(rows)))
-    return rows[upper] - rows[lower]
+    steps: NDArray[Any] = rows[upper] - rows[lower]
+    return steps
 
 
 def matched_snr(means: SignalArray, duration: float) -> RealArray:
