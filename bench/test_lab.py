@@ -41,7 +41,7 @@ def qutip_filter(record, scheme, layout):
 
 def test_filter_records_against_qutip(benchmark, one_core, figures):
     records = qs.solve_sme(*PROBLEM, trajectories=RECORDS, seed=1, keep="records").records
-    # Only these of its schemes take a measured record.
+    # Its two simplest schemes.
     choices = [(scheme, layout) for scheme in ("euler", "milstein") for layout in ("dense", "csr")]
     best = min(choices, key=lambda choice: best_seconds(qutip_filter(records[0, :300], *choice), 2))
     peer = qutip_filter(records[0], *best)
