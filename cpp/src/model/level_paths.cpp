@@ -38,11 +38,12 @@ LevelPaths::LevelPaths(const Device& device, double duration, std::span<const do
             " lifetimes. Both are in seconds.");
     starts_.push_back(below / total);
     Level level{.share = populations[j] / total, .lifetime = 1 / out};
-    level.threshold = starts_.back() - level.share * std::expm1(-out * duration);
+    thresholds_.push_back(starts_.back() - level.share * std::expm1(-out * duration));
     double rate = 0;
     for (std::size_t to = 0; to < device.levels() && out > 0; ++to) {
       rate += transition_rate(device, j, to);
       level.branches.push_back(rate / out);
+      if (transition_rate(device, j, to) == out && rate_out(device, to) == 0) level.sink = to;
     }
     levels_.push_back(std::move(level));
     below += populations[j];
@@ -57,10 +58,14 @@ void LevelPaths::draw(std::size_t initial, double uniform, std::uint64_t seed, s
   path.initial = initial;
   path.jumps.clear();
   const Level* level = &levels_[path.initial];
-  if (uniform >= level->threshold) return;
+  if (uniform >= thresholds_[initial]) return;
   const double within = std::min((uniform - starts_[initial]) / level->share, 1.0);
   double time = std::min(-level->lifetime * std::log(1 - within), duration_);
   while (time <= duration_) {
+    if (const std::optional<std::size_t> sink = level->sink) {
+      path.jumps.push_back({time, *sink});
+      return;
+    }
     std::array<double, 2> numbers{};
     draw_jump_uniforms(seed, shot, path.jumps.size(), numbers);
     const auto passed =

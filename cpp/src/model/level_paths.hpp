@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -33,8 +34,8 @@ class LevelPaths {
   // [level]: where each stretch starts.
   [[nodiscard]] std::span<const double> starts() const { return starts_; }
 
-  // Numbers of this level below this one jump.
-  [[nodiscard]] double jump_threshold(std::size_t level) const { return levels_[level].threshold; }
+  // [level]: its numbers below this one jump.
+  [[nodiscard]] std::span<const double> jump_thresholds() const { return thresholds_; }
 
   // The path of a number that picked `initial`. Later jumps take theirs from the seed and the shot.
   void draw(std::size_t initial, double uniform, std::uint64_t seed, std::uint64_t shot,
@@ -43,13 +44,14 @@ class LevelPaths {
  private:
   struct Level {
     double share;  // the length of its stretch
-    double threshold;
     double lifetime;
-    std::vector<double> branches;  // [to]: the chance of a jump to that level or a lower one
+    std::vector<double> branches;     // [to]: the chance of a jump to that level or a lower one
+    std::optional<std::size_t> sink;  // the only level that it can jump to, if none leaves that
   };
 
   double duration_;
   std::vector<double> starts_;
+  std::vector<double> thresholds_;
   std::vector<Level> levels_;
 };
 

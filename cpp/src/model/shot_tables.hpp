@@ -35,6 +35,7 @@ class ShotTables {
              Progress& progress);
 
   [[nodiscard]] std::size_t dimensions() const { return weights_ * quadratures_; }
+  [[nodiscard]] bool is_one_complex_point() const { return weights_ == 1 && quadratures_ == 2; }
   [[nodiscard]] bool is_thermal() const { return sources_ > 1; }
   [[nodiscard]] const std::vector<Moments>& jump_free() const { return jump_free_; }
 

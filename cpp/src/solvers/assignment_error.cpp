@@ -119,7 +119,7 @@ double log_assignment_error(const Device& device, const Readout& readout,
   for (std::size_t j = 0; j < levels; ++j) {
     const Region region(classifier, tables, j);
     const LevelPaths paths(device, grid.duration(), j);
-    const double chance = paths.jump_threshold(j);
+    const double chance = paths.jump_thresholds()[j];
     for (std::size_t point = 0; point < kPoints; ++point) {
       const double* direction = &directions[point * (levels - 1)];
       total += (1 - chance) * region.error(tables.jump_free()[j].mean, direction);

@@ -31,27 +31,34 @@ ShotSampler::ShotSampler(const ShotTables& tables, std::uint64_t seed)
 }
 
 // Marks the shots that jump as bits, since a branch on each would be mispredicted.
-template <std::size_t kSize>
+template <std::size_t kSize, bool kCircular>
 void ShotSampler::place_jump_free(const LevelPaths& paths, const double* normals,
                                   Batch& batch) const {
   const std::size_t size = kSize == 0 ? size_ : kSize;
   double* __restrict points = batch.points.data();
+  const double* centers = centers_.data();
+  const double* factors = factors_.data();
+  const double* thresholds = paths.jump_thresholds().data();
   batch.jumped.clear();
   for (std::size_t first = batch.first; first < batch.last; first += 64) {
     std::uint64_t marks = 0;
-    std::uint64_t mark = 1;
-    for (std::size_t place = first, last = std::min(first + 64, batch.last); place < last;
-         ++place, mark *= 2) {
+    for (std::size_t place = std::min(first + 64, batch.last); place-- > first;) {
       const auto level = static_cast<std::size_t>(batch.initial[place]);
       const double* noise = normals + place * size;
-      for (std::size_t i = 0; i < size; ++i) {
-        const std::size_t row = level * size + i;
-        double sum = centers_[row];
-        for (std::size_t k = 0; k <= i; ++k) sum += factors_[row * size + k] * noise[k];
-        points[place * size + i] = sum;
+      if constexpr (kCircular) {
+        const double deviation = factors[4 * level];
+        const Complex point = Complex(centers[2 * level], centers[2 * level + 1]) +
+                              deviation * Complex(noise[0], noise[1]);
+        points[2 * place] = point.real();
+        points[2 * place + 1] = point.imag();
+      } else {
+        for (std::size_t i = 0, row = level * size; i < size; ++i, ++row) {
+          double sum = centers[row];
+          for (std::size_t k = 0; k <= i; ++k) sum += factors[row * size + k] * noise[k];
+          points[place * size + i] = sum;
+        }
       }
-      marks |=
-          mark & -static_cast<std::uint64_t>(batch.uniforms[place] < paths.jump_threshold(level));
+      marks = 2 * marks + (batch.uniforms[place] < thresholds[level] ? 1 : 0);
     }
     for (; marks != 0; marks &= marks - 1)
       batch.jumped.push_back(first + static_cast<std::size_t>(std::countr_zero(marks)));
@@ -76,6 +83,7 @@ void ShotSampler::draw(const LevelPaths& paths, ShotRange range, const Heartbeat
   auto place_all = &ShotSampler::place_jump_free<0>;
   if (size_ == 1) place_all = &ShotSampler::place_jump_free<1>;
   if (size_ == 2) place_all = &ShotSampler::place_jump_free<2>;
+  if (tables_->is_one_complex_point()) place_all = &ShotSampler::place_jump_free<2, true>;
   if (size_ == 4) place_all = &ShotSampler::place_jump_free<4>;
   Normals normals(seed_, Stream::record, kBatch * size_);
   Workspace work;

@@ -77,8 +77,9 @@ class ShotSampler {
     std::vector<double> factor;
   };
 
-  // kSize is the number of coordinates, or 0 if that is known only at run time.
-  template <std::size_t kSize>
+  // kSize is the number of coordinates, or 0 if that is known only at run time. kCircular is for
+  // one complex point, whose noise needs no matrix.
+  template <std::size_t kSize, bool kCircular = false>
   void place_jump_free(const LevelPaths& paths, const double* normals, Batch& batch) const;
 
   // The point of the workspace's path.

@@ -108,6 +108,9 @@ def _descend(landscape: Landscape, start: Candidate, bounds: RealArray) -> Candi
         readout = landscape.readout_at(whole(np.array(x)))
         return landscape.log_error(readout) / scale, landscape.slack(readout) - 10 * _TOLERANCE
 
+    def objective(x: RealArray) -> float:
+        return evaluate(*x)[0]
+
     scale = max(1.0, abs(start.log_error))
     tolerance = _SHAPE_TOLERANCE if landscape.vary.shape else _TOLERANCE
     settings: dict[str, Any] = {
@@ -115,7 +118,7 @@ def _descend(landscape: Landscape, start: Candidate, bounds: RealArray) -> Candi
         "constraints": {"type": "ineq", "fun": lambda x: evaluate(*x)[1]},
         "options": {"ftol": tolerance, "eps": 1e-6, "maxiter": 150},
     }
-    found = minimize(lambda x: evaluate(*x)[0], origin[free], method="SLSQP", **settings)
+    found = minimize(objective, origin[free], method="SLSQP", **settings)
     if not np.isfinite(found.x).all():
         return start
     return min(start, _judge(landscape, landscape.fitted(whole(found.x), grow=False)))
