@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support import qutip_reference
-from support.experiments import everything_at_once
-from support.paper import RHO0, paper_device, paper_readout
 
 import quditsme_fast as qs
 from quditsme_fast.units import MHz, ns, us
+from support import qutip_reference
+from support.experiments import everything_at_once
+from support.paper import RHO0, paper_device, paper_readout
 
 
 def assert_same_evolution(ours, theirs, atol):

@@ -4,13 +4,13 @@ import dataclasses
 
 import numpy as np
 import pytest
+
+import quditsme_fast as qs
+from quditsme_fast.units import MHz, ns, us
 from support import qutip_reference
 from support.experiments import everything_at_once
 from support.paper import RHO0, paper_device, paper_readout
 from support.statistics import assert_mean
-
-import quditsme_fast as qs
-from quditsme_fast.units import MHz, ns, us
 
 DETECTIONS = ["heterodyne", "homodyne"]
 

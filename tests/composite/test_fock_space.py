@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support.paper import RHO0, paper_device, paper_readout
 
 import quditsme_fast as qs
 from quditsme_fast.units import MHz, ns, us
+from support.paper import RHO0, paper_device, paper_readout
 
 SOLVERS = [qs.solve_me, qs.solve_sme, qs.solve_sse]
 DRIVE = qs.Drive((0, 1), qs.Pulse.square(MHz, 20 * ns))

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import qutip
-from support.experiments import everything_at_once
-from support.paper import RHO0, paper_device, paper_readout
 
 import quditsme_fast as qs
 from quditsme_fast.results._phase_space import husimi, wigner
 from quditsme_fast.units import MHz, ns
+from support.experiments import everything_at_once
+from support.paper import RHO0, paper_device, paper_readout
 
 
 @pytest.mark.parametrize(("ours", "theirs"), [(wigner, qutip.wigner), (husimi, qutip.qfunc)])

@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 import pytest
-from support.experiments import everything_at_once
-from support.paper import RHO0, paper_device, paper_readout
-from support.statistics import assert_mean
 
 import quditsme_fast as qs
 from quditsme_fast.units import MHz, ns, us
+from support.experiments import everything_at_once
+from support.paper import RHO0, paper_device, paper_readout
+from support.statistics import assert_mean
 
 
 @pytest.mark.parametrize("detection", ["heterodyne", "homodyne"])

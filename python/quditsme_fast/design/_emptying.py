@@ -10,6 +10,7 @@ from .._errors import warn_accuracy
 from .._format import si
 from .._typing import ComplexArray, RealArray
 from ..experiment import Device, Pulse, Readout
+from ..experiment._device import require_linear
 from ..solvers._problem import check_experiment
 
 MAX_STEPS = 10_000
@@ -34,7 +35,7 @@ def emptying_pulse(
             enough. Fewer leave as few photons as they can, with a warning.
     """
     check_experiment(device, readout)
-    device.require_linear("emptying_pulse")
+    require_linear(device, "emptying_pulse")
     duration = _checks.positive("duration", duration)
     count = _checks.integer(
         "steps", device.levels if steps is None else steps, least=1, most=MAX_STEPS

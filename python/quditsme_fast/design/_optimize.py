@@ -11,6 +11,7 @@ from .._errors import warn_accuracy
 from .._format import si
 from .._progress import Progress, progress_bar
 from ..experiment import Device, Readout
+from ..experiment._device import require_linear
 from ._assess import assess
 from ._landscape import Landscape
 from ._optimum import Optimum
@@ -61,7 +62,7 @@ def optimize(
         threads: For the final assessment.
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
     """
-    _checks.instance("device", device, Device).require_linear("optimize")
+    require_linear(_checks.instance("device", device, Device), "optimize")
     _checks.instance("readout", readout, Readout)
     dt = _checks.positive("dt", dt)
     if max_residual_photons is not None:

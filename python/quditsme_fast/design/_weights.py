@@ -6,6 +6,7 @@ from .. import _checks, _core
 from .._memory import require_memory
 from .._typing import ComplexArray, SignalArray
 from ..experiment import Device, Readout
+from ..experiment._device import require_linear
 from ..solvers._problem import check_experiment
 
 NAMED_WEIGHTS = ("matched", "constant")
@@ -43,7 +44,7 @@ class Integration:
         self, what: str, device: Device, readout: Readout, weights: object, dt: object
     ) -> None:
         check_experiment(device, readout)
-        device.require_linear(what)
+        require_linear(device, what)
         self.device, self.readout = device, readout
         self.dt = _checks.positive("dt", dt)
         self.samples = _core.sample_count(readout, self.dt)

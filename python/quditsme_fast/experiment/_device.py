@@ -227,17 +227,9 @@ class Device(Frozen):
         """The pure dephasing ``[j, k]`` of each coherence in 1/s."""
         return np.asarray(self.__dict__["_dephasing_rates"])
 
-    def require_linear(self, what: str) -> None:
-        """Refuse a Kerr resonator on behalf of a closed form that assumes a linear one."""
-        if self.kerr:
-            raise ValueError(
-                f"{what} assumes a linear resonator, but kerr={self.kerr:g}. Use solve_me or "
-                "solve_sme with model='composite', or dataclasses.replace(device, kerr=0)."
-            )
-
     def amplitude_for(self, photons: float, detuning: float) -> float:
         """The amplitude at which the fullest steady pointer state holds this many photons."""
-        self.require_linear("amplitude_for")
+        require_linear(self, "amplitude_for")
         photons = _checks.non_negative("photons", photons)
         detuning = _checks.real("detuning", detuning, limit=MAX_FREQUENCY)
         fields = _core.steady_field(1.0, detuning, self.chi, self.kappa)
@@ -258,3 +250,12 @@ class Device(Frozen):
                 text = f"{value:.4g}" if field.name.startswith("n_") else si(value, unit, 7)
             parts.append(f"{field.name}={text}")
         return f"Device({', '.join(parts)})"
+
+
+def require_linear(device: Device, what: str) -> None:
+    """Refuse a Kerr resonator on behalf of a closed form that assumes a linear one."""
+    if device.kerr:
+        raise ValueError(
+            f"{what} assumes a linear resonator, but kerr={device.kerr:g}. Use solve_me or "
+            "solve_sme with model='composite', or dataclasses.replace(device, kerr=0)."
+        )

@@ -10,6 +10,7 @@ from .._errors import warn_accuracy
 from .._memory import allocate, require_memory
 from .._typing import ComplexArray, SignalArray
 from ..experiment import Device, Readout
+from ..experiment._device import require_linear
 from ..experiment._state import State
 from ..results import PointerStates
 from ._problem import check_experiment, make_problem
@@ -21,7 +22,7 @@ def steady_state(device: Device, amplitude: ArrayLike, detuning: ArrayLike) -> C
 
     ``amplitude`` and ``detuning`` are in Hz, and broadcast. The result is ``[..., level]``.
     """
-    _checks.instance("device", device, Device).require_linear("steady_state")
+    require_linear(_checks.instance("device", device, Device), "steady_state")
     amplitudes = _checks.complex_array("amplitude", amplitude, limit=_checks.MAX_FREQUENCY)
     detunings = _checks.real_array("detuning", detuning, limit=_checks.MAX_FREQUENCY)
     try:
@@ -44,7 +45,7 @@ def pointer_states(
     pointer states, and the rates leave out the thermal photons' own dephasing.
     """
     check_experiment(device, readout)
-    device.require_linear("pointer_states")
+    require_linear(device, "pointer_states")
     at = checked_times(times, readout.pulse.duration)
     shape = (len(at), device.levels, device.levels)
     rates = dict.fromkeys(("dephasing_rate", "measurement_rate", "stark_shift"), (shape, float))
@@ -59,7 +60,7 @@ def mean_records(device: Device, readout: Readout, *, dt: float = 1e-9) -> Signa
     The geometry's offset is included. It is real in homodyne detection.
     """
     check_experiment(device, readout)
-    device.require_linear("mean_records")
+    require_linear(device, "mean_records")
     dt = _checks.positive("dt", dt)
     shape = (device.levels, _core.sample_count(readout, dt))
     arrays = allocate({"records": (shape, complex if readout.heterodyne else float)}, "Raise dt.")

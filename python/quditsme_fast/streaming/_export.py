@@ -10,6 +10,7 @@ from .._errors import warn_accuracy
 from .._typing import ComplexArray, RealArray, SignalArray
 from ..design import sample_shots
 from ..experiment import Device, Readout
+from ..experiment._device import require_linear
 from ..solvers._problem import check_experiment
 from . import _window
 from ._digitizer import Calibrated, Digitizer, as_digitizer
@@ -56,7 +57,7 @@ def export_weights(
         seed: ``None`` draws one and reports it.
     """
     check_experiment(device, readout)
-    device.require_linear("export_weights")
+    require_linear(device, "export_weights")
     machine = INSTRUMENTS[_checks.choice("instrument", instrument, INSTRUMENTS)]
     digitizer = Digitizer(1.0) if calibration is None else as_digitizer(calibration, readout)
     count = _checked_levels(machine, device, levels)
