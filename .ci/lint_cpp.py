@@ -3,7 +3,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -30,13 +29,15 @@ def main(build: Path) -> int:
     # A kernel is compiled once for each instruction set, and one reading of it is enough.
     commands = json.loads((build / "compile_commands.json").read_text())
     once_each = list({command["file"]: command for command in reversed(commands)}.values())
-    for entry in once_each:
-        # Clang cannot read another compiler's precompiled headers.
-        entry["command"] = re.sub(r" -include \S+cmake_pch\S+", "", entry["command"])
+    # A unity build's sources are read through the files that include them, which is much quicker.
+    units = [entry["file"] for entry in once_each if "Unity" in Path(entry["file"]).parts]
+    included = "".join(Path(unit).read_text() for unit in units)
+    sources = units + [source for source in files(".c", ".cpp") if f'"{source}"' not in included]
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         Path(folder, "compile_commands.json").write_text(json.dumps(once_each))
         tidy = ("clang-tidy", "--quiet", "-p", folder, f"--extra-arg=-I{ROOT}/cpp/include")
-        results += pool.map(lambda source: passes(*tidy, source), files(".c", ".cpp"))
+        tidy += (f"--config-file={ROOT}/.clang-tidy",)
+        results += pool.map(lambda source: passes(*tidy, source), sources)
     return 0 if all(results) else 1
 
 

@@ -1,4 +1,4 @@
-"""Print the tables of docs/models.md: the effective model's error, and the composite step's order."""
+"""Print the tables of docs/models.md: the effective model's error and the step's order."""
 
 import math
 import warnings

@@ -1,10 +1,18 @@
 # Shortens a build from scratch. pip and the checks pass it as CMAKE_PROJECT_INCLUDE.
 function(quicken_build)
-  # Reading these is more than half the time that most files take.
-  set(headers <algorithm> <array> <complex> <functional> <numbers> <span> <sstream> <vector>)
-  target_precompile_headers(quditsme PRIVATE ${headers})
+  # Reading headers is most of the time that a file takes, so files are compiled several at once.
+  set_target_properties(quditsme PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 20)
+  set_source_files_properties(cpp/src/model/linear_algebra.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
   if(TARGET _core)
-    target_precompile_headers(_core PRIVATE <pybind11/complex.h> <pybind11/numpy.h> <pybind11/stl.h>)
+    set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+  endif()
+
+  # With the sanitizers, forced inlining and Eigen's own templates would take most of the time.
+  if(QUDITSME_SANITIZE)
+    set_property(SOURCE cpp/src/kernels/effective.cpp cpp/src/kernels/stream.cpp APPEND
+                 PROPERTY COMPILE_DEFINITIONS QUDITSME_INLINE=inline)
+    set_property(SOURCE cpp/src/model/linear_algebra.cpp APPEND
+                 PROPERTY COMPILE_OPTIONS -g0 -fno-sanitize=all)
   endif()
 
   # Under the sanitizers, kernels that this processor cannot run need only link.

@@ -57,7 +57,7 @@ class EffectiveState {
 
   // Calls writer.write(j, k, entry) for j <= k.
   template <class Writer>
-  QUDITSME_INLINE void write(std::size_t stop, const Writer& writer) {
+  void write(std::size_t stop, const Writer& writer) {
     if (!plan_->relaxes) {
       for (std::size_t j = 0; j < levels(); ++j) exponent_[j] = now_.unjumped[j];
       take_out(lower_exponents());

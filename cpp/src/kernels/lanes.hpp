@@ -34,7 +34,9 @@
 #endif
 #endif
 
+#ifndef QUDITSME_INLINE
 #define QUDITSME_INLINE [[gnu::always_inline]] inline
+#endif
 
 namespace quditsme::QUDITSME_ISA {
 namespace {

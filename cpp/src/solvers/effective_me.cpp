@@ -12,9 +12,9 @@ namespace quditsme {
 namespace {
 
 // The populations p, each level's share A of the field, and the photon number.
-class Moments {
+class MeanMoments {
  public:
-  Moments(const Problem& problem, Progress& progress)
+  MeanMoments(const Problem& problem, Progress& progress)
       : problem_(&problem),
         progress_(&progress),
         levels_(problem.device.levels()),
@@ -90,7 +90,7 @@ void solve_effective_me(const Problem& problem, std::span<const double> times,
   const std::size_t levels = problem.device.levels();
   PointerCursor pointers(problem.device, problem.readout, progress);
   PulseCursor pulse(problem.readout.pulse);
-  Moments moments(problem, progress);
+  MeanMoments moments(problem, progress);
   for (std::size_t t = 0; t < times.size(); ++t) {
     pulse.advance(times[t], times[t] - pulse.time(),
                   [&](Complex drive, double length) { moments.advance(drive, length); });

@@ -57,7 +57,7 @@ class MeanEvolution(Result):
 
     @property
     def resonator_states(self) -> ComplexArray:
-        """The resonator's own ``[t, photons, photons]``, undisplaced. Needs ``keep="resonator"``."""
+        """The resonator's ``[t, row, column]``, undisplaced. Needs ``keep="resonator"``."""
         return kept(self._resonator_states, "resonator_states", "resonator")
 
     @property
