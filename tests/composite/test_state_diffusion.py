@@ -99,3 +99,9 @@ def test_what_has_no_pure_states_is_refused():
         qs.solve_sme(*arguments, keep="kets")
     with pytest.raises(qs.NotKeptError, match="keep='kets'"):
         _ = qs.solve_sse(*arguments, trajectories=1).kets
+
+
+@pytest.mark.filterwarnings("ignore:A level's t1")
+def test_a_sample_of_many_lifetimes_is_refused():
+    with pytest.raises(ValueError, match="Lower dt, or use solve_sme"):
+        qs.solve_sse(qs.Device([0, MHz], MHz, t1=5 * ns), paper_readout(100 * ns), 1, dt=100 * ns)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -72,6 +72,9 @@ def test_any_scales_give_states(
     times = t1 and {pair: max(t1 * duration * rng.uniform(1, 100), 1e-12) for pair in pairs}
     chi = np.clip(shift * kappa * rng.normal(size=levels), -1e11, 1e11)
     device = qs.Device(chi, kappa, t1=times)
+    # Beyond this, solve_sse refuses the step.
+    jumps_per_sample = device.transition_rates.sum(axis=1).max() * duration / samples
+    assume(solve.solver != "solve_sse" or jumps_per_sample <= 10)
     amplitude = min(np.sqrt(photons) * kappa / 2, 1e12)
     pulse = qs.Pulse([amplitude, -1j * amplitude, 0], np.array([0.31, 0.4, 0.29]) * duration)
     detection = solve.detections[seed % len(solve.detections)]
