@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+# The compile commands may be GCC's, whose OpenMP header Clang cannot read.
+FOR_CLANG = ("-fno-openmp", "-Wno-ignored-optimization-argument", "-w")
 
 
 def files(*suffixes: str) -> list[str]:
@@ -24,6 +26,14 @@ def passes(*command: str) -> bool:
     return done.returncode == 0
 
 
+def is_tidy(source: str, commands: str) -> bool:
+    options = [f"--extra-arg={flag}" for flag in (*FOR_CLANG, f"-I{ROOT}/cpp/include")]
+    if source.endswith(".c"):
+        options.append("--checks=-modernize-*")
+    configuration = f"--config-file={ROOT}/.clang-tidy"
+    return passes("clang-tidy", "--quiet", "-p", commands, configuration, *options, source)
+
+
 def main(build: Path) -> int:
     results = [passes("clang-format", "--dry-run", "--Werror", *files(".c", ".h", ".cpp", ".hpp"))]
     # A kernel is compiled once for each instruction set, and one reading of it is enough.
@@ -35,9 +45,7 @@ def main(build: Path) -> int:
     sources = units + [source for source in files(".c", ".cpp") if f'"{source}"' not in included]
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         Path(folder, "compile_commands.json").write_text(json.dumps(once_each))
-        tidy = ("clang-tidy", "--quiet", "-p", folder, f"--extra-arg=-I{ROOT}/cpp/include")
-        tidy += (f"--config-file={ROOT}/.clang-tidy",)
-        results += pool.map(lambda source: passes(*tidy, source), sources)
+        results += pool.map(lambda source: is_tidy(source, folder), sources)
     return 0 if all(results) else 1
 
 

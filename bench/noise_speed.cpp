@@ -7,6 +7,10 @@
 
 #include "kernels/noise.hpp"
 
+#ifndef QUDITSME_ISA
+#define QUDITSME_ISA baseline
+#endif
+
 int main() {
   using namespace quditsme;
   constexpr std::size_t kBatch = 128;

@@ -7,20 +7,23 @@ function(quicken_build)
     set_target_properties(_core PROPERTIES UNITY_BUILD ON)
   endif()
 
-  # With the sanitizers, forced inlining and Eigen's own templates would take most of the time.
-  if(QUDITSME_SANITIZE)
-    set_property(SOURCE cpp/src/kernels/effective.cpp cpp/src/kernels/stream.cpp APPEND
-                 PROPERTY COMPILE_DEFINITIONS QUDITSME_INLINE=inline)
-    set_property(SOURCE cpp/src/model/linear_algebra.cpp APPEND
-                 PROPERTY COMPILE_OPTIONS -g0 -fno-sanitize=all)
+  # Eigen's matrices are small here, and optimising its templates is slow.
+  set_property(SOURCE cpp/src/model/linear_algebra.cpp APPEND PROPERTY COMPILE_OPTIONS -O1)
+  if(NOT QUDITSME_SANITIZE)
+    return()
   endif()
 
-  # Under the sanitizers, kernels that this processor cannot run need only link.
-  if(QUDITSME_SANITIZE AND TARGET kernels_avx512 AND EXISTS /proc/cpuinfo)
-    file(STRINGS /proc/cpuinfo has_avx512 REGEX avx512dq LIMIT_COUNT 1)
-    if(NOT has_avx512)
-      target_compile_options(kernels_avx512 PRIVATE -O0 -g0 -fno-sanitize=all)
-    endif()
+  # Instrumenting forced inlining, or Eigen's own templates, would take most of the time.
+  set_property(SOURCE cpp/src/kernels/effective.cpp cpp/src/kernels/stream.cpp APPEND
+               PROPERTY COMPILE_DEFINITIONS QUDITSME_INLINE=inline)
+  set_property(SOURCE cpp/src/model/linear_algebra.cpp APPEND
+               PROPERTY COMPILE_OPTIONS -O0 -g0 -fno-sanitize=all)
+  # All kernels have one source. Given a width for the baseline, the others need only link.
+  if(QUDITSME_BASELINE_LANES AND TARGET kernels_avx2)
+    foreach(isa avx2 avx512)
+      target_compile_definitions(kernels_${isa} PRIVATE QUDITSME_INLINE=inline QUDITSME_LANES=2)
+      target_compile_options(kernels_${isa} PRIVATE -O0 -g0 -fno-sanitize=all)
+    endforeach()
   endif()
 endfunction()
 cmake_language(DEFER CALL quicken_build)

@@ -31,9 +31,9 @@ def measure(folder: Path) -> list[str]:
     with on_cores(1):
         for model, count in (
             ("effective", 1),
-            ("effective", 1000),
+            ("effective", 100),
             ("composite", 1),
-            ("composite", 16),
+            ("composite", 8),
         ):
             workload = f"w.{model}_workload({_PROBLEM})"
             first, second, _ = peers(model, False)

@@ -11,12 +11,14 @@ using namespace quditsme;
 
 namespace {
 
+// NOLINTBEGIN(bugprone-throwing-static-initialization): a throw here fails the test
 const Device kDevice{.chi = {0, 1e6, 2.5e6},
                      .kappa = 3e6,
                      .transition_rates = {0, 1e6, 0, 5e6, 0, 0, 1e6, 8e6, 0},
                      .n_thermal = 0.1};
 const Readout kReadout{.pulse = {{2e6, {0, 1e6}}, {333e-9, 167e-9}}, .detuning = 1e6};
 const std::vector<double> kPopulations{0.2, 0.3, 0.5};
+// NOLINTEND(bugprone-throwing-static-initialization)
 
 void short_steps_match_field_steps() {
   const Complex decay(2e6, -7e6);

@@ -23,7 +23,11 @@
 #ifndef __clang__
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
 #endif
+#if QUDITSME_LANES == 2
+#include <emmintrin.h>  // a tenth of the time to read
+#else
 #include <immintrin.h>
+#endif
 #pragma GCC diagnostic pop
 #if QUDITSME_LANES == 8
 #define QUDITSME_INTRINSIC(name) _mm512_##name

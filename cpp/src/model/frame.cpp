@@ -157,7 +157,7 @@ void Frame::choose_weights(const Samples& samples) {
     for (double& weight : weights_) weight *= 1 - lean;
     weights_[farthest] += lean;
   }
-  weights_ = best;
+  weights_ = std::move(best);
 }
 
 void Frame::find_bounds(const Samples& samples) {
