@@ -63,9 +63,11 @@ def test_growth_with_the_cutoff(solver, power, one_core, figures):
 
     def seconds_per_step(fock):
         steps = solver(*problem, **options | {"trajectories": 1}, fock=fock).inner_steps
-        return best_seconds(lambda: solver(*problem, **options, fock=fock, threads=1), 2) / steps
+        return best_seconds(lambda: solver(*problem, **options, fock=fock, threads=1), 1) / steps
 
-    exponent = np.polyfit(np.log(cutoffs), np.log([*map(seconds_per_step, cutoffs)]), 1)[0]
+    # In turns, since a shared machine's pace drifts between one timing and the next.
+    seconds = np.min([[*map(seconds_per_step, cutoffs)] for _ in range(3)], axis=0)
+    exponent = np.polyfit(np.log(cutoffs), np.log(seconds), 1)[0]
     figures[f"time of a {solver.__name__} step, 16 to 96 Fock states"] = f"cutoff^{exponent:.2f}"
     # A fit to six timings is good to about a tenth.
     assert exponent <= power + 0.1

@@ -10,7 +10,7 @@ from harness import dynamiqs_peer, qutip_peer
 from harness.experiment import EFFECTIVE, PROBLEM
 from harness.machine import target_share
 from harness.memory import peak_growth
-from harness.timing import available_cores, best_seconds, on_cores
+from harness.timing import available_cores, best_seconds
 from harness.workload import US
 from support.statistics import assert_mean
 
@@ -53,10 +53,11 @@ def test_speed_against_a_peer(choose_peer, target, benchmark, one_core, figures)
 
 @pytest.mark.skipif(len(available_cores()) < 2, reason="needs two cores")
 def test_two_threads(benchmark, figures):
-    with on_cores(1):
-        one = best_seconds(ours, rounds=7)
-    benchmark.pedantic(ours, (2,), rounds=7, warmup_rounds=1)
-    speedup = one / benchmark.stats["min"]
+    benchmark.pedantic(ours, (2,), rounds=3)
+    # In turns, since a shared machine's pace drifts between one timing and the next.
+    speedup = np.median(
+        [best_seconds(ours, 1) / best_seconds(lambda: ours(2), 1) for _ in range(9)]
+    )
     figures["effective trajectories on two threads"] = f"{speedup:.2f} times one"
     assert speedup >= 1.8
 
