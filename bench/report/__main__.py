@@ -29,7 +29,7 @@ def main() -> None:
     machine = describe()
     parts = [
         "# Benchmark results",
-        "`scripts/bench --report` writes this page and its plots in one run. "
+        "`scripts/bench --report` writes this page in one run. "
         "[Performance](performance.md) gives the method.",
         table(list(machine), [list(machine.values())]),
     ]
