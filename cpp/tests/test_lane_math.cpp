@@ -28,6 +28,10 @@ void test_exp2() {
       CHECK_NEAR(evaluate(LaneFunction::exp2, x) / std::exp2l(x), 1, 1e-15);
     }
   }
+  for (int i = 0; i < kPoints; ++i) {
+    const double x = point(i, 1.0 / 3);
+    CHECK_NEAR(evaluate(LaneFunction::exp2_of_small, x) / std::exp2l(x), 1, 1e-15);
+  }
   CHECK(evaluate(LaneFunction::exp2, 0) == 1);
   for (const double x : {-1001.0, -1e9, -1e300}) CHECK(evaluate(LaneFunction::exp2, x) == 0);
 }

@@ -57,6 +57,12 @@ void test_numbers_depend_on_their_place_alone() {
   }
   CHECK(draw(source, 4072, 24) == std::vector(whole.begin() + 4072, whole.end()));
 
+  // Here the counter carries into its second word.
+  constexpr std::uint64_t kCarry = 4ULL << 32;
+  const std::vector<double> across = draw(source, kCarry - 16, 40);
+  CHECK(draw(source, kCarry, 24) == std::vector(across.begin() + 16, across.end()));
+  CHECK(draw(source, kCarry, 24) != draw(source, 0, 24));
+
   // Every processor gives these bits. If they change, so does every seeded result.
   std::uint64_t digest = 0;
   for (const double x : whole) digest = std::rotl(digest, 7) + std::bit_cast<std::uint64_t>(x);

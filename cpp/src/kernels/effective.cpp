@@ -8,49 +8,74 @@ namespace quditsme::QUDITSME_ISA {
 namespace {
 
 // Samples that are drawn or loaded together, and then filtered while they are in the cache.
-constexpr std::size_t kChunk = 64;
-constexpr std::size_t kSamplesPerReport = 16 * kChunk;
+constexpr std::size_t kChunk = 128;
+constexpr std::size_t kSamplesPerReport = 8 * kChunk;
+
+// A chunk ends at a stop if one is near, so that it cuts no stretch between two stops in two.
+std::size_t chunk_end(const RunPlan& run, std::size_t first, std::size_t next_stop) {
+  const std::size_t limit = min(first + kChunk, run.samples);
+  std::size_t last = first;
+  for (std::size_t i = next_stop; i < run.stop_count && run.stops[i] <= limit; ++i)
+    last = run.stops[i];
+  return last > first + kChunk / 2 ? last : limit;
+}
+
+// Returns where in `room` the numbers from place `first` on are.
+Real* draw_noise(const NoiseSource& source, std::size_t first, std::size_t count, Real* room) {
+  const std::size_t skipped = first % kNormalsAtOnce;
+  const std::size_t batches = (skipped + count + kNormalsAtOnce - 1) / kNormalsAtOnce;
+  draw_normals(source, first - skipped, batches * kNormalsAtOnce, reinterpret_cast<double*>(room));
+  return room + skipped;
+}
 
 template <std::size_t kLevels, std::size_t kQuadratures>
 void run_group(const RunPlan& run, const EffectivePlan& plan, const Group& group) {
   const NoiseSource noise{run.seed, run.first_trajectory + group.row, Stream::record};
-  LevelPath<kLevels, kQuadratures> path(run, plan, group);
+  const bool drawn = run.given_records == nullptr;
+  LevelPath<kLevels> path(run, plan, group);
   EffectiveState<kLevels, kQuadratures> state(plan, run.levels);
-  Real y[kChunk * kQuadratures];
-  Real sums[kQuadratures]{};
+  Real room[kChunk * kQuadratures + kNormalsAtOnce];
+  Real ground_bits{};  // level 0's likelihood, which the state does not depend on
   std::size_t stop = 0;
   std::size_t reported = 0;
 
-  for (std::size_t first = 0; first < run.samples; first += kChunk) {
-    const std::size_t end = min(first + kChunk, run.samples);
-    if (run.given_records == nullptr) {
-      draw_normals(noise, first * kQuadratures, kChunk * kQuadratures,
-                   reinterpret_cast<double*>(y));
-      path.add_signal(first, end - first, y);
+  for (std::size_t first = 0; first < run.samples;) {
+    const std::size_t end = chunk_end(run, first, stop);
+    Real* chunk = room;
+    if (drawn) {
+      chunk = draw_noise(noise, first * kQuadratures, (end - first) * kQuadratures, room);
     } else {
-      load_record(run, group, first, end - first, y);
-      state.add_common_likelihood(first, end - first, y);
+      load_record(run, group, first, end - first, chunk);
     }
-    store_record(run, group, first, end - first, y);
-    for (std::size_t n = 0; n < end - first; ++n) {
-      for (std::size_t q = 0; q < kQuadratures; ++q) sums[q] += y[n * kQuadratures + q];
-    }
-
     for (std::size_t sample = first; sample < end;) {
-      const std::size_t until = min(end, run.stops[stop]);
-      state.update(sample, until - sample, y + (sample - first) * kQuadratures);
+      Real* y = chunk + (sample - first) * kQuadratures;
+      std::size_t until = min(min(end, sample + state.longest()), run.stops[stop]);
+      if (drawn) {
+        until = min(until, path.steady_from(sample));
+        state.update(sample, until - sample, y, [&](const LevelTerms* terms, Real* noisy) {
+          path.template add_signal<kQuadratures>(terms, noisy);
+        });
+      } else {
+        Real bits{};
+        state.update(sample, until - sample, y, [&](const LevelTerms* terms, const Real* given) {
+          bits += log2_gain<kQuadratures>(terms[0], given);
+        });
+        ground_bits += bits;
+      }
       sample = until;
       if (sample == run.stops[stop]) {
         state.write(stop, StateWriter(run, group, stop));
         ++stop;
       }
     }
+    store_record(run, group, first, end - first, chunk);
     if (end - reported >= kSamplesPerReport || end == run.samples) {
       report(group, static_cast<double>(end - reported));
       reported = end;
     }
+    first = end;
   }
-  store_totals(run, group, sums, state.log_likelihood());
+  store_totals(run, group, state.record_sums(), kLn2 * ground_bits + state.log_likelihood());
 }
 
 template <std::size_t kQuadratures>

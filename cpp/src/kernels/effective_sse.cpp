@@ -1,4 +1,5 @@
 // State diffusion in the effective model. Without T1 a step is exact at any length.
+#include "kernels/level_terms.hpp"
 #include "kernels/qudit_diffusion.hpp"
 #include "kernels/sample_loop.hpp"
 
@@ -17,16 +18,18 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
     const LevelTerms* terms = plan.terms + sample * levels;
     Real chosen[kMostLevels];
     const Real squared_norm = qudit.choose_level(chosen);
+    // A ket's phases follow the whole record, with level 0's mean.
+    Real whole[2]{};
     for (std::size_t q = 0; q < run.quadratures; ++q) {
-      y[q] = detector.next() + kLn2 * terms[0].slope[q];
+      y[q] = detector.next();
       for (std::size_t j = 1; j < levels; ++j) y[q] += chosen[j] * (kLn2 * terms[j].slope[q]);
+      whole[q] = y[q] + kLn2 * terms[0].slope[q];
     }
     Pair logarithms[kMostLevels];
     logarithms[0] = Pair{};
     for (std::size_t j = 1; j < levels; ++j) {
-      const LevelTerms& level = terms[j];
-      logarithms[j] = {kLn2 / 2 * (level.slope[0] * y[0] + level.slope[1] * y[1] + level.bias),
-                       kTurn * (level.turns[0] * y[0] + level.turns[1] * y[1])};
+      logarithms[j] = {kLn2 / 2 * log2_gain<2>(terms[j], y),
+                       kTurn * plan.turns_per_bit * add_cross<2>(Real{}, terms[j], whole)};
     }
     const DiagonalNoise& all = diffusion.diagonal;
     const std::size_t place = 2 * sample * levels;

@@ -5,7 +5,7 @@
 // its own, because likelihoods span thousands of decades and an unlikely level can come back.
 #pragma once
 
-#include "kernels/effective.hpp"
+#include "kernels/level_terms.hpp"
 #include "kernels/math.hpp"
 
 namespace quditsme::QUDITSME_ISA {
@@ -17,8 +17,8 @@ class EffectiveState {
  public:
   EffectiveState(const EffectivePlan& plan, std::size_t levels) : plan_(&plan), levels_(levels) {
     for (std::size_t j = 0; j < levels; ++j) {
-      now_.unjumped[j] = exponent_[j] = log2(broadcast(plan.populations[j]));
-      now_.mantissa[j] = broadcast(1);
+      unjumped_[j] = exponent_[j] = log2(broadcast(plan.populations[j]));
+      mantissa_[j] = broadcast(1);
       const double decay = -log2(broadcast(plan.transitions[j * (levels + 1)]))[0];
       decay_bits_ = decay > decay_bits_ ? decay : decay_bits_;
       for (std::size_t k = j + 1; k < levels; ++k) rises_ |= plan.transitions[j * levels + k] > 0;
@@ -26,51 +26,44 @@ class EffectiveState {
     if (plan.relaxes) rescale();
   }
 
-  // Takes in y[sample - first][quadrature].
-  void update(std::size_t first, std::size_t count, const Real* y) {
-    const LevelTerms* terms = plan_->terms + first * levels();
-    if (!plan_->relaxes) {
-      attempt<Flow::none>(terms, count, y, kUnbounded);
-      return;
-    }
-    // Each way is cheaper than the next, and is tried if it would have served last time.
-    const double most = kSafeBits / static_cast<double>(count) - decay_bits_;
-    const double weak = most < 0.5 ? most : 0.5;
-    if (drift_ > kSafeBits) rescale();
-    if ((swing_ <= weak && !rises_ && attempt<Flow::weak_and_down>(terms, count, y, weak)) ||
-        (swing_ <= most && attempt<Flow::any>(terms, count, y, most))) {
-      drift_ += (swing_ + decay_bits_) * static_cast<double>(count);
+  // The most samples that update() takes at once.
+  [[nodiscard]] std::size_t longest() const { return min(kLongest, kGains / (levels() - 1)); }
+
+  // Takes in y[sample - first][quadrature]. It first calls visit(terms, y) with each sample, which
+  // may change it: one pass over the record is quicker than two.
+  template <class Visit>
+  QUDITSME_INLINE void update(std::size_t first, std::size_t count, Real* y, const Visit& visit) {
+    if (count == 0) return;
+    if (plan_->relaxes) {
+      relax(count, weigh<true>(first, count, y, visit));
     } else {
-      attempt<Flow::none>(terms, count, y, kUnbounded);
-      relax_in_logarithms(terms, count, y);
+      weigh<false>(first, count, y, visit);
     }
   }
 
-  // Adds what level 0 contributes to the likelihood, which the state does not depend on.
-  void add_common_likelihood(std::size_t first, std::size_t count, const Real* y) {
-    Real sum{};
-    for (std::size_t n = 0; n < count; ++n) {
-      sum += log2_gain(plan_->terms[(first + n) * levels()], y + n * kQuadratures);
-    }
-    common_ += sum;
-  }
+  // [quadrature]: of all samples so far.
+  [[nodiscard]] const Real* record_sums() const { return record_sums_; }
 
   // Calls writer.write(j, k, entry) for j <= k.
   template <class Writer>
   void write(std::size_t stop, const Writer& writer) {
     if (!plan_->relaxes) {
-      for (std::size_t j = 0; j < levels(); ++j) exponent_[j] = now_.unjumped[j];
+      for (std::size_t j = 0; j < levels(); ++j) exponent_[j] = unjumped_[j];
       take_out(lower_exponents());
     }
     const Real inverse = 1 / trace();
     Pair amplitude[kRoom];
-    for (std::size_t k = 0; k < levels(); ++k) {
-      const Real population = now_.mantissa[k] * scale_[k];
+    // No branch of the writer's comes between the levels, so that their long chains overlap.
+    const std::size_t count = levels();
+#pragma GCC unroll 4
+    for (std::size_t k = 0; k < count; ++k) {
       const double survival = plan_->log2_survival[stop * levels() + k];
-      const Real unjumped = exp2(min(now_.unjumped[k] + survival, broadcast(3 * kSafeBits)));
-      const Real size = sqrt(min(unjumped, population) * inverse);
-      amplitude[k] = k == 0 ? Pair{size, Real{}} : size * phasor(now_.turns[k]);
-      writer.write(k, k, {population * inverse, Real{}});
+      const Real unjumped = exp2(min(unjumped_[k] + survival, broadcast(3 * kSafeBits)));
+      const Real size = sqrt(min(unjumped, mantissa_[k] * scale_[k]) * inverse);
+      amplitude[k] = k == 0 ? Pair{size, Real{}} : size * phasor(turns_[k]);
+    }
+    for (std::size_t k = 0; k < levels(); ++k) {
+      writer.write(k, k, {mantissa_[k] * scale_[k] * inverse, Real{}});
       for (std::size_t j = 0; j < k; ++j) {
         const double* coherence = plan_->coherences + 2 * ((stop * levels() + j) * levels() + k);
         writer.write(j, k, broadcast_pair(coherence) * (amplitude[j] * conj(amplitude[k])));
@@ -78,95 +71,129 @@ class EffectiveState {
     }
   }
 
-  // The natural logarithm, as of the last write.
+  // The natural logarithm, relative to level 0's and as of the last write.
   [[nodiscard]] Real log_likelihood() const { return kLn2 * (common_ + log2(trace())); }
 
  private:
   static constexpr std::size_t kRoom = kLevels == 0 ? kMostLevels : kLevels;
   // Mantissas drift by at most twice this between two rescalings, well within a double's range.
   static constexpr double kSafeBits = 150;
-  static constexpr double kUnbounded = 1e300;
-
-  // How the populations follow T1: not at all; downwards only, with gains below half a bit; or in
-  // any way that keeps the mantissas in range.
-  enum class Flow : std::uint8_t { none, weak_and_down, any };
-
-  // All logarithms are to base 2, and leave out the factor 2^common_.
-  struct Running {
-    Real mantissa[kRoom];
-    Real unjumped[kRoom];  // the logarithm of the population had there been no T1
-    Real turns[kRoom];     // the phase that the record has given
-  };
+  static constexpr std::size_t kLongest = 64;
+  static constexpr std::size_t kGains = kLevels == 0 ? 512 : kLongest * (kLevels - 1);
 
   [[nodiscard]] std::size_t levels() const { return kLevels == 0 ? levels_ : kLevels; }
 
   [[nodiscard]] Real trace() const {
     Real sum{};
-    for (std::size_t j = 0; j < levels(); ++j) sum += now_.mantissa[j] * scale_[j];
+    for (std::size_t j = 0; j < levels(); ++j) sum += mantissa_[j] * scale_[j];
     return sum;
-  }
-
-  QUDITSME_INLINE static Real dot(const double* factors, const Real* y) {
-    return kQuadratures == 1 ? factors[0] * y[0]
-                             : factors[0] * y[0] + factors[1] * y[kQuadratures - 1];
-  }
-
-  QUDITSME_INLINE static Real log2_gain(const LevelTerms& terms, const Real* y) {
-    const Real gain = terms.slope[0] * y[0] + terms.bias;
-    return kQuadratures == 1 ? gain : terms.slope[1] * y[kQuadratures - 1] + gain;
   }
 
   template <bool kDownOnly>
   QUDITSME_INLINE void transfer(const Real* from, Real* to) const {
     for (std::size_t k = 0; k < levels(); ++k) {
-      const std::size_t lowest = kDownOnly ? k : 0;
-      Real sum = flow_[k][lowest] * from[lowest];
-      for (std::size_t j = lowest + 1; j < levels(); ++j) sum += flow_[k][j] * from[j];
+      // From the top down, so that the level's own term, which the next sample awaits, comes last.
+      Real sum = flow_[k][levels() - 1] * from[levels() - 1];
+      for (std::size_t j = levels() - 1; j > (kDownOnly ? k : 0); --j) {
+        // Nothing leaves level 0 unless it can rise.
+        sum += kDownOnly && j == 1 ? from[0] : flow_[k][j - 1] * from[j - 1];
+      }
       to[k] = sum;
     }
   }
 
-  // The hot loop. It changes nothing if any sample gives a level, or takes, more than `most` bits.
-  template <Flow kFlow>
-  bool attempt(const LevelTerms* terms, std::size_t count, const Real* y, double most) {
-    Running next;
-    for (std::size_t j = 0; j < levels(); ++j) {
-      next.mantissa[j] = now_.mantissa[j];
-      next.unjumped[j] = next.turns[j] = Real{};
-    }
+  // Turns the phases. With T1 it leaves each sample's gains in gains_, and returns the largest in
+  // size. Without T1 their sum is all that counts.
+  template <bool kRelaxes, class Visit>
+  QUDITSME_INLINE double weigh(std::size_t first, std::size_t count, Real* record,
+                               const Visit& visit) {
+    const LevelTerms* terms = plan_->terms + first * levels();
+    Real bits[kRoom];
+    Real cross[kRoom];
+    for (std::size_t j = 1; j < levels(); ++j) bits[j] = cross[j] = Real{};
+    Real sums[kQuadratures]{};
     Real largest{};
-    Real weighted[kRoom];
-    for (std::size_t n = 0; n < count; ++n, terms += levels(), y += kQuadratures) {
-      weighted[0] = next.mantissa[0];
+    Real* gains = gains_;
+    for (std::size_t n = 0; n < count; ++n, terms += levels(), record += kQuadratures) {
+      Real y[kQuadratures];
+      for (std::size_t q = 0; q < kQuadratures; ++q) y[q] = record[q];
+      visit(terms, y);
+      for (std::size_t q = 0; q < kQuadratures; ++q) sums[q] += y[q];
+      Real here{};
       for (std::size_t j = 1; j < levels(); ++j) {
-        const Real gain = log2_gain(terms[j], y);
-        next.unjumped[j] += gain;
-        next.turns[j] += dot(terms[j].turns, y);
-        largest = max(largest, gain * gain);
-        if (kFlow == Flow::weak_and_down) weighted[j] = next.mantissa[j] * exp2_near_zero(gain);
-        if (kFlow == Flow::any) weighted[j] = next.mantissa[j] * exp2_in_range(gain);
+        cross[j] = add_cross<kQuadratures>(cross[j], terms[j], y);
+        const Real gain = log2_gain<kQuadratures>(terms[j], y);
+        if (kRelaxes) {
+          *gains++ = gain;
+          here = j == 1 ? abs(gain) : max(here, abs(gain));
+        } else {
+          bits[j] += gain;
+        }
       }
-      if (kFlow != Flow::none) transfer<kFlow == Flow::weak_and_down>(weighted, next.mantissa);
+      largest = max(largest, here);
+      for (std::size_t q = 0; q < kQuadratures; ++q) record[q] = y[q];
     }
-    swing_ = __builtin_sqrt(max_of_lanes(largest));
-    if (swing_ > most) return false;
-    for (std::size_t j = 0; j < levels(); ++j) {
-      now_.mantissa[j] = next.mantissa[j];
-      now_.unjumped[j] += next.unjumped[j];
-      now_.turns[j] += next.turns[j] - round(now_.turns[j]);
+    for (std::size_t q = 0; q < kQuadratures; ++q) record_sums_[q] += sums[q];
+    for (std::size_t j = 1; j < levels(); ++j) {
+      if (!kRelaxes) unjumped_[j] += bits[j];
+      turns_[j] += plan_->turns_per_bit * cross[j] - round(turns_[j]);
     }
-    return true;
+    return max_of_lanes(largest);
+  }
+
+  // `swing` is the most bits that one of these samples gave to a level, or took.
+  void relax(std::size_t count, double swing) {
+    const double drift = (swing + decay_bits_) * static_cast<double>(count);
+    if (drift > kSafeBits) return relax_in_logarithms(count);
+    if (drift_ > kSafeBits) rescale();
+    drift_ += drift;
+    if (rises_) return relax_mantissas<exp2_in_range, false>(count);
+    if (swing > kSmallBits) return relax_mantissas<exp2_in_range, true>(count);
+    relax_mantissas<exp2_of_small, true>(count);
+  }
+
+  // Each sample's factors, and then T1 over that sample.
+  template <Real (*kExp2)(Real), bool kDownOnly>
+  void relax_mantissas(std::size_t count) {
+    const Real* gains = gains_;
+    Real mantissa[kRoom];
+    Real factor[kRoom];
+    Real bits[kRoom];
+    for (std::size_t j = 0; j < levels(); ++j) mantissa[j] = mantissa_[j];
+    for (std::size_t j = 1; j < levels(); ++j) {
+      bits[j] = *gains++;
+      factor[j] = kExp2(bits[j]);
+    }
+    // The factors are made one sample ahead, so that the mantissas never wait for them.
+    for (std::size_t n = 1; n < count; ++n) {
+      Real weighted[kRoom];
+      weighted[0] = mantissa[0];
+      for (std::size_t j = 1; j < levels(); ++j, ++gains) {
+        weighted[j] = factor[j] * mantissa[j];
+        bits[j] += *gains;
+        factor[j] = kExp2(*gains);
+      }
+      transfer<kDownOnly>(weighted, mantissa);
+    }
+    factor[0] = mantissa[0];
+    for (std::size_t j = 1; j < levels(); ++j) factor[j] *= mantissa[j];
+    transfer<kDownOnly>(factor, mantissa_);
+    for (std::size_t j = 1; j < levels(); ++j) unjumped_[j] += bits[j];
   }
 
   // For a measurement so strong that a few samples could overflow a mantissa.
-  void relax_in_logarithms(const LevelTerms* terms, std::size_t count, const Real* y) {
+  void relax_in_logarithms(std::size_t count) {
+    const Real* gains = gains_;
     Real common{};
-    for (std::size_t n = 0; n < count; ++n, terms += levels(), y += kQuadratures) {
-      for (std::size_t j = 1; j < levels(); ++j) exponent_[j] += log2_gain(terms[j], y);
+    for (std::size_t n = 0; n < count; ++n) {
+      for (std::size_t j = 1; j < levels(); ++j, ++gains) {
+        exponent_[j] += *gains;
+        unjumped_[j] += *gains;
+      }
       common += rebase_mantissas();
       Real before[kRoom];
-      for (std::size_t j = 0; j < levels(); ++j) before[j] = now_.mantissa[j];
-      transfer<false>(before, now_.mantissa);
+      for (std::size_t j = 0; j < levels(); ++j) before[j] = mantissa_[j];
+      transfer<false>(before, mantissa_);
     }
     take_out(common);
     drift_ = 0;
@@ -181,7 +208,7 @@ class EffectiveState {
   void take_out(Real common) {
     common_ += common;
     for (std::size_t j = 0; j < levels(); ++j) {
-      now_.unjumped[j] -= common;
+      unjumped_[j] -= common;
       scale_[j] = exp2(exponent_[j]);
     }
   }
@@ -199,14 +226,14 @@ class EffectiveState {
   Real rebase_mantissas() {
     Real size[kRoom];
     for (std::size_t j = 0; j < levels(); ++j) {
-      size[j] = max(exponent_[j] + log2(now_.mantissa[j]), broadcast(kLogOfZero));
+      size[j] = max(exponent_[j] + log2(mantissa_[j]), broadcast(kLogOfZero));
     }
     for (std::size_t k = 0; k < levels(); ++k) {
       exponent_[k] = size[k];
       for (std::size_t j = 0; j < levels(); ++j) {
         if (plan_->reaches[j * levels() + k] != 0) exponent_[k] = max(exponent_[k], size[j]);
       }
-      now_.mantissa[k] = exp2(size[k] - exponent_[k]);
+      mantissa_[k] = exp2(size[k] - exponent_[k]);
     }
     for (std::size_t k = 0; k < levels(); ++k) {
       for (std::size_t j = 0; j < levels(); ++j) {
@@ -218,15 +245,19 @@ class EffectiveState {
     return lower_exponents();
   }
 
-  Running now_{};
+  // All logarithms are to base 2, and leave out the factor 2^common_.
+  Real mantissa_[kRoom]{};
+  Real unjumped_[kRoom]{};  // the logarithm of the population had there been no T1
+  Real turns_[kRoom]{};     // the phase that the record has given
   Real common_{};
+  Real record_sums_[kQuadratures]{};
   Real exponent_[kRoom]{};
   Real scale_[kRoom]{};      // 2^exponent
   Real flow_[kRoom][kRoom];  // [to][from]: the transitions, between mantissas
+  Real gains_[kGains];       // [sample][level - 1]: in bits, and then as factors
   const EffectivePlan* plan_;
   std::size_t levels_;
   double decay_bits_ = 0;  // the most that T1 takes from a level in one sample
-  double swing_ = 0;       // the most bits that one sample gave or took in the last attempt
   double drift_ = 0;    // a bound on the bits that the mantissas have moved since their rescaling
   bool rises_ = false;  // whether any transition leads up
 };

@@ -74,9 +74,12 @@ QUDITSME_INLINE Real abs(Real x) { return bits_as<Real>(bits_as<Bits>(x) & ~(1UL
 QUDITSME_INLINE std::size_t min(std::size_t a, std::size_t b) { return a < b ? a : b; }
 
 QUDITSME_INLINE double sum_of_lanes(Real x) {
-  double sum = x[0];
-  for (std::size_t lane = 1; lane < kLanes; ++lane) sum += x[lane];
-  return sum;
+  if constexpr (kLanes == 1) return x[0];
+  // Even and odd lanes apart, which takes whole halves of the vector at once.
+  using Two [[gnu::vector_size(16)]] = double;
+  Two sum{x[0], x[1 % kLanes]};
+  for (std::size_t lane = 2; lane < kLanes; lane += 2) sum += Two{x[lane], x[lane + 1]};
+  return sum[0] + sum[1];
 }
 
 QUDITSME_INLINE double max_of_lanes(Real x) {
@@ -84,6 +87,13 @@ QUDITSME_INLINE double max_of_lanes(Real x) {
   for (std::size_t lane = 1; lane < kLanes; ++lane) most = x[lane] > most ? x[lane] : most;
   return most;
 }
+
+// The two halves of a product of 32-bit numbers.
+template <class Word>
+struct Product {
+  Word low;
+  Word high;
+};
 
 #ifdef QUDITSME_INTRINSIC
 
@@ -98,6 +108,23 @@ QUDITSME_INLINE Single sqrt(Single x) { return QUDITSME_INTRINSIC(sqrt_ps)(x); }
 QUDITSME_INLINE Bits multiply_low(Bits x, std::uint32_t factor) {
   return bits_as<Bits>(
       QUDITSME_INTRINSIC(mul_epu32)(bits_as<NativeBits>(x), bits_as<NativeBits>(Bits{} + factor)));
+}
+
+template <int kChoice>
+QUDITSME_INLINE Words shuffle(Bits first, Bits second) {
+  return bits_as<Words>(
+      QUDITSME_INTRINSIC(shuffle_ps)(bits_as<Single>(first), bits_as<Single>(second), kChoice));
+}
+
+// The order in which multiply() leaves the lanes of Words. Done twice, it changes nothing.
+QUDITSME_INLINE Words product_order(Words x) {
+  return shuffle<0b11'01'10'00>(bits_as<Bits>(x), bits_as<Bits>(x));
+}
+
+QUDITSME_INLINE Product<Words> multiply(Words x, std::uint32_t factor) {
+  const Bits even = multiply_low(bits_as<Bits>(x), factor);
+  const Bits odd = multiply_low(bits_as<Bits>(x) >> 32, factor);
+  return {shuffle<0b10'00'10'00>(even, odd), shuffle<0b11'01'11'01>(even, odd)};
 }
 
 #else
@@ -119,10 +146,27 @@ QUDITSME_INLINE Bits multiply_low(Bits x, std::uint32_t factor) {
   return (x & 0xffffffffU) * factor;
 }
 
+QUDITSME_INLINE Words product_order(Words x) { return x; }
+
+QUDITSME_INLINE Product<Words> multiply(Words x, std::uint32_t factor) {
+  Product<Words> product{x * factor, {}};
+  for (std::size_t lane = 0; lane < 2 * kLanes; ++lane) {
+    product.high[lane] = static_cast<std::uint32_t>(std::uint64_t{x[lane]} * factor >> 32);
+  }
+  return product;
+}
+
 #endif
 
-QUDITSME_INLINE std::uint64_t multiply_low(std::uint64_t x, std::uint32_t factor) {
-  return (x & 0xffffffffU) * factor;
+// These take the low 32 bits of 64, and leave anything above those of `low`.
+QUDITSME_INLINE Product<Bits> multiply(Bits x, std::uint32_t factor) {
+  const Bits whole = multiply_low(x, factor);
+  return {whole, whole >> 32};
+}
+
+QUDITSME_INLINE Product<std::uint64_t> multiply(std::uint64_t x, std::uint32_t factor) {
+  const std::uint64_t whole = (x & 0xffffffffU) * factor;
+  return {whole, whole >> 32};
 }
 
 // The low and the high half of the lanes, in double precision.

@@ -9,7 +9,7 @@ namespace quditsme::QUDITSME_ISA {
 namespace {
 
 // kLevels is 0 for a number of levels that is known only at run time.
-template <std::size_t kLevels, std::size_t kQuadratures>
+template <std::size_t kLevels>
 class LevelPath {
  public:
   LevelPath(const RunPlan& run, const EffectivePlan& plan, const Group& group)
@@ -20,16 +20,22 @@ class LevelPath {
     }
   }
 
-  // Adds the level's signal to the noise in y[sample - first][quadrature].
-  void add_signal(std::size_t first, std::size_t count, Real* y) {
-    for (std::size_t sample = first; sample < first + count;) {
-      std::size_t until = first + count;
-      for (std::size_t lane = 0; lane < kLanes; ++lane) {
-        if (leaves_at_[lane] == sample) jump(lane, sample);
-        until = min(until, leaves_at_[lane]);
-      }
-      add_steady_signal(sample, until, y + (sample - first) * kQuadratures);
-      sample = until;
+  // Makes the jumps that are due at this sample, and returns the sample of the next one.
+  std::size_t steady_from(std::size_t sample) {
+    if (sample < next_jump_) return next_jump_;
+    next_jump_ = run_->samples;
+    for (std::size_t lane = 0; lane < kLanes; ++lane) {
+      if (leaves_at_[lane] == sample) jump(lane, sample);
+      next_jump_ = min(next_jump_, leaves_at_[lane]);
+    }
+    return next_jump_;
+  }
+
+  // Adds each lane's signal to the noise in y[quadrature], from the sample's terms[level].
+  template <std::size_t kQuadratures>
+  QUDITSME_INLINE void add_signal(const LevelTerms* terms, Real* y) const {
+    for (std::size_t j = 1; j < levels(); ++j) {
+      for (std::size_t q = 0; q < kQuadratures; ++q) y[q] += share_[j] * terms[j].slope[q];
     }
   }
 
@@ -54,7 +60,7 @@ class LevelPath {
     level_[lane] = level;
     double leaving = 0;
     for (std::size_t j = 0; j < levels(); ++j) {
-      share_[j][lane] = j == 0 || j == level ? kLn2 : 0;
+      share_[j][lane] = j == level ? kLn2 : 0;
       if (j != level) leaving += plan_->transitions[level * levels() + j];
     }
     double stay = static_cast<double>(run_->samples);
@@ -65,22 +71,11 @@ class LevelPath {
     leaves_at_[lane] = sample + 1 + static_cast<std::size_t>(stay);
   }
 
-  void add_steady_signal(std::size_t first, std::size_t last, Real* __restrict y) const {
-    for (std::size_t sample = first; sample < last; ++sample, y += kQuadratures) {
-      const LevelTerms* terms = plan_->terms + sample * levels();
-#pragma GCC unroll 2
-      for (std::size_t q = 0; q < kQuadratures; ++q) {
-        Real value = y[q];
-        for (std::size_t j = 0; j < levels(); ++j) value += share_[j] * terms[j].slope[q];
-        y[q] = value;
-      }
-    }
-  }
-
   Real share_[kRoom]{};  // [level]: how much of its slope is in each lane's signal
   const RunPlan* run_;
   const EffectivePlan* plan_;
   std::uint64_t first_trajectory_;
+  std::size_t next_jump_ = 0;
   std::size_t level_[kLanes]{};
   std::size_t leaves_at_[kLanes]{};
   std::uint64_t draws_[kLanes]{};

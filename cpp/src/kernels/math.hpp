@@ -42,6 +42,18 @@ QUDITSME_INLINE Real exp2_near_zero(Real x) {
   return polynomial(square, kOdd) * x + polynomial(square, kEven);
 }
 
+inline constexpr double kSmallBits = 1.0 / 3;
+
+// 2^x for |x| <= kSmallBits, as accurately in two terms fewer.
+QUDITSME_INLINE Real exp2_of_small(Real x) {
+  constexpr double kEven[] = {1.0, 0.2402265069590256, 0.009618129114196702, 0.00015403512542516045,
+                              1.3234604526625663e-06};
+  constexpr double kOdd[] = {kLn2, 0.055504108664816844, 0.0013333558150566702,
+                             1.525272255709996e-05, 1.0190131544071049e-07};
+  const Real square = x * x;
+  return polynomial(square, kOdd) * x + polynomial(square, kEven);
+}
+
 // 2^x for |x| < 1000.
 QUDITSME_INLINE Real exp2_in_range(Real x) {
   const Real shifted = x + kRounder;

@@ -16,9 +16,11 @@ QUDITSME_INLINE Single to_single(Words words) {
 QUDITSME_INLINE Single radius(Words coarse, Words fine) {
   constexpr float kArtanh[] = {-4.0F, -4.0F / 3, -4.0F / 5, -4.0F / 7, -4.0F / 9};
   constexpr std::uint32_t kRootHalf = 0x3f3504f3;
-  const Single scaled = to_single(coarse >> 1) * 512.0F + to_single(((fine & 255) << 1) | 1);
-  const Words moved = bits_as<Words>(scaled) - kRootHalf;
-  const Single exponent = to_single(40 - (moved >> 23));
+  // Small integers are written into the mantissa of a power of two, which spares two conversions.
+  const Single odd = bits_as<Single>((fine & 255) | 0x47000000) - (0x1p15F - 0x1p-9F);
+  const Single scaled = to_single(coarse >> 1) + odd;
+  const Words moved = bits_as<Words>(scaled) - (kRootHalf - (9 << 23));
+  const Single exponent = (0x1p23F + 31 + 9) - bits_as<Single>((moved >> 23) | 0x4b000000);
   const auto mantissa = bits_as<Single>((moved & 0x007fffff) + kRootHalf);
   const Single s = (mantissa - 1) / (mantissa + 1);
   return sqrt(exponent * static_cast<float>(2 * kLn2) + s * polynomial(s * s, kArtanh));
@@ -37,8 +39,68 @@ QUDITSME_INLINE void turn(Single length, Words word, Single& first, Single& seco
   second = length * (swapped ? cosine : sine);
 }
 
-QUDITSME_INLINE Words interleave(Bits even, Bits odd) {
-  return bits_as<Words>((even & 0xffffffffU) | (odd << 32));
+// Writes two normal numbers of each block. The high half of the lanes is four places further on.
+QUDITSME_INLINE void write_pair(Words coarse, Words fine, double* normals) {
+  Single pair[2];
+  turn(radius(coarse, fine), fine, pair[0], pair[1]);
+#pragma GCC unroll 2
+  for (std::size_t k = 0; k < 2; ++k) {
+    Real low{};
+    Real high{};
+    widen(pair[k], low, high);
+    store(normals + k * kLanes, low);
+    store(normals + (k + 4) * kLanes, high);
+  }
+}
+
+// The low half of the lanes is one block of each trajectory, and the high half the next block.
+QUDITSME_INLINE Block<Words> counters(const NoiseSource& source, std::uint64_t block) {
+  Block<Words> all;
+  for (std::size_t lane = 0; lane < 2 * kLanes; ++lane) {
+    const auto one =
+        counter(source.first_trajectory + lane % kLanes, source.stream, block + lane / kLanes);
+    for (std::size_t i = 0; i < 4; ++i) all.word[i][lane] = static_cast<std::uint32_t>(one.word[i]);
+  }
+  return all;
+}
+
+// The counters must differ in their first word alone, so that part of Philox is the same for all.
+void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::size_t count,
+                        double* normals) {
+  const RoundKeys<Words> keys(source.seed);
+  Block<Words> next_counters = counters(source, first / 4);
+  Block<Words> next = philox_packed(next_counters, keys);
+  // Philox runs one turn ahead, so that its multiplications overlap the roots and divisions.
+#if NV == 1
+  Single r0 = radius(next.word[0], next.word[1]), r1 = radius(next.word[2], next.word[3]);
+  Words a0 = next.word[1], a1 = next.word[3];
+  auto fin = [&] [[gnu::always_inline]] (Single r, Words w, double* place) {
+    Single pair[2];
+    turn(r, w, pair[0], pair[1]);
+    for (std::size_t k = 0; k < 2; ++k) {
+      Real low{}, high{};
+      widen(pair[k], low, high);
+      store(place + k * kLanes, low);
+      store(place + (k + 4) * kLanes, high);
+    }
+  };
+  for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
+    next_counters.word[0] += 2;
+    next = philox_packed(next_counters, keys);
+    fin(r0, a0, normals + done * kLanes);
+    fin(r1, a1, normals + (done + 2) * kLanes);
+    r0 = radius(next.word[0], next.word[1]), r1 = radius(next.word[2], next.word[3]);
+    a0 = next.word[1], a1 = next.word[3];
+  }
+  return;
+#endif
+  for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
+    const Block<Words> block = next;
+    next_counters.word[0] += 2;
+    next = philox_packed(next_counters, keys);
+    write_pair(block.word[0], block.word[1], normals + done * kLanes);
+    write_pair(block.word[2], block.word[3], normals + (done + 2) * kLanes);
+  }
 }
 
 }  // namespace
@@ -47,55 +109,11 @@ std::size_t lane_count() { return kLanes; }
 
 void draw_normals(const NoiseSource& source, std::uint64_t first, std::size_t count,
                   double* normals) {
-  // Two calls of Philox fill the even and the odd single-precision lanes. Their counters are laid
-  // out so that the low half of those lanes is one block of each trajectory, and the high half the
-  // next block.
-  Bits trajectory[2];
-  Bits block[2];
-  for (std::size_t place = 0; place < 2 * kLanes; ++place) {
-    trajectory[place % 2][place / 2] = source.first_trajectory + place % kLanes;
-    block[place % 2][place / 2] = first / 4 + place / kLanes;
-  }
-  const RoundKeys<Bits> keys(source.seed);
-
-  // Separate passes keep the loops short enough for the processor to overlap their turns.
-  for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
-    Block<Bits> even = counter(trajectory[0], source.stream, block[0] + done / 4);
-    Block<Bits> odd = counter(trajectory[1], source.stream, block[1] + done / 4);
-#pragma GCC unroll 10
-    for (int round = 0; round < RoundKeys<Bits>::kRounds; ++round) {
-      even = philox_round(even, keys.low[round], keys.high[round]);
-      odd = philox_round(odd, keys.low[round], keys.high[round]);
-    }
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < 4; ++i) {
-      store(normals + (done + i) * kLanes, bits_as<Real>(interleave(even.word[i], odd.word[i])));
-    }
-  }
-  for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
-#pragma GCC unroll 2
-    for (std::size_t i = 0; i < 4; i += 2) {
-      double* place = normals + (done + i) * kLanes;
-      const Single length =
-          radius(bits_as<Words>(load(place)), bits_as<Words>(load(place + kLanes)));
-      store(place, bits_as<Real>(length));
-    }
-  }
-  for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
-#pragma GCC unroll 2
-    for (std::size_t i = 0; i < 4; i += 2) {
-      double* place = normals + (done + i) * kLanes;
-      Single pair[2];
-      turn(bits_as<Single>(load(place)), bits_as<Words>(load(place + kLanes)), pair[0], pair[1]);
-#pragma GCC unroll 2
-      for (std::size_t k = 0; k < 2; ++k) {
-        Real low{};
-        Real high{};
-        widen(pair[k], low, high);
-        store(place + k * kLanes, low);
-        store(place + (k + 4) * kLanes, high);
-      }
-    }
+  constexpr std::uint64_t kPlacesPerCarry = 4ULL << 32;
+  for (std::size_t done = 0; done < count;) {
+    const std::size_t part = min(count - done, kPlacesPerCarry - (first + done) % kPlacesPerCarry);
+    draw_without_carry(source, first + done, part, normals + done * kLanes);
+    done += part;
   }
 }
 

@@ -7,19 +7,18 @@
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
-// Four words of 32 bits, each in the low half of 64. The high halves are left to hold anything.
+// Four words of 32 bits. Where Word has 64, the high halves are left to hold anything.
 template <class Word>
 struct Block {
   Word word[4];
 };
 
-// Word is std::uint64_t or Bits.
 template <class Word>
 QUDITSME_INLINE Block<Word> philox_round(const Block<Word>& block, Word key_low, Word key_high) {
-  const Word first = multiply_low(block.word[0], 0xD2511F53U);
-  const Word second = multiply_low(block.word[2], 0xCD9E8D57U);
-  return {{(second >> 32) ^ (block.word[1] ^ key_low), second,
-           (first >> 32) ^ (block.word[3] ^ key_high), first}};
+  const Product<Word> first = multiply(block.word[0], 0xD2511F53U);
+  const Product<Word> second = multiply(block.word[2], 0xCD9E8D57U);
+  return {{second.high ^ (block.word[1] ^ key_low), second.low,
+           first.high ^ (block.word[3] ^ key_high), first.low}};
 }
 
 template <class Word>
@@ -30,8 +29,8 @@ struct RoundKeys {
 
   QUDITSME_INLINE explicit RoundKeys(std::uint64_t seed) {
     for (std::uint64_t round = 0; round < kRounds; ++round) {
-      low[round] = Word{} + (seed + round * 0x9E3779B9U);
-      high[round] = Word{} + ((seed >> 32) + round * 0xBB67AE85U);
+      low[round] = Word{} + static_cast<std::uint32_t>(seed + round * 0x9E3779B9U);
+      high[round] = Word{} + static_cast<std::uint32_t>((seed >> 32) + round * 0xBB67AE85U);
     }
   }
 };
@@ -43,6 +42,15 @@ QUDITSME_INLINE Block<Word> philox(Block<Word> block, const RoundKeys<Word>& key
     block = philox_round(block, keys.low[round], keys.high[round]);
   }
   return block;
+}
+
+// With a block in each 32-bit lane. Every round moves each pair of words into the other's order.
+QUDITSME_INLINE Block<Words> philox_packed(const Block<Words>& block,
+                                           const RoundKeys<Words>& keys) {
+  const auto reorder = [](const Block<Words>& b) -> Block<Words> {
+    return {{b.word[0], b.word[1], product_order(b.word[2]), product_order(b.word[3])}};
+  };
+  return reorder(philox(reorder(block), keys));
 }
 
 // No two trajectories, streams or places in a stream share a counter. `index` is below 2^56.

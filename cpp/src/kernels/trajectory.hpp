@@ -14,7 +14,7 @@ struct RunPlan {
   const std::size_t* stops;  // [stop]: the saves, and then `samples` unless it is the last of them
   std::size_t stop_count;
   std::size_t save_count;
-  const double* offsets;  // [sample][quadrature]: the geometry's, or null
+  const double* offsets;  // [sample][quadrature]: what a kernel's record leaves out, or null
   double mean_offset[2];
   const double* given_records;  // [row][sample][quadrature], or null to draw them
   std::uint64_t seed;

@@ -9,12 +9,12 @@
 namespace quditsme {
 namespace {
 
-LevelTerms level_terms(const KrausVectors& level, const KrausVectors& reference) {
-  const Complex a = level.a - reference.a;
-  const Complex b = (level.b - reference.b) / kTwoPi;
-  const double bias = -dot(a, level.a + reference.a) / 2;
-  constexpr double kBits = std::numbers::log2e;
-  return {{kBits * a.real(), kBits * a.imag()}, kBits * bias, {b.real(), b.imag()}};
+constexpr double kBits = std::numbers::log2e;
+
+// For a record that counts from `origin`.
+LevelTerms level_terms(const KrausVectors& level, Complex origin) {
+  const double bias = dot(level.a, origin) - std::norm(level.a) / 2;
+  return {{kBits * level.signal.real(), kBits * level.signal.imag()}, kBits * bias};
 }
 
 }  // namespace
@@ -22,6 +22,7 @@ LevelTerms level_terms(const KrausVectors& level, const KrausVectors& reference)
 EffectiveTables::EffectiveTables(const Problem& problem, double dt,
                                  const std::vector<std::size_t>& saves, Progress& progress)
     : levels_(problem.device.levels()),
+      turns_per_bit_(phase_per_signal(problem.model) / (kTwoPi * kBits)),
       relaxes_(has_transitions(problem.device)),
       transitions_(transition_probabilities(problem.device, dt)),
       reaches_(reachability(problem.device)) {
@@ -30,15 +31,27 @@ EffectiveTables::EffectiveTables(const Problem& problem, double dt,
   }
   terms_.reserve(saves.back() * levels_);
   coherences_.reserve(saves.size() * levels_ * levels_);
+  const std::size_t quadratures = problem.readout.quadratures();
+  const double to_record = 1 / std::sqrt(dt);
+  offsets_ = record_offsets(problem.device, problem.readout, dt, saves.back());
+  offsets_.resize(saves.back() * quadratures);
+  std::vector<KrausVectors> relative(levels_);
   KrausCursor cursor(problem, dt, progress);
   std::vector<Complex> log_mean_products(levels_ * levels_);
   for (const std::size_t save : saves) {
     while (cursor.samples() < save) {
       const std::vector<KrausVectors>& vectors = cursor.advance();
-      for (std::size_t k = 0; k < levels_; ++k) {
-        terms_.push_back(level_terms(vectors[k], k == 0 ? KrausVectors{} : vectors[0]));
+      const KrausVectors& ground = vectors[0];
+      double* offset = &offsets_[(cursor.samples() - 1) * quadratures];
+      offset[0] += to_record * ground.a.real();
+      if (quadratures == 2) offset[1] += to_record * ground.a.imag();
+      terms_.push_back(level_terms(ground, ground.a));
+      for (std::size_t k = 1; k < levels_; ++k) {
+        relative[k] = {vectors[k].a - ground.a, vectors[k].b - ground.b,
+                       vectors[k].signal - ground.signal};
+        terms_.push_back(level_terms(relative[k], 0));
         for (std::size_t j = 0; j < k; ++j) {
-          log_mean_products[j * levels_ + k] += log_mean_product(vectors[j], vectors[k]);
+          log_mean_products[j * levels_ + k] += log_mean_product(relative[j], relative[k]);
         }
       }
     }
@@ -51,7 +64,7 @@ EffectiveTables::EffectiveTables(const Problem& problem, double dt,
 void EffectiveTables::add_save(const Problem& problem, double time,
                                const std::vector<Complex>& log_factors) {
   for (std::size_t j = 0; j < levels_; ++j) {
-    log2_survival_.push_back(-std::numbers::log2e * rate_out(problem.device, j) * time);
+    log2_survival_.push_back(-kBits * rate_out(problem.device, j) * time);
     for (std::size_t k = 0; k < levels_; ++k) {
       const double scale = std::sqrt(populations_[j]) * std::sqrt(populations_[k]);
       Complex coherence = 0;
@@ -70,6 +83,7 @@ void EffectiveTables::add_save(const Problem& problem, double time,
 
 EffectivePlan EffectiveTables::plan() const {
   return {.terms = terms_.data(),
+          .turns_per_bit = turns_per_bit_,
           .populations = populations_.data(),
           .relaxes = relaxes_,
           .transitions = transitions_.data(),

@@ -21,12 +21,17 @@ class EffectiveTables {
   // Valid for as long as this object is.
   [[nodiscard]] EffectivePlan plan() const;
 
+  // [sample][quadrature]: the mean of the record in level 0, from which the plan's terms count.
+  [[nodiscard]] const std::vector<double>& offsets() const { return offsets_; }
+
  private:
   void add_save(const Problem& problem, double time, const std::vector<Complex>& log_factors);
 
   std::size_t levels_;
+  double turns_per_bit_;
   bool relaxes_;
   std::vector<LevelTerms> terms_;
+  std::vector<double> offsets_;
   std::vector<double> populations_;
   std::vector<double> transitions_;
   std::vector<unsigned char> reaches_;

@@ -15,7 +15,11 @@ namespace quditsme {
 struct KrausVectors {
   Complex a;
   Complex b;
+  Complex signal;  // a, had both quadratures been detected
 };
+
+// b is -i times this times the signal. The paper's equation has no such phase.
+inline double phase_per_signal(Model model) { return model == Model::paper ? 0 : 0.5; }
 
 inline double dot(Complex u, Complex v) { return u.real() * v.real() + u.imag() * v.imag(); }
 
@@ -32,17 +36,17 @@ class KrausCursor {
         vectors_(problem.device.levels()),
         gain_(record_gain(problem.device, problem.readout) / std::sqrt(dt)),
         dt_(dt),
-        homodyne_(problem.readout.detection == Detection::homodyne),
-        printed_(problem.model == Model::paper) {}
+        phase_per_signal_(phase_per_signal(problem.model)),
+        homodyne_(problem.readout.detection == Detection::homodyne) {}
 
   // [level], for the next sample.
   const std::vector<KrausVectors>& advance() {
     pointers_.advance_over_sample(samples_++, dt_);
     for (std::size_t j = 0; j < vectors_.size(); ++j) {
       const Complex signal = gain_ * pointers_.field_integral(j);
-      const Complex phase = printed_ ? 0 : Complex(signal.imag(), -signal.real()) / 2.0;
-      vectors_[j] =
-          homodyne_ ? KrausVectors{signal.real(), phase.real()} : KrausVectors{signal, phase};
+      const Complex phase = phase_per_signal_ * Complex(signal.imag(), -signal.real());
+      vectors_[j] = homodyne_ ? KrausVectors{signal.real(), phase.real(), signal}
+                              : KrausVectors{signal, phase, signal};
     }
     return vectors_;
   }
@@ -55,9 +59,9 @@ class KrausCursor {
   std::vector<KrausVectors> vectors_;
   Complex gain_;
   double dt_;
+  double phase_per_signal_;
   std::size_t samples_ = 0;
   bool homodyne_;
-  bool printed_;
 };
 
 }  // namespace quditsme

@@ -40,10 +40,17 @@ void run_inline(const Tasks& tasks, Progress& progress, const Task& task) {
   }
 }
 
+// A thread that the system holds up should not stop the others, if their shares are small.
+std::size_t window_for(const Tasks& tasks, int threads) {
+  constexpr std::size_t kWaitingBytes = 1 << 19;
+  return std::max(4 * static_cast<std::size_t>(threads),
+                  kWaitingBytes / (tasks.total.size_bytes() + 64));
+}
+
 class Team {
  public:
   Team(const Tasks& tasks, int threads, const Task& task)
-      : tasks_(&tasks), task_(&task), window_(4 * static_cast<std::size_t>(threads)) {}
+      : tasks_(&tasks), task_(&task), window_(window_for(tasks, threads)) {}
 
   // The loop of each thread. No exception may leave an OpenMP region.
   void work() noexcept {

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 
 #include "model/composite_tables.hpp"
 #include "model/diffusion_tables.hpp"
+#include "model/effective_tables.hpp"
 #include "run/dispatch.hpp"
 #include "run/subnormals.hpp"
 #include "solvers/fock_space.hpp"
@@ -22,17 +24,19 @@ constexpr double kSecondsPerOperation = 1e-10;
 
 FockReport run_composite(const Problem& problem, Method method, const EnsembleRun& run,
                          std::span<Complex> frame_output, int threads, Progress& progress) {
-  const RunPlan& plan = run.plan();
+  const std::vector<double> offsets =
+      record_offsets(problem.device, problem.readout, run.dt(), run.stops().back());
+  const RunPlan plan = run.plan(offsets);
   const Frame frame(problem, progress);
   const std::size_t fock =
       settle_fock(problem, frame, {method, run.trajectories(), plan.dt}, progress);
   const CompositeTables tables(problem, frame, fock, method, plan.dt, run.stops(), progress);
   const CompositePlan& steps = tables.plan();
-  const DiffusionTables diffusion_tables(problem, steps.step / 2);
-  const DiffusionPlan diffusion = diffusion_tables.plan();
+  const bool kets = method == Method::state_diffusion;
+  std::optional<DiffusionTables> diffusion;
+  if (kets) diffusion.emplace(problem, steps.step / 2);
   std::copy_n(tables.origins().begin(), frame_output.size(), frame_output.begin());
 
-  const bool kets = method == Method::state_diffusion;
   const auto memory_for =
       kets ? QUDITSME_SELECT(composite_sse_memory) : QUDITSME_SELECT(composite_sme_memory);
   const std::size_t vectors = 2 * memory_for(plan, steps) * active_lanes() / kMostLanes + 1;
@@ -41,8 +45,8 @@ FockReport run_composite(const Problem& problem, Method method, const EnsembleRu
   const double top = run.run(seconds, threads, progress, [&](const Group& group) {
     [[maybe_unused]] const FlushSubnormals flush;
     std::vector<WidestVector> memory(vectors);
-    if (kets) {
-      QUDITSME_SELECT(composite_sse)(plan, steps, diffusion, group, memory.data());
+    if (diffusion) {
+      QUDITSME_SELECT(composite_sse)(plan, steps, diffusion->plan(), group, memory.data());
     } else {
       QUDITSME_SELECT(composite_sme)(plan, steps, group, memory.data());
     }

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "model/checks.hpp"
-#include "model/effective_tables.hpp"
 #include "run/dispatch.hpp"
 #include "run/team.hpp"
 #include "solvers/fock_space.hpp"
@@ -13,7 +12,9 @@ namespace quditsme {
 namespace {
 
 // Long enough to hide the cost of handing a task in, and short enough to balance the threads.
-constexpr double kSecondsPerTask = 1e-4;
+constexpr double kShortestTask = 1e-4;
+constexpr double kLongestTask = 1e-3;
+constexpr double kEnoughTasks = 512;
 
 // From sums of the entries with j <= k to the mean matrices.
 void finish_means(std::span<Complex> sums, std::size_t size, std::size_t count) {
@@ -57,7 +58,6 @@ EnsembleRun::EnsembleRun(const Problem& problem, const Sampling& sampling, const
           "Only filter_records gives a log_likelihood.");
 
   if (saves == 0 || stops_.back() != samples) stops_.push_back(samples);
-  offsets_ = record_offsets(problem.device, problem.readout, sampling.dt, samples);
   plan_ = {.levels = problem.device.levels(),
            .quadratures = quadratures,
            .samples = samples,
@@ -65,7 +65,7 @@ EnsembleRun::EnsembleRun(const Problem& problem, const Sampling& sampling, const
            .stops = stops_.data(),
            .stop_count = stops_.size(),
            .save_count = saves,
-           .offsets = offsets_.empty() ? nullptr : offsets_.data(),
+           .offsets = nullptr,
            .mean_offset = {0, 0},
            .given_records = given.empty() ? nullptr : given.data(),
            .seed = ensemble.seed,
@@ -78,18 +78,29 @@ EnsembleRun::EnsembleRun(const Problem& problem, const Sampling& sampling, const
            .kets = doubles_or_null(outputs.kets),
            .resonator_states = doubles_or_null(outputs.resonator.states),
            .joint_states = doubles_or_null(outputs.resonator.joint_states)};
-  for (std::size_t i = 0; i < offsets_.size(); ++i) {
-    plan_.mean_offset[i % quadratures] += offsets_[i] / static_cast<double>(samples);
+}
+
+RunPlan EnsembleRun::plan(std::span<const double> offsets) const {
+  RunPlan plan = plan_;
+  if (offsets.empty()) return plan;
+  plan.offsets = offsets.data();
+  for (std::size_t q = 0; q < plan.quadratures; ++q) {
+    for (std::size_t i = q; i < offsets.size(); i += plan.quadratures)
+      plan.mean_offset[q] += offsets[i];
+    plan.mean_offset[q] /= static_cast<double>(plan.samples);
   }
+  return plan;
 }
 
 double EnsembleRun::run(double seconds, int threads, Progress& progress,
                         const std::function<void(const Group&)>& kernel) const {
   const std::size_t lanes = active_lanes();
   const double per_trajectory = seconds * static_cast<double>(plan_.samples);
-  const double groups = std::ceil(kSecondsPerTask / (per_trajectory * static_cast<double>(lanes)));
-  const std::size_t per_task = lanes * static_cast<std::size_t>(groups);
   const auto count = static_cast<double>(trajectories_);
+  const double task_seconds =
+      std::clamp(count * per_trajectory / kEnoughTasks, kShortestTask, kLongestTask);
+  const double groups = std::ceil(task_seconds / (per_trajectory * static_cast<double>(lanes)));
+  const std::size_t per_task = lanes * static_cast<std::size_t>(groups);
   std::vector<double> sums(kPeriods + 2 * mean_states_.size());
   const Tasks tasks{.count = (trajectories_ + per_task - 1) / per_task,
                     .work = count * static_cast<double>(plan_.samples),

@@ -18,8 +18,11 @@ class EnsembleRun {
   EnsembleRun& operator=(const EnsembleRun&) = delete;
 
   [[nodiscard]] std::size_t trajectories() const { return trajectories_; }
-  [[nodiscard]] const RunPlan& plan() const { return plan_; }
+  [[nodiscard]] double dt() const { return plan_.dt; }
   [[nodiscard]] const std::vector<std::size_t>& stops() const { return stops_; }
+
+  // For kernels whose records leave out `offsets`, [sample][quadrature], which may be empty.
+  [[nodiscard]] RunPlan plan(std::span<const double> offsets) const;
 
   // Calls `kernel` for every group of lanes. `seconds` is a rough cost of one trajectory's sample.
   // Returns the most that the top Fock state held on average, for kernels that have one.
@@ -30,7 +33,6 @@ class EnsembleRun {
   std::size_t trajectories_;
   std::span<Complex> mean_states_;
   std::vector<std::size_t> stops_;
-  std::vector<double> offsets_;
   RunPlan plan_{};
 };
 

@@ -16,8 +16,9 @@ namespace {
 // Beyond this many standard deviations of the noise, a record is in other units.
 constexpr double kLargestSample = 1e9;
 
-void validate_records(std::span<const double> records, const Readout& readout, double dt,
-                      Progress& progress) {
+// Returns their number.
+std::size_t validate_records(std::span<const double> records, const Readout& readout, double dt,
+                             Progress& progress) {
   const std::size_t length = sample_count(readout, dt) * readout.quadratures();
   require(!records.empty() && records.size() % length == 0, "records has ", records.size(),
           " numbers, but each record has ", length, ".");
@@ -33,25 +34,27 @@ void validate_records(std::span<const double> records, const Readout& readout, d
     refuse("records[", start / length, ", ", bad / readout.quadratures(), "] holds ", record[bad],
            ". Samples must be finite and in 1/sqrt(s), with noise of variance 1/dt.");
   }
+  return records.size() / length;
 }
 
 void run_effective(const Problem& problem, Method method, const EnsembleRun& run, int threads,
                    Progress& progress) {
-  const EffectiveTables tables(problem, run.plan().dt, run.stops(), progress);
+  const EffectiveTables tables(problem, run.dt(), run.stops(), progress);
+  const RunPlan whole = run.plan(tables.offsets());
   const EffectivePlan plan = tables.plan();
   const auto levels = static_cast<double>(problem.device.levels());
   if (method != Method::state_diffusion) {
     const auto kernel = QUDITSME_SELECT(effective_sme);
     run.run(3e-9 * levels, threads, progress,
-            [&](const Group& group) { kernel(run.plan(), plan, group); });
+            [&](const Group& group) { kernel(whole, plan, group); });
     return;
   }
-  const DiffusionTables diffusion_tables(problem, run.plan().dt, run.stops(), progress);
+  const DiffusionTables diffusion_tables(problem, run.dt(), run.stops(), progress);
   const DiffusionPlan diffusion = diffusion_tables.plan();
   const auto kernel = QUDITSME_SELECT(effective_sse);
   run.run(3e-8 * levels, threads, progress, [&](const Group& group) {
     [[maybe_unused]] const FlushSubnormals flush;
-    kernel(run.plan(), plan, diffusion, group);
+    kernel(whole, plan, diffusion, group);
   });
 }
 
@@ -92,10 +95,8 @@ FockReport filter_records(const Problem& problem, const Sampling& sampling,
                           const Execution& execution) {
   validate(problem);
   Progress progress(execution);
-  validate_records(records, problem.readout, sampling.dt, progress);
-  const std::size_t length =
-      sample_count(problem.readout, sampling.dt) * problem.readout.quadratures();
-  const Ensemble ensemble{.trajectories = records.size() / length};
+  const Ensemble ensemble{.trajectories =
+                              validate_records(records, problem.readout, sampling.dt, progress)};
   return run_model(problem, Method::stochastic_master_equation,
                    {problem, sampling, ensemble, records, outputs}, outputs, execution.threads,
                    progress);

@@ -1,6 +1,7 @@
 #include "streaming/stream_tables.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -91,20 +92,20 @@ void StreamTables::fill_rows(const Problem& problem, double dt, const Digitizer&
   const std::size_t quadratures = problem.readout.quadratures();
   const std::size_t columns = 2 * (levels - 1);
   const std::size_t stride = (quadratures + 1) * columns;
-  const std::vector<double> offsets = record_offsets(problem.device, problem.readout, dt, samples_);
+  const std::vector<double>& offsets = effective_.offsets();
   const double root_dt = std::sqrt(dt);
   const Complex turn = std::polar(1.0, digitizer.phase) * root_dt / digitizer.gain;
   rows_.resize(samples_ * stride + kMostLanes);
   ground_slopes_.resize(samples_ * quadratures);
   for (std::size_t n = 0; n < samples_; ++n) {
-    // From slope·y + bias, with y = (V - the geometry's offset) sqrt(dt), to the reported sample.
+    // From slope·y + bias, with y = (V - offset) sqrt(dt), to the reported sample.
     // Writes the slopes `spacing` apart, and returns the bias.
     const auto convert = [&](const double* slope, double bias, double* to, std::size_t spacing) {
       Complex raw = turn * Complex(slope[0], quadratures == 2 ? slope[1] : 0);
       if (digitizer.conjugated) raw = std::conj(raw);
       for (std::size_t q = 0; q < quadratures; ++q) {
         to[q * spacing] = q == 0 ? raw.real() : raw.imag();
-        if (!offsets.empty()) bias -= slope[q] * root_dt * offsets[n * quadratures + q];
+        bias -= slope[q] * root_dt * offsets[n * quadratures + q];
       }
       return bias - (raw * std::conj(digitizer.offset)).real();
     };
@@ -113,7 +114,9 @@ void StreamTables::fill_rows(const Problem& problem, double dt, const Digitizer&
       double* gain = &rows_[n * stride + j - 1];
       double* turns = gain + levels - 1;
       gain[quadratures * columns] = convert(terms[j].slope, terms[j].bias, gain, columns);
-      turns[quadratures * columns] = convert(terms[j].turns, 0, turns, columns);
+      const std::array across{effective_plan_.turns_per_bit * terms[j].slope[1],
+                              -effective_plan_.turns_per_bit * terms[j].slope[0]};
+      turns[quadratures * columns] = convert(across.data(), 0, turns, columns);
     }
     const double bias = convert(terms[0].slope, terms[0].bias, &ground_slopes_[n * quadratures], 1);
     ground_biases_.push_back(ground_biases_.back() + bias);

@@ -10,6 +10,7 @@ double evaluate_in_lane(LaneFunction function, double x, std::size_t lane) {
   Real argument = broadcast(0.3);
   argument[lane] = x;
   if (function == LaneFunction::exp2) return exp2(argument)[lane];
+  if (function == LaneFunction::exp2_of_small) return exp2_of_small(argument)[lane];
   if (function == LaneFunction::log2) return log2(argument)[lane];
   const Pair point = phasor(argument);
   return function == LaneFunction::cosine_of_turns ? point.re[lane] : point.im[lane];

@@ -5,7 +5,7 @@
 
 namespace quditsme {
 
-enum class LaneFunction { exp2, log2, cosine_of_turns, sine_of_turns };
+enum class LaneFunction { exp2, exp2_of_small, log2, cosine_of_turns, sine_of_turns };
 
 // The function of x, computed in one lane while the others hold other numbers.
 QUDITSME_KERNEL(double evaluate_in_lane(LaneFunction function, double x, std::size_t lane))
