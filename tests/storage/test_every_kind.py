@@ -63,6 +63,12 @@ def test_the_results_of_format_1_load(path):
             np.testing.assert_allclose(arrays[name], file[name][()], rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.parametrize("kind", ["Trajectories", "Shots"])
+def test_a_saved_seed_still_gives_the_saved_noise(kind):
+    saved = qs.load(FORMAT_1 / f"{kind}.nc")
+    np.testing.assert_allclose(MAKERS[kind]().iq, saved.iq, rtol=1e-10)
+
+
 def test_a_file_of_format_1_loads_in_a_fresh_process():
     path = str(FORMAT_1 / "Trajectories.nc")
     code = f"run = qs.load({path!r}); print(run.seed, run.inputs['device'])"

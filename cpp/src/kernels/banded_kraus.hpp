@@ -23,18 +23,21 @@ class BandedKraus {
 
   [[nodiscard]] std::size_t size() const { return fock_ * width(); }
 
+  // build() reads this many rows of zeros on either side of the generator and the diagonal.
+  static constexpr std::size_t kMargin = 2 * kMostTerms;
+
   // Writes D exp(X) D, one row at a time: row n of X^p is row n of X^(p-1) times X.
   void build(const Pair (*generator)[5], bool second_bands, const Pair* diagonal,
              Pair* matrix) const {
-    if (second_bands) {
-      build_rows<2>(generator, diagonal, matrix);
-    } else {
-      build_rows<1>(generator, diagonal, matrix);
-    }
+    const bool usual = !second_bands && raising_ == 2 && lowering_ == order_;
+    if (usual && order_ == 3) return build_rows<1, 3>(generator, diagonal, matrix);
+    if (usual && order_ == 4) return build_rows<1, 4>(generator, diagonal, matrix);
+    if (second_bands) return build_rows<2, 0>(generator, diagonal, matrix);
+    build_rows<1, 0>(generator, diagonal, matrix);
   }
 
   // Writes the adjoint of matrix * block. Done twice, that is left * block * right†.
-  // If that is known to be Hermitian, half of it is computed and the rest mirrored.
+  // If that is known to be Hermitian, only the entries on and above the diagonal are written.
   template <bool kHermitian>
   void apply(const Pair* matrix, const Pair* block, Pair* __restrict result) const {
     for (std::size_t n = 0; n < fock_; ++n) {
@@ -47,10 +50,7 @@ class BandedKraus {
         multiply<kInRegisters, true>(kInRegisters, row + from, block + from * fock_, columns,
                                      result + n);
       }
-      if constexpr (kHermitian) {
-        for (std::size_t m = 0; m < n; ++m) result[n * fock_ + m] = conj(result[m * fock_ + n]);
-        result[n * fock_ + n].im = Real{};
-      }
+      if constexpr (kHermitian) result[n * fock_ + n].im = Real{};
     }
   }
 
@@ -61,29 +61,36 @@ class BandedKraus {
   [[nodiscard]] std::size_t first(std::size_t n) const { return n - min(n, raising_); }
   [[nodiscard]] std::size_t end(std::size_t n) const { return min(fock_, n + lowering_ + 1); }
 
-  template <std::size_t kReach>
-  void build_rows(const Pair (*generator)[5], const Pair* diagonal, Pair* matrix) const {
+  // X changes the photon number by up to kReach. The usual shapes, which have two raising bands,
+  // give kOrder, so that the loops over a row unroll. It is 0 for any other.
+  template <int kReach, int kOrder>
+  [[gnu::noinline]] void build_rows(const Pair (*generator)[5], const Pair* diagonal,
+                                    Pair* __restrict matrix) const {
+    const int order = kOrder == 0 ? static_cast<int>(order_) : kOrder;
+    const int low = kOrder == 0 ? -static_cast<int>(raising_) : -2;
+    const int high = kOrder == 0 ? static_cast<int>(lowering_) : kOrder;
     // With bands of one photon only, every other element of a power is zero.
-    constexpr std::size_t kStride = kReach == 1 ? 2 : 1;
-    Pair powers[2][4 * kMostTerms + 1];
-    for (std::size_t n = 0; n < fock_; ++n) {
-      const std::size_t low = first(n);
-      const std::size_t high = end(n);
-      Pair* row = matrix + n * width() + raising_ - n;
-      for (std::size_t m = low; m < high; ++m) row[m] = Pair{};
-      row[n] = powers[0][n - low] = diagonal[n];
-      std::size_t from = n;  // the last power's elements run from here
-      std::size_t to = n;    // to here
-      for (std::size_t power = 1; power <= order_; ++power) {
+    constexpr int kStride = kReach == 1 ? 2 : 1;
+    constexpr int kRoom = kOrder == 0 ? 2 * kMargin + 1 : kOrder + 3;
+    for (std::size_t n = 0; n < fock_; ++n, ++generator, ++diagonal, matrix += width()) {
+      // The index is the column less n, less `low`.
+      Pair powers[2][kRoom];
+      Pair row[kRoom];
+      for (int m = low; m <= high; ++m) row[m - low] = Pair{};
+      row[-low] = powers[0][-low] = *diagonal;
+      int from = 0;  // the last power's elements run from here
+      int to = 0;    // to here
+#pragma GCC unroll 4
+      for (int power = 1; power <= order; ++power) {
         const Pair* last = powers[(power - 1) % 2];
         Pair* next = powers[power % 2];
-        const double inverse = 1 / static_cast<double>(power);
-        std::size_t m = from >= low + kReach ? from - kReach : (kReach == 1 ? from + 1 : low);
-        const std::size_t next_from = m;
-        for (; m < min(high, to + kReach + 1); m += kStride) {
+        const double inverse = 1.0 / power;
+        const int next_from = from - kReach >= low ? from - kReach : (kReach == 1 ? from + 1 : low);
+        const int next_to = to + kReach <= high ? to + kReach : (kReach == 1 ? to - 1 : high);
+        for (int m = next_from; m <= next_to; m += kStride) {
           Pair sum{};
-          for (std::size_t shift = 1; shift <= kReach; ++shift) {
-            if (m >= from + shift && m <= to + shift) {
+          for (int shift = 1; shift <= kReach; ++shift) {
+            if (m - shift >= from && m - shift <= to) {
               accumulate(sum, last[m - shift - low], generator[m - shift][2 + shift]);
             }
             if (m + shift >= from && m + shift <= to) {
@@ -91,12 +98,12 @@ class BandedKraus {
             }
           }
           next[m - low] = inverse * sum;
-          row[m] = row[m] + next[m - low];
+          row[m - low] = row[m - low] + next[m - low];
         }
         from = next_from;
-        to = m - kStride;
+        to = next_to;
       }
-      for (std::size_t m = low; m < high; ++m) row[m] = row[m] * diagonal[m];
+      for (int m = low; m <= high; ++m) matrix[m - low] = row[m - low] * diagonal[m];
     }
   }
 
@@ -112,14 +119,15 @@ class BandedKraus {
     Pair held[kCount];
     for (std::size_t s = 0; s < kCount; ++s) held[s] = coefficients[s];
     for (std::size_t m = 0; m < columns; ++m) {
-      Pair sum = conj(held[0] * rows[m]);
-      if (kAdd) sum = sum + result[m * fock];
+      // Four short chains of operations overlap better than two long ones.
+      Pair by_real = held[0].re * rows[m];
+      Pair by_imaginary = held[0].im * rows[m];
       for (std::size_t s = 1; s < kCount; ++s) {
-        const Pair entry = rows[s * fock + m];
-        sum.re = (sum.re + held[s].re * entry.re) - held[s].im * entry.im;
-        sum.im = (sum.im - held[s].im * entry.re) - held[s].re * entry.im;
+        by_real = by_real + held[s].re * rows[s * fock + m];
+        by_imaginary = by_imaginary + held[s].im * rows[s * fock + m];
       }
-      result[m * fock] = sum;
+      const Pair sum{by_real.re - by_imaginary.im, -by_real.im - by_imaginary.re};
+      result[m * fock] = kAdd ? sum + result[m * fock] : sum;
     }
   }
 

@@ -31,15 +31,18 @@ class BlockMatrix {
     __builtin_memcpy(first_, other.first_, plan_->block_count * area_ * sizeof(Pair));
   }
 
-  // Leaves the blocks below the diagonal stale.
+  // Reads only the entries on and above the whole matrix's diagonal. It completes the diagonal
+  // blocks, and leaves those below stale.
   void dissipate(const Dissipation& dissipation) {
     for (std::size_t i = 0; i < plan_->block_count; ++i) {
-      if (plan_->blocks[i].row > plan_->blocks[i].column) continue;
+      const auto [j, k] = plan_->blocks[i];
+      if (j > k) continue;
       Pair* entries = first_ + i * area_;
-      move_photons<4, true>(dissipation.loss, dissipation.coherences[i], entries);
-      if (dissipation.gain.terms > 1) move_photons<4, false>(dissipation.gain, 1, entries);
+      move_photons<4, true>(dissipation.loss, dissipation.coherences[i], j == k, entries);
+      if (dissipation.gain.terms > 1) move_photons<4, false>(dissipation.gain, 1, j == k, entries);
     }
     if (dissipation.transitions != nullptr) relax(dissipation.transitions);
+    mirror_diagonal_blocks();
   }
 
   void drive(std::size_t step, std::size_t half) {
@@ -66,53 +69,81 @@ class BlockMatrix {
 
   // In place, in the order that reads each entry before it is overwritten. kTerms is 0 for any.
   template <std::size_t kTerms, bool kLoss>
-  void move_photons(const PhotonChannel& channel, double factor, Pair* entries) const {
+  void move_photons(const PhotonChannel& channel, double factor, bool upper_only,
+                    Pair* entries) const {
     if constexpr (kTerms > 0) {
       if (channel.terms != kTerms)
-        return move_photons<kTerms == 4 ? 3 : 0, kLoss>(channel, factor, entries);
+        return move_photons<kTerms == 4 ? 3 : 0, kLoss>(channel, factor, upper_only, entries);
     }
     const std::size_t terms = kTerms == 0 ? channel.terms : kTerms;
-    const std::size_t stride = plan_->fock + 1;
-    const std::size_t area = area_;
+    const std::size_t fock = plan_->fock;
+    const std::size_t stride = fock + 1;
     const double* all_weights = channel.weights;
-    for (std::size_t count = 0; count < area; ++count) {
-      const std::size_t i = kLoss ? count : area - 1 - count;
-      const double* weights = all_weights + i * terms;
-      Pair* here = entries + i;
-      Pair sum = weights[0] * *here;
-      for (std::size_t k = 1; k < terms; ++k) {
-        sum = sum + weights[k] * *(kLoss ? here + k * stride : here - k * stride);
+    for (std::size_t count = 0; count < fock; ++count) {
+      const std::size_t n = kLoss ? count : fock - 1 - count;
+      for (std::size_t i = n * fock + (upper_only ? n : 0); i < (n + 1) * fock; ++i) {
+        const double* weights = all_weights + i * terms;
+        Pair* here = entries + i;
+        Pair sum = weights[0] * *here;
+        for (std::size_t k = 1; k < terms; ++k) {
+          sum = sum + weights[k] * *(kLoss ? here + k * stride : here - k * stride);
+        }
+        *here = factor * sum;
       }
-      *here = factor * sum;
     }
   }
 
   void relax(const double* transitions) const {
-    constexpr std::size_t kRun = 4;
-    const std::size_t count = plan_->occupied_count;
+    switch (plan_->occupied_count) {
+      case 2:
+        return relax_levels<2>(transitions);
+      case 3:
+        return relax_levels<3>(transitions);
+      default:
+        return relax_levels<0>(transitions);
+    }
+  }
+
+  // kCount is 0 for any number of occupied levels.
+  template <std::size_t kCount>
+  void relax_levels(const double* transitions) const {
+    constexpr std::size_t kRoom = kCount == 0 ? kMostLevels : kCount;
+    const std::size_t count = kCount == 0 ? plan_->occupied_count : kCount;
+    const std::size_t fock = plan_->fock;
     const std::size_t* occupied = plan_->occupied;
-    Pair* blocks[kMostLevels];
-    for (std::size_t j = 0; j < count; ++j) blocks[j] = block(occupied[j], occupied[j]);
-    Pair sums[kMostLevels][kRun];
-    for (std::size_t start = 0; start < area_; start += kRun) {
-      for (std::size_t to = 0; to < count; ++to) {
-        Pair sum[kRun]{};
-        for (std::size_t from = 0; from < count; ++from) {
-          const double chance = transitions[occupied[from] * levels_ + occupied[to]];
-          if (chance == 0) continue;
-          for (std::size_t i = 0; i < kRun; ++i) sum[i] = sum[i] + chance * blocks[from][start + i];
-        }
-        for (std::size_t i = 0; i < kRun; ++i) sums[to][i] = sum[i];
+    Pair* blocks[kRoom];
+    double chances[kRoom][kRoom];  // [to][from]
+    for (std::size_t to = 0; to < count; ++to) {
+      blocks[to] = block(occupied[to], occupied[to]);
+      for (std::size_t from = 0; from < count; ++from) {
+        chances[to][from] = transitions[occupied[from] * levels_ + occupied[to]];
       }
-      for (std::size_t to = 0; to < count; ++to) {
-        for (std::size_t i = 0; i < kRun; ++i) {
-          if (start + i < area_) blocks[to][start + i] = sums[to][i];
+    }
+    for (std::size_t n = 0; n < fock; ++n) {
+      for (std::size_t i = n * (fock + 1); i < (n + 1) * fock; ++i) {
+        Pair before[kRoom];
+        for (std::size_t j = 0; j < count; ++j) before[j] = blocks[j][i];
+        for (std::size_t to = 0; to < count; ++to) {
+          Pair sum = chances[to][0] * before[0];
+          for (std::size_t j = 1; j < count; ++j) sum = sum + chances[to][j] * before[j];
+          blocks[to][i] = sum;
         }
+      }
+    }
+  }
+
+  void mirror_diagonal_blocks() const {
+    const std::size_t fock = plan_->fock;
+    for (std::size_t i = 0; i < plan_->occupied_count; ++i) {
+      Pair* entries = block(plan_->occupied[i], plan_->occupied[i]);
+      for (std::size_t n = 1; n < fock; ++n) {
+        for (std::size_t m = 0; m < n; ++m) entries[n * fock + m] = conj(entries[m * fock + n]);
       }
     }
   }
 
   void mirror() const {
+    mirror_diagonal_blocks();
     const std::size_t fock = plan_->fock;
     for (std::size_t i = 0; i < plan_->block_count; ++i) {
       const auto [j, k] = plan_->blocks[i];

@@ -17,9 +17,10 @@ class CompositeMatrix {
         state_(plan, run.levels, memory),
         saved_(plan, run.levels, memory + BlockMatrix::memory(plan)),
         product_(memory + 2 * BlockMatrix::memory(plan)),
-        diagonal_(product_ + plan.fock * plan.fock),
-        generator_(reinterpret_cast<Pair (*)[5]>(diagonal_ + plan.fock)),
-        operators_(diagonal_ + 6 * plan.fock) {
+        diagonal_(product_ + plan.fock * plan.fock + BandedKraus::kMargin),
+        generator_(reinterpret_cast<Pair (*)[5]>(diagonal_ + plan.fock + BandedKraus::kMargin) +
+                   BandedKraus::kMargin),
+        operators_(product_ + plan.fock * plan.fock + 6 * padded(plan)) {
     for (std::size_t i = 0; i < plan.block_count; ++i) {
       const auto [j, k] = plan.blocks[i];
       const Pair weight = broadcast_pair(plan.state + 2 * (j * run.levels + k));
@@ -30,7 +31,7 @@ class CompositeMatrix {
   }
 
   static std::size_t memory(const RunPlan& run, const CompositePlan& plan) {
-    return 2 * BlockMatrix::memory(plan) + (plan.fock + 6) * plan.fock +
+    return 2 * BlockMatrix::memory(plan) + plan.fock * plan.fock + 6 * padded(plan) +
            run.levels * BandedKraus(plan).size();
   }
 
@@ -72,6 +73,10 @@ class CompositeMatrix {
   }
 
  private:
+  static std::size_t padded(const CompositePlan& plan) {
+    return plan.fock + 2 * BandedKraus::kMargin;
+  }
+
   [[nodiscard]] Pair* kraus_of(std::size_t level) const {
     return operators_ + level * kraus_.size();
   }

@@ -108,6 +108,9 @@ class ResonatorStep {
       bands[n][0] = (n > 0 ? roots[n] * roots[n - 1] : 0) * squeeze_;
       bands[n][4] = roots[n + 1] * roots[n + 2] * lower_twice_;
     }
+    // Nothing comes down from beyond the cutoff.
+    const std::size_t top = plan_->fock - 1;
+    bands[top][3] = bands[top][4] = bands[top - min(top, 1)][4] = Pair{};
   }
 
   [[nodiscard]] bool has_second_bands() const { return has_second_bands_; }
