@@ -1,5 +1,5 @@
 // Prints the nanoseconds that the kernels' generator takes for one normal number.
-// It is compiled on its own, with the flags of one instruction set.
+// It is linked with the core, and QUDITSME_ISA names the instruction set.
 #include <algorithm>
 #include <array>
 #include <chrono>
@@ -13,11 +13,11 @@
 
 int main() {
   using namespace quditsme;
-  constexpr std::size_t kBatch = 128;
-  constexpr std::size_t kBatches = 4000;
+  constexpr std::size_t kBatch = 240;
+  constexpr std::size_t kBatches = 2000;
   alignas(64) std::array<double, kBatch * kMostLanes> normals{};
   std::chrono::duration<double, std::nano> best = std::chrono::hours(1);
-  for (int round = 0; round < 30; ++round) {
+  for (int round = 0; round < 400; ++round) {
     const auto start = std::chrono::steady_clock::now();
     for (std::size_t batch = 0; batch < kBatches; ++batch) {
       QUDITSME_ISA::draw_normals({1, 0, Stream::record}, batch * kBatch, kBatch, normals.data());

@@ -7,7 +7,7 @@ import quditsme_fast as qs
 from harness import dynamiqs_peer, experiment, qutip_peer
 from harness.experiment import COMPOSITE, PROBLEM, STEPS
 from harness.machine import target_share
-from harness.timing import best_seconds
+from harness.timing import best_in_turns, best_seconds
 from support.paper import paper_readout
 
 TRAJECTORIES = 64
@@ -23,9 +23,10 @@ def ours():
 )
 def test_trajectories_against_a_peer(name, count, target, benchmark, one_core, figures):
     peer = PEERS[name].fastest(COMPOSITE, count)
-    theirs = best_seconds(peer.run, 2) / peer.trajectories / STEPS
     benchmark.pedantic(ours, rounds=3)
-    own = benchmark.stats["min"] / TRAJECTORIES / STEPS
+    own, theirs = best_in_turns(ours, peer.run, rounds=5)
+    own /= TRAJECTORIES * STEPS
+    theirs /= peer.trajectories * STEPS
     first_part = COMPOSITE.shortened(1000)
     their_error = experiment.composite_error(
         first_part, PEERS[name].recorded(first_part, 4, *peer.choice)

@@ -7,7 +7,7 @@ import pytest
 
 import quditsme_fast as qs
 from harness.memory import peak_growth
-from harness.timing import best_seconds
+from harness.timing import best_in_turns
 from quditsme_fast.cli import main
 from quditsme_fast.units import MHz, ns, us
 from support.paper import paper_device, paper_readout
@@ -20,16 +20,11 @@ def draw(device=DEVICE, readout=READOUT):
     return qs.sample_shots(device, readout, [1, 1, 1], shots=SHOTS, seed=1, threads=1)
 
 
-def in_turns(*calls, rounds=15):
-    """The best time of each. Taking turns spreads the machine's changes of pace over all."""
-    return np.min([[best_seconds(call, 1) for call in calls] for _ in range(rounds)], axis=0)
-
-
 def test_a_million_shots_against_numpys_normal_numbers(benchmark, one_core, figures):
     shots = benchmark.pedantic(draw, rounds=5)
     assert 0.05 < np.mean(shots.initial_level != shots.final_level) < 0.06
     generator = np.random.default_rng(1)
-    ours, numpys = in_turns(draw, lambda: generator.standard_normal(2 * SHOTS))
+    ours, numpys = best_in_turns(draw, lambda: generator.standard_normal(2 * SHOTS), rounds=15)
     figures["a million shots"] = f"{1e3 * ours:.1f} ms against NumPy's {1e3 * numpys:.1f} ms"
     assert ours <= numpys
 
@@ -37,7 +32,7 @@ def test_a_million_shots_against_numpys_normal_numbers(benchmark, one_core, figu
 def test_a_shots_cost_does_not_grow_with_the_pulse(one_core, figures):
     # T1 grows with the pulse, so that as many shots jump.
     slow = paper_device(t1={pair: 1000 * time for pair, time in DEVICE.t1.items()})
-    short, long = in_turns(draw, lambda: draw(slow, paper_readout(3000 * us)), rounds=7)
+    short, long = best_in_turns(draw, lambda: draw(slow, paper_readout(3000 * us)), rounds=7)
     figures["shots of 3 ms over shots of 3 µs"] = f"{long / short:.2f} times"
     assert long < 1.6 * short
 

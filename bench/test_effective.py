@@ -10,7 +10,7 @@ from harness import dynamiqs_peer, qutip_peer
 from harness.experiment import EFFECTIVE, PROBLEM
 from harness.machine import target_share
 from harness.memory import peak_growth
-from harness.timing import available_cores, best_seconds
+from harness.timing import available_cores, best_in_turns
 from harness.workload import US
 from support.statistics import assert_mean
 
@@ -41,9 +41,10 @@ def assert_solves_the_workload(outcome):
 def test_speed_against_a_peer(choose_peer, target, benchmark, one_core, figures):
     peer = choose_peer()
     assert_solves_the_workload(peer.run())
-    theirs = best_seconds(peer.run) / peer.trajectories / EFFECTIVE.steps
     benchmark.pedantic(ours, rounds=5, warmup_rounds=1)
-    own = benchmark.stats["min"] / TRAJECTORIES / EFFECTIVE.steps
+    own, theirs = best_in_turns(ours, peer.run, rounds=20)
+    own /= TRAJECTORIES * EFFECTIVE.steps
+    theirs /= peer.trajectories * EFFECTIVE.steps
     benchmark.extra_info.update(peer=peer.name, speedup=theirs / own)
     figures[f"effective trajectories against {peer.name}"] = (
         f"{1e9 * own:.2f} ns against {1e9 * theirs:,.0f} ns a step, {theirs / own:,.0f} times"
@@ -54,10 +55,8 @@ def test_speed_against_a_peer(choose_peer, target, benchmark, one_core, figures)
 @pytest.mark.skipif(len(available_cores()) < 2, reason="needs two cores")
 def test_two_threads(benchmark, figures):
     benchmark.pedantic(ours, (2,), rounds=3)
-    # In turns, since a shared machine's pace drifts between one timing and the next.
-    speedup = np.median(
-        [best_seconds(ours, 1) / best_seconds(lambda: ours(2), 1) for _ in range(9)]
-    )
+    one, two = best_in_turns(ours, lambda: ours(2), rounds=60)
+    speedup = one / two
     figures["effective trajectories on two threads"] = f"{speedup:.2f} times one"
     assert speedup >= 1.8
 
@@ -76,5 +75,5 @@ def test_memory_does_not_grow_with_trajectories_times_steps(trajectories, steps,
     figures[f"memory beyond the result, {calls} × {trajectories:,} trajectories × {steps:,}"] = (
         f"{max(growth - returned, 0) / 1e6:.1f} MB"
     )
-    # The tables take 120 bytes for each step. A byte for each trajectory's step would not fit.
+    # The tables take 88 bytes for each step. A byte for each trajectory's step would not fit.
     assert growth - returned < 2e6 + 150 * steps

@@ -8,7 +8,7 @@ import pytest
 
 import quditsme_fast as qs
 from harness.memory import peak_growth
-from harness.timing import available_cores, best_seconds, on_cores
+from harness.timing import available_cores, best_in_turns, best_seconds, on_cores
 from quditsme_fast import _core
 from quditsme_fast.units import MHz
 from support.paper import paper_device, paper_readout
@@ -60,11 +60,13 @@ def test_cost_per_point_is_flat(where, benchmark, one_core, figures, tmp_path_fa
 
 
 @pytest.mark.skipif(len(available_cores()) < 2, reason="needs two cores")
-def test_two_cores(benchmark, figures):
-    with on_cores(1):
-        one = best_seconds(lambda: assess_grid(threads=1), rounds=1)
-    benchmark.pedantic(assess_grid, kwargs={"threads": 2})
-    speedup = one / benchmark.stats["min"]
+def test_two_cores(figures):
+    def on_one_core():
+        with on_cores(1):
+            assess_grid(threads=1)
+
+    one, two = best_in_turns(on_one_core, lambda: assess_grid(threads=2), rounds=2)
+    speedup = one / two
     figures["100 × 100 assessments on two cores"] = f"{speedup:.2f} times one"
     assert speedup >= 1.7
 

@@ -66,9 +66,11 @@ def recorded(workload: Workload, trajectories: int, scheme: str, layout: str) ->
     solver = _solver(workload, scheme, layout)
     solver.options["keep_runs_results"] = True
     times = workload.dt * np.arange(workload.steps + 1)
-    probes = _objects(workload.qudit_probes, "csr")
+    # QuTiP fails to add a real expectation to a complex one, so no probe may be Hermitian.
+    probes = _objects([1j * probe for probe in workload.qudit_probes], "csr")
     result = solver.run(qutip.Qobj(workload.state), times, trajectories, e_ops=probes, seeds=1)
-    return Recorded(workload.qudit_states(np.swapaxes(result.runs_expect, 0, 1)), _records(result))
+    expectations = -1j * np.swapaxes(result.runs_expect, 0, 1)
+    return Recorded(workload.qudit_states(expectations), _records(result))
 
 
 def filterer(workload: Workload, record: np.ndarray) -> Callable[[], object]:

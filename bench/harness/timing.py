@@ -40,3 +40,9 @@ def best_seconds(call: Callable[[], object], rounds: int = 3) -> float:
         call()
         timings.append(time.perf_counter() - start)
     return min(timings)
+
+
+def best_in_turns(*calls: Callable[[], object], rounds: int) -> list[float]:
+    """The best time of each. A shared machine's pace drifts, so rivals must take turns."""
+    timings = [[best_seconds(call, 1) for call in calls] for _ in range(rounds)]
+    return [min(column) for column in zip(*timings, strict=True)]

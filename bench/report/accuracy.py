@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +12,16 @@ import quditsme_fast as qs
 from harness import dynamiqs_peer, experiment, qutip_peer
 from harness.experiment import COMPOSITE, PROBLEM, rms
 from harness.timing import best_seconds, on_cores
-from harness.workload import US, Workload
+from harness.workload import US, Runner, Workload
 from quditsme_fast.plots._style import new_figure
 
-from .contests import WORKLOADS, own_seconds, peers, seconds_each
+from .contests import WORKLOADS, ours, peers, race
 from .page import COLOURS, OURS, picture
 
 # A line's label, and its points as (seconds, error).
 Line = tuple[str, list[tuple[float, float]]]
 
+_PEERS = {"QuTiP": qutip_peer, "dynamiqs": dynamiqs_peer}
 _SPAN = 0.6  # µs: the ring-up, and most of the collapse
 _STEPS = (4e-3, 2e-3, 1e-3, 0.5e-3)
 
@@ -52,9 +53,8 @@ def _conditioned_states(model: str) -> Iterator[Line]:
             choice, points = (scheme, rival.choice[1]), []
             for workload in workloads[::3] if peer is dynamiqs_peer else workloads:
                 error = peer_error(workload, peer.recorded(workload, 3, *choice))
-                points.append(
-                    (seconds_each(peer.runner(workload, rival.trajectories, *choice)), error)
-                )
+                (seconds,) = race(peer.runner(workload, rival.trajectories, *choice), rounds=3)
+                points.append((seconds, error))
             yield f"{name}, {scheme}", points
 
 
@@ -68,42 +68,35 @@ def _master_equation() -> Iterator[Line]:
 
     yield OURS, [point(functools.partial(own, None))]
     yield f"{OURS}, fock=12 to 18", [point(functools.partial(own, n)) for n in (12, 14, 16, 18)]
-    for name, peer in (("QuTiP", qutip_peer), ("dynamiqs", dynamiqs_peer)):
+    for name, peer in _PEERS.items():
         for method in ("adams", "tsit5") if peer is qutip_peer else ("Tsit5",):
             solvers = (peer.mean_solver(COMPOSITE, method, bound) for bound in (1e-4, 1e-6, 1e-8))
             yield f"{name}, {method}", [point(solve) for solve in solvers]
 
 
 def _state_diffusion() -> Iterator[Line]:
-    exact = qs.solve_me(*PROBLEM).states
-    points = []
-    for count in (16, 256, 4096):
-        solve = functools.partial(qs.solve_sse, *PROBLEM, model="composite", trajectories=count)
-        seconds = count * own_seconds(qs.solve_sse, 64, model="composite")
-        points.append((seconds, rms(solve(seed=1).mean_states - exact)))
-    yield OURS, points
-    for name, peer, rival, counts in (
-        ("QuTiP", qutip_peer, peers("composite", True)[0], (4, 32)),
-        ("dynamiqs", dynamiqs_peer, peers("composite", True)[1], (16, 256)),
+    exact, rivals = qs.solve_me(*PROBLEM).states, peers("composite", True)[:2]
+    own, *theirs = race(ours(qs.solve_sse, 64, model="composite"), *rivals, rounds=3)
+
+    def points(each: float, runners: Iterable[Runner]) -> list[tuple[float, float]]:
+        return [(r.trajectories * each, rms(r.run().mean_states - exact)) for r in runners]
+
+    yield OURS, points(own, (ours(qs.solve_sse, n, model="composite") for n in (16, 256, 4096)))
+    for (name, peer), rival, each, counts in zip(
+        _PEERS.items(), rivals, theirs, ((4, 16, 64), (16, 256)), strict=True
     ):
-        outcomes = {n: peer.runner(COMPOSITE, n, *rival.choice, pure=True).run() for n in counts}
-        points = [
-            (n * seconds_each(rival), rms(o.mean_states - exact)) for n, o in outcomes.items()
-        ]
-        yield f"{name}, {rival.choice[0]}", points
+        runners = (peer.runner(COMPOSITE, n, *rival.choice, pure=True) for n in counts)
+        yield f"{name}, {rival.choice[0]}", points(each, runners)
 
 
 def _shots() -> Iterator[Line]:
     """The standard error of the mean IQ point, from the spread of each solver's own shots."""
-    spread, each = qs.sample_shots(*PROBLEM, seed=1).iq.std(), own_seconds(qs.sample_shots, 10**6)
+    runners = (ours(qs.sample_shots, 10**6), *peers("effective", True)[:2])
+    labels = [OURS, *(f"{n}, {r.choice[0]}" for n, r in zip(_PEERS, runners[1:], strict=True))]
     counts = np.array([1e4, 1e5, 1e6])
-    yield OURS, list(zip(counts * each, spread / np.sqrt(counts), strict=True))
-    for name, rival in zip(("QuTiP", "dynamiqs"), peers("effective", True), strict=False):
-        errors = rival.run().iq.std(ddof=1) / np.sqrt(counts)
-        yield (
-            f"{name}, {rival.choice[0]}",
-            list(zip(counts * seconds_each(rival), errors, strict=True)),
-        )
+    for label, runner, each in zip(labels, runners, race(*runners, rounds=3), strict=True):
+        errors = runner.run().iq.std(ddof=1) / np.sqrt(counts)
+        yield label, list(zip(counts * each, errors, strict=True))
 
 
 def measure(folder: Path) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 import quditsme_fast as qs
 from harness.experiment import PROBLEM
-from harness.timing import available_cores, best_seconds
+from harness.timing import available_cores, best_in_turns, best_seconds
 from quditsme_fast.plots._style import new_figure
 from support.paper import paper_device, paper_readout
 
@@ -23,12 +23,17 @@ SOLVERS: dict[str, tuple[Callable[..., object], int]] = {
 }
 
 
-def _seconds(name: str, problem: tuple[object, ...], count: int, threads: int = 1) -> float:
-    def run() -> None:
-        SOLVERS[name][0](*problem, trajectories=count, seed=1, threads=threads, progress=False)
+def _call(
+    name: str, problem: tuple[object, ...], count: int, threads: int = 1
+) -> Callable[[], object]:
+    options = {"trajectories": count, "seed": 1, "threads": threads, "progress": False}
+    return functools.partial(SOLVERS[name][0], *problem, **options)
 
+
+def _seconds(name: str, problem: tuple[object, ...], count: int) -> float:
+    run = _call(name, problem, count)
     first = best_seconds(run, 1)
-    return first if first > 1 else min(first, best_seconds(run, 2 if first > 0.02 else 20))
+    return first if first > 1 else min(first, best_seconds(run, 3 if first > 0.02 else 20))
 
 
 def _with_levels(name: str, levels: int) -> float:
@@ -44,11 +49,8 @@ def _with_photons(name: str, photons: int) -> float:
 
 
 def _with_trajectories(name: str, count: int) -> float | None:
-    return (
-        _seconds(name, PROBLEM, count)
-        if count <= 250 * SOLVERS[name][1] // (1 if name == "effective solve_sme" else 15)
-        else None
-    )
+    most = 10**6 if name == "effective solve_sme" else 70 * SOLVERS[name][1]
+    return _seconds(name, PROBLEM, count) if count <= most else None
 
 
 def _with_steps(name: str, steps: int) -> float | None:
@@ -59,8 +61,12 @@ def _with_steps(name: str, steps: int) -> float | None:
 
 
 def _with_threads(name: str, threads: int) -> float:
-    count = SOLVERS[name][1] * max(2, threads)
-    return _seconds(name, PROBLEM, count) / _seconds(name, PROBLEM, count, threads)
+    if threads == 1:
+        return 1
+    count = SOLVERS[name][1] * threads
+    calls = _call(name, PROBLEM, count), _call(name, PROBLEM, count, threads)
+    one, several = best_in_turns(*calls, rounds=25)
+    return one / several
 
 
 def measure(folder: Path) -> list[str]:
@@ -90,7 +96,8 @@ def measure(folder: Path) -> list[str]:
     grid.flat[-1].legend(*grid.flat[0].get_legend_handles_labels(), loc="center")
     return [
         "## Growth",
-        "The paper's experiment with one size changed, and the automatic cutoff.",
+        "The paper's experiment with one size changed, and the automatic cutoff. For levels and "
+        "photons it lasts 0.6 µs.",
         picture(
             figure,
             folder,

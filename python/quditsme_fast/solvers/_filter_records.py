@@ -15,6 +15,7 @@ from ..experiment._state import State
 from ..results import Trajectories
 from ._ensemble import Ensemble
 from ._problem import make_problem
+from ._record_scale import warn_if_misscaled
 
 
 def filter_records(
@@ -49,7 +50,7 @@ def filter_records(
         report = _core.filter_records(
             run.problem, run.dt, run.saves, quadratures, arrays, team, show
         )
-    _warn_if_misscaled(quadratures, run.dt)
+    warn_if_misscaled(quadratures, run.dt)
     if run.problem.model == "composite":
         _warn_if_coarse(device, readout, run.dt)
     return run.result(arrays, report, None)
@@ -75,21 +76,6 @@ def _as_quadratures(records: object, run: Ensemble) -> RealArray:
     if array.dtype != kind or not array.flags.c_contiguous:
         require_memory(array.size * kind.itemsize, "A copy of records", "Filter them in parts.")
     return np.ascontiguousarray(array, kind).view(float).reshape(*array.shape, -1)
-
-
-def _warn_if_misscaled(quadratures: RealArray, dt: float) -> None:
-    """Records in volts, or increments V·dt, would give a wrong answer that looks right."""
-    piece = quadratures[:4, :512]
-    if piece.shape[1] < 32:
-        return
-    steps = np.diff(piece, axis=1)
-    noise = np.median(np.abs(steps)) / 0.954  # for the difference of two unit normals
-    is_noisy = noise > 0.5 * np.std(piece, axis=1).mean()
-    if is_noisy and not 1 / 3 < (ratio := noise * np.sqrt(dt)) < 3:
-        warn_accuracy(
-            f"The noise of records is {ratio:.2g} times the 1/√dt that the model expects. Records "
-            "are in 1/√s: convert measured ones with calibrate(...).to_model_units."
-        )
 
 
 def _warn_if_coarse(device: Device, readout: Readout, dt: float) -> None:

@@ -10,8 +10,8 @@ from .._format import numbers, si, summary
 from .._typing import ComplexArray, RealArray
 from ..experiment import Device, Readout
 from ..experiment._state import State
-from ..solvers._filter_records import _warn_if_misscaled
 from ..solvers._problem import make_problem, warn_if_jumps_are_frequent
+from ..solvers._record_scale import warn_if_misscaled
 from ._digitizer import Calibrated, Digitizer, as_digitizer
 
 # Enough samples to judge the size of their noise.
@@ -206,4 +206,4 @@ class Filter:
     def _judge_noise(self, array: NDArray[Any]) -> None:
         self._noise_judged = True
         piece = array[:512] / (1.0 if self._digitizer is None else self._digitizer.gain)
-        _warn_if_misscaled(piece.view(float).reshape(1, len(piece), -1), self._dt)
+        warn_if_misscaled(piece.view(float).reshape(1, len(piece), -1), self._dt)
