@@ -10,7 +10,7 @@ from harness import dynamiqs_peer, qutip_peer
 from harness.experiment import EFFECTIVE, PROBLEM
 from harness.machine import target_share
 from harness.memory import peak_growth
-from harness.timing import available_cores, best_in_turns
+from harness.timing import available_cores, best_in_turns, thread_speedup
 from harness.workload import US
 from support.statistics import assert_mean
 
@@ -55,8 +55,7 @@ def test_speed_against_a_peer(choose_peer, target, benchmark, one_core, figures)
 @pytest.mark.skipif(len(available_cores()) < 2, reason="needs two cores")
 def test_two_threads(benchmark, figures):
     benchmark.pedantic(ours, (2,), rounds=3)
-    one, two = best_in_turns(ours, lambda: ours(2), rounds=60)
-    speedup = one / two
+    speedup = thread_speedup(ours, 2, rounds=41)
     figures["effective trajectories on two threads"] = f"{speedup:.2f} times one"
     assert speedup >= 1.8
 

@@ -24,8 +24,9 @@ function(add_kernels isa)
   target_include_directories(kernels_${isa} PRIVATE cpp/src)
   target_compile_definitions(kernels_${isa} PRIVATE QUDITSME_ISA=${isa})
   target_compile_options(kernels_${isa} PRIVATE -fno-math-errno -ffp-contract=fast -Wno-psabi ${ARGN})
-  # It interleaves independent chains of operations, which is worth 6 %.
-  target_compile_options(kernels_${isa} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fschedule-insns>)
+  # The first scheduler interleaves independent chains of operations, which is worth 6 %. The second
+  # undoes some of that.
+  target_compile_options(kernels_${isa} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fschedule-insns -fno-schedule-insns2>)
   target_sources(quditsme PRIVATE $<TARGET_OBJECTS:kernels_${isa}>)
 endfunction()
 set_source_files_properties(cpp/src/kernels/noise.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)

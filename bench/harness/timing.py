@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import statistics
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -22,10 +23,10 @@ def _confine(cores: list[int]) -> None:
 
 
 @contextlib.contextmanager
-def on_cores(count: int) -> Iterator[None]:
+def on_cores(count: int, first: int = 0) -> Iterator[None]:
     """Confine every thread of this process, a peer's included, to ``count`` cores."""
     allowed = available_cores()
-    _confine(allowed[-count:])
+    _confine(allowed[::-1][first : first + count])
     try:
         yield
     finally:
@@ -46,3 +47,20 @@ def best_in_turns(*calls: Callable[[], object], rounds: int) -> list[float]:
     """The best time of each. A shared machine's pace drifts, so rivals must take turns."""
     timings = [[best_seconds(call, 1) for call in calls] for _ in range(rounds)]
     return [min(column) for column in zip(*timings, strict=True)]
+
+
+def thread_speedup(call: Callable[[int], object], threads: int, rounds: int) -> float:
+    """The speed of ``call(threads)`` over the mean speed of ``call(1)`` on each of the same cores.
+
+    Other guests can slow one core of a shared machine for minutes, so no single core is the
+    standard. This is the median of the rounds.
+    """
+
+    def speed(count: int, first: int = 0) -> float:
+        with on_cores(count, first):
+            return 1 / best_seconds(lambda: call(count), 1)
+
+    return statistics.median(
+        speed(threads) / statistics.mean(speed(1, core) for core in range(threads))
+        for _ in range(rounds)
+    )

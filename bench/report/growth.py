@@ -8,7 +8,7 @@ import numpy as np
 
 import quditsme_fast as qs
 from harness.experiment import PROBLEM
-from harness.timing import available_cores, best_in_turns, best_seconds
+from harness.timing import available_cores, best_seconds, thread_speedup
 from quditsme_fast.plots._style import new_figure
 from support.paper import paper_device, paper_readout
 
@@ -63,10 +63,8 @@ def _with_steps(name: str, steps: int) -> float | None:
 def _with_threads(name: str, threads: int) -> float:
     if threads == 1:
         return 1
-    count = SOLVERS[name][1] * threads
-    calls = _call(name, PROBLEM, count), _call(name, PROBLEM, count, threads)
-    one, several = best_in_turns(*calls, rounds=25)
-    return one / several
+    count = 2 * SOLVERS[name][1] * threads
+    return thread_speedup(lambda team: _call(name, PROBLEM, count, team)(), threads, rounds=15)
 
 
 def measure(folder: Path) -> list[str]:

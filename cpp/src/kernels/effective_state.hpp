@@ -254,7 +254,7 @@ class EffectiveState {
   Real exponent_[kRoom]{};
   Real scale_[kRoom]{};      // 2^exponent
   Real flow_[kRoom][kRoom];  // [to][from]: the transitions, between mantissas
-  Real gains_[kGains];       // [sample][level - 1]: in bits, and then as factors
+  Real gains_[kGains];       // [sample][level - 1]: in bits
   const EffectivePlan* plan_;
   std::size_t levels_;
   double decay_bits_ = 0;  // the most that T1 takes from a level in one sample

@@ -60,15 +60,17 @@ inline void store_totals(const RunPlan& run, const Group& group, const Real* sum
 class MatrixWriter {
  public:
   // `matrices` is [row][place][size][size] and `sums` is [place][size][size]. Either may be null.
-  MatrixWriter(const Group& group, std::size_t size, std::size_t place, std::size_t places,
-               double* matrices, double* sums)
+  QUDITSME_INLINE MatrixWriter(const Group& group, std::size_t size, std::size_t place,
+                               std::size_t places, double* matrices, double* sums)
       : size_(size),
         count_(group.count),
         stride_(2 * size * size * places),
         first_(matrices == nullptr ? nullptr
                                    : matrices + group.row * stride_ + 2 * size * size * place),
         sums_(sums == nullptr ? nullptr : sums + 2 * size * size * place) {
-    for (std::size_t lane = 0; lane < count_; ++lane) in_use_[lane] = 1;
+    Real lanes{};
+    for (std::size_t lane = 0; lane < kLanes; ++lane) lanes[lane] = static_cast<double>(lane);
+    in_use_ = lanes < static_cast<double>(count_) ? broadcast(1) : Real{};
   }
 
   QUDITSME_INLINE void write(std::size_t j, std::size_t k, Pair entry) const {
@@ -102,7 +104,7 @@ class MatrixWriter {
 // Sends the qudit's state at one stop to every output that wants it.
 class StateWriter {
  public:
-  StateWriter(const RunPlan& run, const Group& group, std::size_t stop)
+  QUDITSME_INLINE StateWriter(const RunPlan& run, const Group& group, std::size_t stop)
       : saved_(group, run.levels, stop, run.save_count,
                stop < run.save_count ? run.states : nullptr,
                stop < run.save_count ? group.state_sums : nullptr),

@@ -13,6 +13,7 @@
 #endif
 
 #include "model/checks.hpp"
+#include "run/core_claims.hpp"
 
 namespace quditsme {
 namespace {
@@ -59,6 +60,7 @@ class Team {
       if (stopped_) throw Stopped();
     };
     try {
+      cores_.claim();
       for (std::size_t index = next_++; index < tasks_->count && !stopped_; index = next_++) {
         std::vector<double> share(tasks_->total.size());
         (*task_)(index, share.data(), heartbeat_of(beat));
@@ -99,6 +101,7 @@ class Team {
   std::atomic<std::size_t> next_ = 0;
   std::atomic<std::uint64_t> done_ = 0;
   std::atomic<bool> stopped_ = false;
+  CoreClaims cores_;
   std::mutex mutex_;
   std::condition_variable room_;
   std::map<std::size_t, std::vector<double>> waiting_;
