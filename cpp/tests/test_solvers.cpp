@@ -114,6 +114,23 @@ void test_every_kernel_at_the_edges_of_its_blocks() {
   }
 }
 
+// A chunk of the record that ends at an odd save starts the next within a batch of the noise.
+void test_records_do_not_depend_on_the_saves() {
+  constexpr std::size_t kSamples = 2600;
+  for (const Detection detection : {Detection::heterodyne, Detection::homodyne}) {
+    Problem problem = make_problem(3, kSamples, 2e6, 1e6);
+    problem.readout.detection = detection;
+    const auto draw = [&](const std::vector<std::size_t>& saves) {
+      std::vector<double> records(3 * kSamples * problem.readout.quadratures());
+      solve_sme(problem, {kDt, saves}, {3, 1}, {.records = records});
+      return records;
+    };
+    const std::vector<double> plain = draw({});
+    const std::vector<double> saved = draw({0, 511, 1021, 1531, 2043, 2599});
+    for (std::size_t i = 0; i < plain.size(); ++i) CHECK_NEAR(saved[i], plain[i], 1e-6);
+  }
+}
+
 void check_traces(const std::vector<Complex>& matrices, std::size_t size) {
   for (std::size_t start = 0; start < matrices.size(); start += size * size) {
     Complex trace = 0;
@@ -211,6 +228,7 @@ void test_bad_input_is_refused() {
 int main() {
   using quditsme::Model;
   quditsme::test_every_kernel_at_the_edges_of_its_blocks();
+  quditsme::test_records_do_not_depend_on_the_saves();
   for (const Model model : {Model::effective, Model::paper, Model::composite}) {
     quditsme::test_threads_and_the_master_equation(model);
   }

@@ -100,7 +100,7 @@ Real write_composite(const RunPlan& run, const Group& group, std::size_t stop, s
   };
   const auto write_kept = [&](double* output, std::size_t size, const auto& element) {
     if (output == nullptr || stop == run.save_count) return;
-    write(MatrixWriter(group, size, stop, run.save_count, output, nullptr), size, element);
+    write(MatrixWriter(group, size, stop, run.save_count, output), size, element);
   };
   write(StateWriter(run, group, stop), run.levels, qudit);
   write_kept(run.resonator_states, fock, [&](std::size_t n, std::size_t m) {

@@ -8,15 +8,15 @@ namespace quditsme::QUDITSME_ISA {
 namespace {
 
 // Samples that are drawn or loaded together, and then filtered while they are in the cache.
-constexpr std::size_t kChunk = 128;
-constexpr std::size_t kSamplesPerReport = 8 * kChunk;
+constexpr std::size_t kChunk = kLanes > 4 ? 512 : 1024;
 
 // A chunk ends at a stop if one is near, so that it cuts no stretch between two stops in two.
 std::size_t chunk_end(const RunPlan& run, std::size_t first, std::size_t next_stop) {
   const std::size_t limit = min(first + kChunk, run.samples);
   std::size_t last = first;
-  for (std::size_t i = next_stop; i < run.stop_count && run.stops[i] <= limit; ++i)
+  for (std::size_t i = next_stop; i < run.stop_count && run.stops[i] <= limit; ++i) {
     last = run.stops[i];
+  }
   return last > first + kChunk / 2 ? last : limit;
 }
 
@@ -37,7 +37,6 @@ void run_group(const RunPlan& run, const EffectivePlan& plan, const Group& group
   Real room[kChunk * kQuadratures + kNormalsAtOnce];
   Real ground_bits{};  // level 0's likelihood, which the state does not depend on
   std::size_t stop = 0;
-  std::size_t reported = 0;
 
   for (std::size_t first = 0; first < run.samples;) {
     const std::size_t end = chunk_end(run, first, stop);
@@ -64,15 +63,13 @@ void run_group(const RunPlan& run, const EffectivePlan& plan, const Group& group
       }
       sample = until;
       if (sample == run.stops[stop]) {
-        state.write(stop, StateWriter(run, group, stop));
+        const StateWriter writer(run, group, stop);
+        writer.is_for_mean_alone() ? state.write(stop, writer.mean()) : state.write(stop, writer);
         ++stop;
       }
     }
     store_record(run, group, first, end - first, chunk);
-    if (end - reported >= kSamplesPerReport || end == run.samples) {
-      report(group, static_cast<double>(end - reported));
-      reported = end;
-    }
+    report(group, static_cast<double>(end - first));
     first = end;
   }
   store_totals(run, group, state.record_sums(), kLn2 * ground_bits + state.log_likelihood());

@@ -59,28 +59,21 @@ inline void store_totals(const RunPlan& run, const Group& group, const Real* sum
 // Writes Hermitian matrices, one for each lane, from their entries with j <= k.
 class MatrixWriter {
  public:
-  // `matrices` is [row][place][size][size] and `sums` is [place][size][size]. Either may be null.
+  // `matrices` is [row][place][size][size], or null.
   QUDITSME_INLINE MatrixWriter(const Group& group, std::size_t size, std::size_t place,
-                               std::size_t places, double* matrices, double* sums)
+                               std::size_t places, double* matrices)
       : size_(size),
         count_(group.count),
         stride_(2 * size * size * places),
         first_(matrices == nullptr ? nullptr
-                                   : matrices + group.row * stride_ + 2 * size * size * place),
-        sums_(sums == nullptr ? nullptr : sums + 2 * size * size * place) {
-    Real lanes{};
-    for (std::size_t lane = 0; lane < kLanes; ++lane) lanes[lane] = static_cast<double>(lane);
-    in_use_ = lanes < static_cast<double>(count_) ? broadcast(1) : Real{};
-  }
+                                   : matrices + group.row * stride_ + 2 * size * size * place) {}
+
+  [[nodiscard]] bool is_wanted() const { return first_ != nullptr; }
 
   QUDITSME_INLINE void write(std::size_t j, std::size_t k, Pair entry) const {
+    if (!is_wanted()) return;
     const std::size_t upper = 2 * (j * size_ + k);
     const std::size_t lower = 2 * (k * size_ + j);
-    if (sums_ != nullptr) {
-      sums_[upper] += sum_of_lanes(in_use_ * entry.re);
-      if (j != k) sums_[upper + 1] += sum_of_lanes(in_use_ * entry.im);
-    }
-    if (first_ == nullptr) return;
     double parts[2][kLanes];
     store(parts[0], entry.re);
     store(parts[1], j == k ? Real{} : entry.im);
@@ -93,11 +86,34 @@ class MatrixWriter {
   }
 
  private:
-  Real in_use_{};
   std::size_t size_;
   std::size_t count_;
   std::size_t stride_;
   double* first_;
+};
+
+// Adds the entries of all lanes in use to sums[j][k].
+class SumWriter {
+ public:
+  QUDITSME_INLINE SumWriter(const Group& group, std::size_t size, double* sums)
+      : size_(size), sums_(sums) {
+    Real lanes{};
+    for (std::size_t lane = 0; lane < kLanes; ++lane) lanes[lane] = static_cast<double>(lane);
+    in_use_ = lanes < static_cast<double>(group.count) ? broadcast(1) : Real{};
+  }
+
+  [[nodiscard]] bool is_wanted() const { return sums_ != nullptr; }
+
+  // Only if it is wanted.
+  QUDITSME_INLINE void write(std::size_t j, std::size_t k, Pair entry) const {
+    double* sum = sums_ + 2 * (j * size_ + k);
+    sum[0] += sum_of_lanes(in_use_ * entry.re);
+    if (j != k) sum[1] += sum_of_lanes(in_use_ * entry.im);
+  }
+
+ private:
+  Real in_use_{};
+  std::size_t size_;
   double* sums_;
 };
 
@@ -105,18 +121,28 @@ class MatrixWriter {
 class StateWriter {
  public:
   QUDITSME_INLINE StateWriter(const RunPlan& run, const Group& group, std::size_t stop)
-      : saved_(group, run.levels, stop, run.save_count,
-               stop < run.save_count ? run.states : nullptr,
-               stop < run.save_count ? group.state_sums : nullptr),
-        final_(group, run.levels, 0, 1, stop + 1 == run.stop_count ? run.final_states : nullptr,
-               nullptr) {}
+      : mean_(group, run.levels,
+              stop < run.save_count && group.state_sums != nullptr
+                  ? group.state_sums + 2 * run.levels * run.levels * stop
+                  : nullptr),
+        saved_(group, run.levels, stop, run.save_count,
+               stop < run.save_count ? run.states : nullptr),
+        final_(group, run.levels, 0, 1, stop + 1 == run.stop_count ? run.final_states : nullptr) {}
+
+  // At most stops the mean alone wants it, and that writer needs no branch.
+  [[nodiscard]] bool is_for_mean_alone() const {
+    return mean_.is_wanted() && !saved_.is_wanted() && !final_.is_wanted();
+  }
+  [[nodiscard]] const SumWriter& mean() const { return mean_; }
 
   QUDITSME_INLINE void write(std::size_t j, std::size_t k, Pair entry) const {
+    if (mean_.is_wanted()) mean_.write(j, k, entry);
     saved_.write(j, k, entry);
     final_.write(j, k, entry);
   }
 
  private:
+  SumWriter mean_;
   MatrixWriter saved_;
   MatrixWriter final_;
 };
