@@ -3,6 +3,7 @@
 JAX sizes its thread pool when it first computes, so call these within ``on_cores``.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -79,16 +80,25 @@ def fastest(
     precision: str = "double",
     pure: bool = False,
 ) -> Runner:
-    """The scheme and layout that win a short trial on the first batch, at their best batch size."""
+    """The scheme and layout that win a short trial on the first batch, at their best batch size.
 
+    One that diverges over the whole run, as Euler's does for kets, gives way to the next scheme.
+    """
+
+    @functools.cache
     def seconds_each(batch: int, choice: tuple[str, str]) -> float:
         trial = runner(workload.shortened(300, 11), batch, *choice, precision, pure)
         return best_seconds(trial.run, 2) / batch
 
     choices = itertools.product(SCHEMES, LAYOUTS)
-    best = min(choices, key=lambda choice: seconds_each(batches[0], choice))
-    batch = min(batches, key=lambda batch: seconds_each(batch, best))
-    return runner(workload, batch, *best, precision, pure)
+    ranked = sorted(choices, key=functools.partial(seconds_each, batches[0]))
+    while ranked:
+        batch = min(batches, key=lambda size: seconds_each(size, ranked[0]))
+        best = runner(workload, batch, *ranked[0], precision, pure)
+        if np.isfinite(best.run().mean_states).all():
+            return best
+        ranked = [choice for choice in ranked if choice[0] != best.choice[0]]
+    raise RuntimeError("Every scheme of dynamiqs diverges on this workload.")
 
 
 def recorded(workload: Workload, trajectories: int, scheme: str, layout: str) -> Recorded:

@@ -40,7 +40,7 @@ def _conditioned_states(model: str) -> Iterator[Line]:
         count, problem = 32 if composite else 4000, experiment.problem_for(workload)
         options = {"dt": workload.dt * US, "times": workload.times * US, "model": model}
         seconds = best_seconds(
-            lambda: qs.solve_sme(*problem, trajectories=count, threads=1, **options)
+            lambda: qs.solve_sme(*problem, trajectories=count, threads=1, **options), 15
         )
         return seconds / count, own_error(workload, experiment.recorded(workload, 4, model))
 
@@ -122,15 +122,20 @@ def measure(folder: Path) -> list[str]:
         for axes, (title, (lines, xlabel, ylabel)) in zip(grid.flat, panels.items(), strict=False):
             markers = {name: itertools.cycle("os^") for name in COLOURS}
             for label, points in lines:
+                if not np.isfinite(points).all():
+                    raise RuntimeError(f"{title}: {label} gave {points}.")
                 library = label.split(",")[0]
                 style = {"color": COLOURS[library], "marker": next(markers[library])}
                 axes.loglog(*np.transpose(points), label=label, markersize=4, **style)
             axes.set(title=title, xlabel=xlabel, ylabel=ylabel)
-            axes.legend(fontsize="x-small")
+            # Room above the lines for the legend.
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, high * (high / low) ** 0.3)
+            axes.legend(fontsize="x-small", loc="upper center", ncols=2)
     return [
         "## Error against time",
         "Lower and further left is better. Trajectories are run with `dt` from 4 ns to 0.5 ns, the "
         "peers' master equations with tolerances from 1e-4 to 1e-8, and state diffusion and shots "
-        "with growing ensembles.",
+        "with growing ensembles. The lines for shots are scaled from one run's time and spread.",
         picture(figure, folder, "accuracy", "Error against time for each solver"),
     ]
