@@ -125,9 +125,7 @@ void test_records_do_not_depend_on_the_saves() {
       solve_sme(problem, {kDt, saves}, {3, 1}, {.records = records});
       return records;
     };
-    const std::vector<double> plain = draw({});
-    const std::vector<double> saved = draw({0, 511, 1021, 1531, 2043, 2599});
-    for (std::size_t i = 0; i < plain.size(); ++i) CHECK_NEAR(saved[i], plain[i], 1e-6);
+    check_close(draw({0, 511, 1021, 1531, 2043, 2599}), draw({}), 1e-6);
   }
 }
 
