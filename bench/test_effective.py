@@ -56,8 +56,10 @@ def test_speed_against_a_peer(choose_peer, target, benchmark, one_core, figures)
 def test_two_threads(benchmark, figures):
     benchmark.pedantic(ours, (2,), rounds=3)
     speedup = thread_speedup(ours, 2, rounds=41)
-    figures["effective trajectories on two threads"] = f"{speedup:.2f} times one"
-    assert speedup >= 1.8
+    figures["effective trajectories on two threads"] = (
+        f"{speedup.team:.2f} times one, where two independent runs give {speedup.machine:.2f}"
+    )
+    assert speedup.team >= 1.8
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -5,7 +5,9 @@ import os
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 
 def available_cores() -> list[int]:
@@ -49,18 +51,35 @@ def best_in_turns(*calls: Callable[[], object], rounds: int) -> list[float]:
     return [min(column) for column in zip(*timings, strict=True)]
 
 
-def thread_speedup(call: Callable[[int], object], threads: int, rounds: int) -> float:
-    """The speed of ``call(threads)`` over the mean speed of ``call(1)`` on each of the same cores.
+class Speedup(NamedTuple):
+    """Over the mean speed of one thread on each of the same cores."""
+
+    team: float
+    machine: float  # of independent one-thread runs side by side
+
+
+def thread_speedup(call: Callable[[int], object], threads: int, rounds: int) -> Speedup:
+    """The medians over the rounds, for ``call(threads)``.
 
     Other guests can slow one core of a shared machine for minutes, so no single core is the
-    standard. This is the median of the rounds.
+    standard.
     """
 
     def speed(count: int, first: int = 0) -> float:
         with on_cores(count, first):
             return 1 / best_seconds(lambda: call(count), 1)
 
-    return statistics.median(
-        speed(threads) / statistics.mean(speed(1, core) for core in range(threads))
-        for _ in range(rounds)
-    )
+    def speed_beside_others(core: int) -> float:
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, [core])
+        return 1 / best_seconds(lambda: call(1), 1)
+
+    def one_round() -> tuple[float, float]:
+        team = speed(threads)
+        one = statistics.mean(speed(1, core) for core in range(threads))
+        with ThreadPoolExecutor(threads) as pool:
+            apart = sum(pool.map(speed_beside_others, available_cores()[-threads:]))
+        return team / one, apart / one
+
+    ratios = [one_round() for _ in range(rounds)]
+    return Speedup(*map(statistics.median, zip(*ratios, strict=True)))

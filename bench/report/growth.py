@@ -64,7 +64,7 @@ def _with_threads(name: str, threads: int) -> float:
     if threads == 1:
         return 1
     count = 2 * SOLVERS[name][1] * threads
-    return thread_speedup(lambda team: _call(name, PROBLEM, count, team)(), threads, rounds=15)
+    return thread_speedup(lambda size: _call(name, PROBLEM, count, size)(), threads, 15).team
 
 
 def measure(folder: Path) -> list[str]:
