@@ -19,6 +19,7 @@ QUDITSME_INLINE Single radius(Words coarse, Words fine) {
   // Small integers are written into the mantissa of a power of two, which spares two conversions.
   const Single odd = bits_as<Single>((fine & 255) | 0x47000000) - (0x1p15F - 0x1p-9F);
   const Single scaled = to_single(coarse >> 1) + odd;
+  // `scaled` is u 2^31, and can be as small as 2^-9: the 9 keeps the exponent from going negative.
   const Words moved = bits_as<Words>(scaled) - (kRootHalf - (9 << 23));
   const Single exponent = (0x1p23F + 31 + 9) - bits_as<Single>((moved >> 23) | 0x4b000000);
   const auto mantissa = bits_as<Single>((moved & 0x007fffff) + kRootHalf);
@@ -71,29 +72,6 @@ void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::siz
   Block<Words> next_counters = counters(source, first / 4);
   Block<Words> next = philox_packed(next_counters, keys);
   // Philox runs one turn ahead, so that its multiplications overlap the roots and divisions.
-#if NV == 1
-  Single r0 = radius(next.word[0], next.word[1]), r1 = radius(next.word[2], next.word[3]);
-  Words a0 = next.word[1], a1 = next.word[3];
-  auto fin = [&] [[gnu::always_inline]] (Single r, Words w, double* place) {
-    Single pair[2];
-    turn(r, w, pair[0], pair[1]);
-    for (std::size_t k = 0; k < 2; ++k) {
-      Real low{}, high{};
-      widen(pair[k], low, high);
-      store(place + k * kLanes, low);
-      store(place + (k + 4) * kLanes, high);
-    }
-  };
-  for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
-    next_counters.word[0] += 2;
-    next = philox_packed(next_counters, keys);
-    fin(r0, a0, normals + done * kLanes);
-    fin(r1, a1, normals + (done + 2) * kLanes);
-    r0 = radius(next.word[0], next.word[1]), r1 = radius(next.word[2], next.word[3]);
-    a0 = next.word[1], a1 = next.word[3];
-  }
-  return;
-#endif
   for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
     const Block<Words> block = next;
     next_counters.word[0] += 2;
