@@ -1,5 +1,7 @@
 """The composite model on the paper's experiment, with the peers at 16 Fock states."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -62,12 +64,9 @@ def test_growth_with_the_cutoff(solver, power, one_core, figures):
     problem = (PROBLEM[0], paper_readout(300e-9), PROBLEM[2])
     options = {"model": "composite", "trajectories": 8 if power == 2 else 64, "times": [300e-9]}
 
-    def seconds_per_step(fock):
-        steps = solver(*problem, **options | {"trajectories": 1}, fock=fock).inner_steps
-        return best_seconds(lambda: solver(*problem, **options, fock=fock, threads=1), 1) / steps
-
-    # In turns, since a shared machine's pace drifts between one timing and the next.
-    seconds = np.min([[*map(seconds_per_step, cutoffs)] for _ in range(3)], axis=0)
+    steps = [solver(*problem, **options | {"trajectories": 1}, fock=n).inner_steps for n in cutoffs]
+    calls = [functools.partial(solver, *problem, **options, fock=n, threads=1) for n in cutoffs]
+    seconds = np.divide(best_in_turns(*calls, rounds=3), steps)
     exponent = np.polyfit(np.log(cutoffs), np.log(seconds), 1)[0]
     figures[f"time of a {solver.__name__} step, 16 to 96 Fock states"] = f"cutoff^{exponent:.2f}"
     # A fit to six timings is good to about a tenth.
