@@ -28,8 +28,10 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
     Pair logarithms[kMostLevels];
     logarithms[0] = Pair{};
     for (std::size_t j = 1; j < levels; ++j) {
+      CrossSum<2> cross;
+      cross.add(terms[j], whole);
       logarithms[j] = {kLn2 / 2 * log2_gain<2>(terms[j], y),
-                       kTurn * plan.turns_per_bit * add_cross<2>(Real{}, terms[j], whole)};
+                       kTurn * plan.turns_per_bit * cross.value()};
     }
     const DiagonalNoise& all = diffusion.diagonal;
     const std::size_t place = 2 * sample * levels;

@@ -5,6 +5,7 @@
 // its own, because likelihoods span thousands of decades and an unlikely level can come back.
 #pragma once
 
+#include "kernels/across_lanes.hpp"
 #include "kernels/level_terms.hpp"
 #include "kernels/math.hpp"
 
@@ -109,8 +110,8 @@ class EffectiveState {
                                const Visit& visit) {
     const LevelTerms* terms = plan_->terms + first * levels();
     Real bits[kRoom];
-    Real cross[kRoom];
-    for (std::size_t j = 1; j < levels(); ++j) bits[j] = cross[j] = Real{};
+    CrossSum<kQuadratures> cross[kRoom];
+    for (std::size_t j = 1; j < levels(); ++j) bits[j] = Real{};
     Real sums[kQuadratures]{};
     Real largest{};
     Real* gains = gains_;
@@ -121,7 +122,7 @@ class EffectiveState {
       for (std::size_t q = 0; q < kQuadratures; ++q) sums[q] += y[q];
       Real here{};
       for (std::size_t j = 1; j < levels(); ++j) {
-        cross[j] = add_cross<kQuadratures>(cross[j], terms[j], y);
+        cross[j].add(terms[j], y);
         const Real gain = log2_gain<kQuadratures>(terms[j], y);
         if (kRelaxes) {
           *gains++ = gain;
@@ -136,7 +137,7 @@ class EffectiveState {
     for (std::size_t q = 0; q < kQuadratures; ++q) record_sums_[q] += sums[q];
     for (std::size_t j = 1; j < levels(); ++j) {
       if (!kRelaxes) unjumped_[j] += bits[j];
-      turns_[j] += plan_->turns_per_bit * cross[j] - round(turns_[j]);
+      turns_[j] += plan_->turns_per_bit * cross[j].value() - round(turns_[j]);
     }
     return max_of_lanes(largest);
   }

@@ -31,6 +31,7 @@
 #pragma GCC diagnostic pop
 #if QUDITSME_LANES == 8
 #define QUDITSME_INTRINSIC(name) _mm512_##name
+#define QUDITSME_AVX512
 #elif QUDITSME_LANES == 4
 #define QUDITSME_INTRINSIC(name) _mm256_##name
 #else
@@ -61,6 +62,12 @@ QUDITSME_INLINE To bits_as(From from) {
 
 QUDITSME_INLINE Real broadcast(double value) { return value - Real{}; }
 
+QUDITSME_INLINE Bits lane_numbers() {
+  Bits numbers{};
+  for (std::size_t lane = 0; lane < kLanes; ++lane) numbers[lane] = lane;
+  return numbers;
+}
+
 QUDITSME_INLINE Real load(const double* from) {
   Real value;
   __builtin_memcpy(&value, from, sizeof value);
@@ -72,21 +79,6 @@ QUDITSME_INLINE void store(double* to, Real value) { __builtin_memcpy(to, &value
 QUDITSME_INLINE Real abs(Real x) { return bits_as<Real>(bits_as<Bits>(x) & ~(1ULL << 63)); }
 
 QUDITSME_INLINE std::size_t min(std::size_t a, std::size_t b) { return a < b ? a : b; }
-
-QUDITSME_INLINE double sum_of_lanes(Real x) {
-  if constexpr (kLanes == 1) return x[0];
-  // Even and odd lanes apart, which takes whole halves of the vector at once.
-  using Two [[gnu::vector_size(16)]] = double;
-  Two sum{x[0], x[1 % kLanes]};
-  for (std::size_t lane = 2; lane < kLanes; lane += 2) sum += Two{x[lane], x[lane + 1]};
-  return sum[0] + sum[1];
-}
-
-QUDITSME_INLINE double max_of_lanes(Real x) {
-  double most = x[0];
-  for (std::size_t lane = 1; lane < kLanes; ++lane) most = x[lane] > most ? x[lane] : most;
-  return most;
-}
 
 // The two halves of a product of 32-bit numbers.
 template <class Word>
@@ -169,14 +161,48 @@ QUDITSME_INLINE Product<std::uint64_t> multiply(std::uint64_t x, std::uint32_t f
   return {whole, whole >> 32};
 }
 
+// `late` is the one that is ready last. GCC finds AVX-512's single instruction only now and then.
+template <class Word>
+QUDITSME_INLINE Word xor_of_three(Word late, Word a, Word b) {
+#ifdef QUDITSME_AVX512
+  if constexpr (sizeof(Word) == sizeof(NativeBits)) {
+    return bits_as<Word>(_mm512_ternarylogic_epi32(
+        bits_as<NativeBits>(late), bits_as<NativeBits>(a), bits_as<NativeBits>(b), 0x96));
+  }
+#endif
+  return late ^ (a ^ b);
+}
+
 // The low and the high half of the lanes, in double precision.
 QUDITSME_INLINE void widen(Single x, Real& low, Real& high) {
+#ifdef QUDITSME_AVX512
+  // At this width GCC would move the lanes one at a time.
+  low = _mm512_cvtps_pd(_mm512_castps512_ps256(x));
+  high = _mm512_cvtps_pd(_mm512_extractf32x8_ps(x, 1));
+#else
   using Wide [[gnu::vector_size(16 * kLanes)]] = double;
   const Wide wide = __builtin_convertvector(x, Wide);
   for (std::size_t lane = 0; lane < kLanes; ++lane) {
     low[lane] = wide[lane];
     high[lane] = wide[kLanes + lane];
   }
+#endif
+}
+
+// The low 32 bits of each lane: `low`'s in the low half of the lanes, and `high`'s in the other.
+QUDITSME_INLINE Words narrow(Bits low, Bits high) {
+#ifdef QUDITSME_AVX512
+  const Words even{0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};
+  return bits_as<Words>(_mm512_permutex2var_epi32(
+      bits_as<NativeBits>(low), bits_as<NativeBits>(even), bits_as<NativeBits>(high)));
+#else
+  Words words{};
+  for (std::size_t lane = 0; lane < kLanes; ++lane) {
+    words[lane] = static_cast<std::uint32_t>(low[lane]);
+    words[kLanes + lane] = static_cast<std::uint32_t>(high[lane]);
+  }
+  return words;
+#endif
 }
 
 // A complex number in each lane.

@@ -13,12 +13,20 @@ QUDITSME_INLINE Real log2_gain(const LevelTerms& terms, const Real* y) {
   return kQuadratures == 1 ? gain : gain + terms.slope[1] * y[kQuadratures - 1];
 }
 
-// Adds y × slope to `sum`.
+// The sum of y × slope over samples. Its two terms are kept apart, so that neither waits.
 template <std::size_t kQuadratures>
-QUDITSME_INLINE Real add_cross(Real sum, const LevelTerms& terms, const Real* y) {
-  sum += terms.slope[1] * y[0];
-  return kQuadratures == 1 ? sum : sum - terms.slope[0] * y[kQuadratures - 1];
-}
+class CrossSum {
+ public:
+  QUDITSME_INLINE void add(const LevelTerms& terms, const Real* y) {
+    forwards_ += terms.slope[1] * y[0];
+    if constexpr (kQuadratures == 2) backwards_ += terms.slope[0] * y[1];
+  }
+  [[nodiscard]] QUDITSME_INLINE Real value() const { return forwards_ - backwards_; }
+
+ private:
+  Real forwards_{};
+  Real backwards_{};
+};
 
 }  // namespace
 }  // namespace quditsme::QUDITSME_ISA

@@ -1,5 +1,6 @@
 #include "kernels/liouvillian.hpp"
 
+#include "kernels/across_lanes.hpp"
 #include "kernels/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {

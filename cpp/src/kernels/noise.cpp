@@ -54,31 +54,43 @@ QUDITSME_INLINE void write_pair(Words coarse, Words fine, double* normals) {
   }
 }
 
+QUDITSME_INLINE void write_normals(const Block<Words>& block, double* normals) {
+  write_pair(block.word[0], block.word[1], normals);
+  write_pair(block.word[2], block.word[3], normals + 2 * kLanes);
+}
+
 // The low half of the lanes is one block of each trajectory, and the high half the next block.
 QUDITSME_INLINE Block<Words> counters(const NoiseSource& source, std::uint64_t block) {
+  const Bits trajectories = source.first_trajectory + lane_numbers();
+  const Block<Bits> low = counter(trajectories, source.stream, Bits{} + block);
+  const Block<Bits> high = counter(trajectories, source.stream, Bits{} + (block + 1));
   Block<Words> all;
-  for (std::size_t lane = 0; lane < 2 * kLanes; ++lane) {
-    const auto one =
-        counter(source.first_trajectory + lane % kLanes, source.stream, block + lane / kLanes);
-    for (std::size_t i = 0; i < 4; ++i) all.word[i][lane] = static_cast<std::uint32_t>(one.word[i]);
-  }
+  for (std::size_t i = 0; i < 4; ++i) all.word[i] = narrow(low.word[i], high.word[i]);
   return all;
 }
 
 // The counters must differ in their first word alone, so that part of Philox is the same for all.
 void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::size_t count,
-                        double* normals) {
+                        double* __restrict normals) {
+  constexpr std::size_t kStride = kNormalsAtOnce * kLanes;
   const RoundKeys<Words> keys(source.seed);
-  Block<Words> next_counters = counters(source, first / 4);
-  Block<Words> next = philox_packed(next_counters, keys);
+  Block<Words> place = counters(source, first / 4);
+  const auto next_blocks = [&]() __attribute__((always_inline)) {
+    PackedBlocks both{place, place};
+    both.second.word[0] += 2;
+    place.word[0] += 4;
+    return philox_packed(both, keys);
+  };
   // Philox runs one turn ahead, so that its multiplications overlap the roots and divisions.
-  for (std::size_t done = 0; done < count; done += kNormalsAtOnce) {
-    const Block<Words> block = next;
-    next_counters.word[0] += 2;
-    next = philox_packed(next_counters, keys);
-    write_pair(block.word[0], block.word[1], normals + done * kLanes);
-    write_pair(block.word[2], block.word[3], normals + (done + 2) * kLanes);
+  PackedBlocks next = next_blocks();
+  for (; count > 2 * kNormalsAtOnce; count -= 2 * kNormalsAtOnce, normals += 2 * kStride) {
+    const PackedBlocks blocks = next;
+    next = next_blocks();
+    write_normals(blocks.first, normals);
+    write_normals(blocks.second, normals + kStride);
   }
+  write_normals(next.first, normals);
+  if (count > kNormalsAtOnce) write_normals(next.second, normals + kStride);
 }
 
 }  // namespace

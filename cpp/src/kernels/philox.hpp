@@ -17,8 +17,8 @@ template <class Word>
 QUDITSME_INLINE Block<Word> philox_round(const Block<Word>& block, Word key_low, Word key_high) {
   const Product<Word> first = multiply(block.word[0], 0xD2511F53U);
   const Product<Word> second = multiply(block.word[2], 0xCD9E8D57U);
-  return {{second.high ^ (block.word[1] ^ key_low), second.low,
-           first.high ^ (block.word[3] ^ key_high), first.low}};
+  return {{xor_of_three(second.high, block.word[1], key_low), second.low,
+           xor_of_three(first.high, block.word[3], key_high), first.low}};
 }
 
 template <class Word>
@@ -44,13 +44,27 @@ QUDITSME_INLINE Block<Word> philox(Block<Word> block, const RoundKeys<Word>& key
   return block;
 }
 
-// With a block in each 32-bit lane. Every round moves each pair of words into the other's order.
-QUDITSME_INLINE Block<Words> philox_packed(const Block<Words>& block,
+// Two vectors with a block in each 32-bit lane. One alone would leave the processor waiting, since
+// each round needs the last.
+struct PackedBlocks {
+  Block<Words> first;
+  Block<Words> second;
+};
+
+// Every round moves each pair of words into the other's order.
+QUDITSME_INLINE PackedBlocks philox_packed(const PackedBlocks& blocks,
                                            const RoundKeys<Words>& keys) {
   const auto reorder = [](const Block<Words>& b) -> Block<Words> {
     return {{b.word[0], b.word[1], product_order(b.word[2]), product_order(b.word[3])}};
   };
-  return reorder(philox(reorder(block), keys));
+  Block<Words> first = reorder(blocks.first);
+  Block<Words> second = reorder(blocks.second);
+#pragma GCC unroll 10
+  for (int round = 0; round < keys.kRounds; ++round) {
+    first = philox_round(first, keys.low[round], keys.high[round]);
+    second = philox_round(second, keys.low[round], keys.high[round]);
+  }
+  return {reorder(first), reorder(second)};
 }
 
 // No two trajectories, streams or places in a stream share a counter. `index` is below 2^56.

@@ -15,15 +15,12 @@ class QuditDiffusion {
                  std::size_t fock)
       : normals_({run.seed, run.first_trajectory + group.row, Stream::unmonitored}),
         keys_(run.seed),
+        trajectories_(run.first_trajectory + group.row + lane_numbers()),
         plan_(&plan),
         ket_(ket),
         seed_(run.seed),
         levels_(run.levels),
-        fock_(fock) {
-    for (std::size_t lane = 0; lane < kLanes; ++lane) {
-      trajectories_[lane] = run.first_trajectory + group.row + lane;
-    }
-  }
+        fock_(fock) {}
 
   // Draws each lane's ket from the eigenvectors of the initial state.
   void start(const double* photon_weights) {
@@ -138,7 +135,7 @@ class QuditDiffusion {
 
   NormalStream normals_;
   RoundKeys<Bits> keys_;
-  Bits trajectories_{};
+  Bits trajectories_;
   Block<Bits> words_{};
   const DiffusionPlan* plan_;
   Pair* ket_;

@@ -1,5 +1,6 @@
 #include "kernels/stream.hpp"
 
+#include "kernels/across_lanes.hpp"
 #include "kernels/stream_joint.hpp"
 
 namespace quditsme::QUDITSME_ISA {

@@ -5,6 +5,7 @@
 // of its own, because likelihoods span thousands of decades and an unlikely level can come back.
 #pragma once
 
+#include "kernels/across_lanes.hpp"
 #include "kernels/math.hpp"
 #include "kernels/stream.hpp"
 

@@ -3,27 +3,46 @@
 // Inside a kernel a record is y = (V - offset) sqrt(dt), whose noise has unit variance.
 #pragma once
 
-#include "kernels/lanes.hpp"
+#include "kernels/across_lanes.hpp"
 #include "kernels/trajectory.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
+// What a kernel's record leaves out of the number at `place`, [sample][quadrature].
+QUDITSME_INLINE double offset_at(const RunPlan& run, std::size_t place) {
+  return run.offsets == nullptr ? 0 : run.offsets[place];
+}
+
+// The same for kLanes numbers from there on.
+QUDITSME_INLINE Real offsets_from(const RunPlan& run, std::size_t place) {
+  return run.offsets == nullptr ? Real{} : load(run.offsets + place);
+}
+
 // Fills y[sample - first][quadrature] from the given records. Spare lanes repeat the last row.
 inline void load_record(const RunPlan& run, const Group& group, std::size_t first,
-                        std::size_t count, Real* y) {
+                        std::size_t count, Real* __restrict y) {
   const double scale = __builtin_sqrt(run.dt);
-  const std::size_t start = first * run.quadratures;
   const double* rows[kLanes];
   for (std::size_t lane = 0; lane < kLanes; ++lane) {
     const std::size_t row = group.row + min(lane, group.count - 1);
-    rows[lane] = run.given_records + row * run.samples * run.quadratures + start;
+    rows[lane] = run.given_records + row * run.samples * run.quadratures;
   }
-  for (std::size_t i = 0; i < count * run.quadratures; ++i) {
+  std::size_t place = first * run.quadratures;
+  const std::size_t end = place + count * run.quadratures;
+  for (; place + kLanes <= end; place += kLanes, y += kLanes) {
+    const Real offsets = offsets_from(run, place);
+    Real square[kLanes];
+    for (std::size_t lane = 0; lane < kLanes; ++lane) {
+      square[lane] = scale * (load(rows[lane] + place) - offsets);
+    }
+    transpose(square);
+    for (std::size_t i = 0; i < kLanes; ++i) y[i] = square[i];
+  }
+  for (; place < end; ++place) {
     Real value{};
-#pragma GCC unroll 8
-    for (std::size_t lane = 0; lane < kLanes; ++lane) value[lane] = rows[lane][i];
-    y[i] = scale * (run.offsets == nullptr ? value : value - run.offsets[start + i]);
+    for (std::size_t lane = 0; lane < kLanes; ++lane) value[lane] = rows[lane][place];
+    *y++ = scale * (value - offset_at(run, place));
   }
 }
 
@@ -31,15 +50,24 @@ inline void store_record(const RunPlan& run, const Group& group, std::size_t fir
                          std::size_t count, const Real* y) {
   if (run.records == nullptr) return;
   const double scale = 1 / __builtin_sqrt(run.dt);
-  const std::size_t start = first * run.quadratures;
   const std::size_t stride = run.samples * run.quadratures;
-  double* rows = run.records + group.row * stride + start;
-  for (std::size_t i = 0; i < count * run.quadratures; ++i) {
-    const Real value = scale * y[i] + (run.offsets == nullptr ? 0 : run.offsets[start + i]);
+  double* __restrict rows = run.records + group.row * stride;
+  const std::size_t in_use = group.count;
+  std::size_t place = first * run.quadratures;
+  const std::size_t end = place + count * run.quadratures;
+  for (; place + kLanes <= end; place += kLanes, y += kLanes) {
+    const Real offsets = offsets_from(run, place);
+    Real square[kLanes];
+    for (std::size_t i = 0; i < kLanes; ++i) square[i] = y[i];
+    transpose(square);
 #pragma GCC unroll 8
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
-      if (lane < group.count) rows[lane * stride + i] = value[lane];
+      if (lane < in_use) store(rows + lane * stride + place, scale * square[lane] + offsets);
     }
+  }
+  for (; place < end; ++place) {
+    const Real value = scale * *y++ + offset_at(run, place);
+    for (std::size_t lane = 0; lane < in_use; ++lane) rows[lane * stride + place] = value[lane];
   }
 }
 
@@ -96,11 +124,7 @@ class MatrixWriter {
 class SumWriter {
  public:
   QUDITSME_INLINE SumWriter(const Group& group, std::size_t size, double* sums)
-      : size_(size), sums_(sums) {
-    Real lanes{};
-    for (std::size_t lane = 0; lane < kLanes; ++lane) lanes[lane] = static_cast<double>(lane);
-    in_use_ = lanes < static_cast<double>(group.count) ? broadcast(1) : Real{};
-  }
+      : in_use_(lane_numbers() < group.count ? broadcast(1) : Real{}), size_(size), sums_(sums) {}
 
   [[nodiscard]] bool is_wanted() const { return sums_ != nullptr; }
 
@@ -112,7 +136,7 @@ class SumWriter {
   }
 
  private:
-  Real in_use_{};
+  Real in_use_;
   std::size_t size_;
   double* sums_;
 };

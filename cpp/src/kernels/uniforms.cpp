@@ -9,8 +9,7 @@ void draw_levels(const NoiseSource& source, const double* starts, std::size_t le
   const std::size_t places = count / 4;
   const RoundKeys<Bits> keys(source.seed);
   const Bits trajectory = Bits{} + source.first_trajectory;
-  Bits lanes{};
-  for (std::size_t lane = 0; lane < kLanes; ++lane) lanes[lane] = lane;
+  const Bits lanes = lane_numbers();
   for (std::size_t done = 0; done < places; done += kLanes) {
     const Block<Bits> block = philox(counter(trajectory, source.stream, lanes + done), keys);
 #pragma GCC unroll 4
