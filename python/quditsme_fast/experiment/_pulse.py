@@ -106,7 +106,7 @@ class Pulse(Frozen):
         """The whole length in seconds."""
         return math.fsum(self.durations.tolist())
 
-    @property
+    @functools.cached_property
     def peak(self) -> float:
         """The size of the largest amplitude."""
         return float(np.abs(self.amplitudes).max())

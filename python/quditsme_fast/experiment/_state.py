@@ -1,5 +1,6 @@
 """The qudit's initial state, in any of the forms that users give it."""
 
+import sys
 from numbers import Integral
 from typing import Protocol
 
@@ -26,7 +27,9 @@ def density_matrix(state: object, levels: int) -> ComplexArray:
     """The density matrix of a level's index, a ket or a density matrix."""
     if isinstance(state, Integral) or (isinstance(state, np.ndarray) and state.ndim == 0):
         level = _checks.integer("state", state, least=0, most=levels - 1)
-        return np.diag(np.arange(levels) == level).astype(np.complex128)
+        projector = np.zeros((levels, levels), np.complex128)
+        projector[level, level] = 1
+        return projector
     array = _checks.complex_array("state", state.full() if hasattr(state, "full") else state)
     if array.ndim == 0:
         raise _checks.wrong_type("state", state, "a level's index, a ket or a density matrix")
@@ -42,10 +45,10 @@ def density_matrix(state: object, levels: int) -> ComplexArray:
 
 def _from_ket(ket: ComplexArray) -> ComplexArray:
     largest = np.abs(ket).max()
-    if largest < np.finfo(float).tiny:
+    if largest < sys.float_info.min:
         raise ValueError("state is a ket of zeros, which cannot be normalised.")
     ket = ket / largest
-    matrix: ComplexArray = np.outer(ket, ket.conj()) / np.vdot(ket, ket).real
+    matrix: ComplexArray = ket[:, None] * ket.conj() / np.vdot(ket, ket).real
     return matrix
 
 

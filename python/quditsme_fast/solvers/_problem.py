@@ -21,6 +21,8 @@ MAX_LIFETIMES = 1e6
 # Beyond this, rounding swamps the phases that the field gives to the qudit.
 MAX_PHOTONS = 1e9
 
+_WORRYING_JUMP_ERROR = 0.01
+
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
@@ -120,13 +122,15 @@ def _checked_drives(drives: object, device: Device) -> tuple[Drive, ...]:
 def warn_if_jumps_are_frequent(problem: Problem, dt: float) -> None:
     """The effective model moves the field at once after a jump, and jumps only between samples."""
     device = problem.device
-    if problem.model == "composite" or not device.transition_rates.any():
+    lag = max(1 / (2 * math.pi * device.kappa), dt)
+    # The sum of all rates bounds any level's, which spares most calls the search below.
+    if problem.model == "composite" or device.transition_rates.sum() * lag <= _WORRYING_JUMP_ERROR:
         return
     occupied = problem.state.diagonal().real > 0
     for _ in range(device.levels - 1):
         occupied |= occupied @ (device.transition_rates > 0)
     fastest = np.max(device.transition_rates.sum(axis=1)[occupied])
-    if (error := fastest * max(1 / (2 * math.pi * device.kappa), dt)) > 0.01:
+    if (error := fastest * lag) > _WORRYING_JUMP_ERROR:
         warn_accuracy(
             f"A level's t1 of {si(1 / fastest, 's', 3)} is not long against the resonator's "
             f"lifetime or dt, so records and conditioned states err by about {error:.2g}; the mean "

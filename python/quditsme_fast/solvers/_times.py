@@ -35,9 +35,11 @@ def times_on_grid(times: object, duration: float, dt: float) -> tuple[RealArray,
     """The times, and how many samples lie before each."""
     if times is None:
         samples = round(duration / dt)
-        places = np.linspace(0, samples, min(samples, _DEFAULT_INTERVALS) + 1)
-        saves = np.rint(places).astype(np.int64)
-        return np.append(saves[:-1] * dt, duration), saves
+        intervals = min(samples, _DEFAULT_INTERVALS)
+        places = np.rint(np.arange(intervals + 1.0) * (samples / intervals))
+        array = places * dt
+        array[-1] = duration
+        return array, places.astype(np.int64)
     array = checked_times(times, duration)
     saves = np.rint(array / dt).astype(np.int64)
     if (between := np.abs(array / dt - saves) > 1e-6).any():
