@@ -75,11 +75,13 @@ def test_tables_match_stepping_shot_by_shot(geometry, dt):
     np.testing.assert_allclose(stepped.iq, expected, rtol=1e-10)
 
 
-def test_a_long_pulse_keeps_the_tables_stable():
+# The longer records are past the size at which shots share their jump-free signal.
+@pytest.mark.parametrize("samples", [3300, 33_000])
+def test_a_long_pulse_keeps_the_tables_stable(samples):
     # exp(κT/2) is 1e1200, which a forward table of the ring-over could not hold.
     device, readout = paper_device(t1=200 * us, t2=None), paper_readout(330 * us, 200 * MHz)
-    weights = np.linspace(1, 2, 3300)
-    options = {"shots": 200, "weights": weights, "dt": 100 * ns, "seed": 3}
+    weights = np.linspace(1, 2, samples)
+    options = {"shots": 200, "weights": weights, "dt": 330 * us / samples, "seed": 3}
     tabled = qs.sample_shots(device, readout, 2, **options)
     stepped = qs.sample_shots(device, readout, 2, keep="records", **options)
     np.testing.assert_allclose(tabled.iq, stepped.iq, rtol=0, atol=400)

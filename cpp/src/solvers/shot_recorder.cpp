@@ -10,6 +10,9 @@ namespace {
 
 constexpr std::size_t kBlock = 4 * Normals::kGranule;
 constexpr std::size_t kCellsPerBeat = 1 << 14;
+constexpr std::size_t kValuesPerBeat = 64 * kBlock;
+// This bounds a thread's memory, at 256 kB for each level.
+constexpr std::size_t kLongestKeptSignal = 1 << 15;
 
 }  // namespace
 
@@ -31,6 +34,7 @@ Recorder::Recorder(const Device& device, const Readout& readout, const ShotGrid&
       offset_gain_(record_offset_gain(device, readout) / grid.dt()),
       white_deviation_(1 / std::sqrt(grid.dt())),
       thermal_deviation_(std::sqrt(device.n_thermal / 2)),
+      jump_free_signals_(device.levels()),
       white_(seed, Stream::record, kBlock),
       thermal_(seed, Stream::thermal, kBlock) {
   for (std::size_t j = 0; j < device.levels(); ++j) {
@@ -53,22 +57,7 @@ inline Complex Recorder::advance(const NoisyStep& step, Complex drive, Complex& 
   return integral;
 }
 
-inline void Recorder::write_sample(std::size_t sample, Complex signal, double* record) {
-  Complex value = signal.real() + white_deviation_ * white_.next();
-  record[sample * quadratures_] = value.real();
-  if (quadratures_ == 2) {
-    value.imag(signal.imag() + white_deviation_ * white_.next());
-    record[2 * sample + 1] = value.imag();
-  }
-  const Complex* kernel = grid_->kernel(sample);
-  for (std::size_t w = 0; w < sums_.size(); ++w) sums_[w] += kernel[w] * value;
-}
-
-void Recorder::record(const Path& path, std::uint64_t shot, double* record, double* points,
-                      const Heartbeat& heartbeat) {
-  white_.restart(shot);
-  thermal_.restart(shot);
-  sums_.assign(grid_->weights(), 0);
+void Recorder::write_signal(const Path& path, double* record, const Heartbeat& heartbeat) {
   const std::vector<Cell>& cells = grid_->cells();
   Complex field = thermal_deviation_ > 0 ? thermal_normal() : 0;
   Complex signal;
@@ -87,10 +76,55 @@ void Recorder::record(const Path& path, std::uint64_t shot, double* record, doub
     integral += advance(steps_[level].over(std::max(0.0, cell.length - done)), cell.drive, field);
     signal += gain_ * integral + offset_gain_ * cell.drive * cell.length;
     if (c + 1 == cells.size() || cells[c + 1].sample != cell.sample) {
-      write_sample(cell.sample, signal, record);
+      record[cell.sample * quadratures_] = signal.real();
+      if (quadratures_ == 2) record[2 * cell.sample + 1] = signal.imag();
       signal = 0;
     }
     if ((c + 1) % kCellsPerBeat == 0) heartbeat.beat(heartbeat.context, 0);
+  }
+}
+
+const double* Recorder::signal_of(const Path& path, std::span<double> record,
+                                  const Heartbeat& heartbeat) {
+  if (!path.jumps.empty() || thermal_deviation_ > 0 || record.size() > kLongestKeptSignal) {
+    write_signal(path, record.data(), heartbeat);
+    return record.data();
+  }
+  std::vector<double>& kept = jump_free_signals_[path.initial];
+  if (kept.empty()) {
+    kept.resize(record.size());
+    write_signal(path, kept.data(), heartbeat);
+  }
+  return kept.data();
+}
+
+void Recorder::integrate(const double* record, std::size_t first, std::size_t last) {
+  for (std::size_t w = 0; w < sums_.size(); ++w) {
+    Complex sum = sums_[w];
+    for (std::size_t n = first; n < last; ++n) {
+      const Complex value =
+          quadratures_ == 2 ? Complex{record[2 * n], record[2 * n + 1]} : record[n];
+      sum += grid_->kernel(n)[w] * value;
+    }
+    sums_[w] = sum;
+  }
+}
+
+void Recorder::record(const Path& path, std::uint64_t shot, double* record, double* points,
+                      const Heartbeat& heartbeat) {
+  white_.restart(shot);
+  thermal_.restart(shot);
+  sums_.assign(grid_->weights(), 0);
+  const std::size_t length = grid_->samples() * quadratures_;
+  const double* signal = signal_of(path, {record, length}, heartbeat);
+  for (std::size_t start = 0; start < length; start += kBlock) {
+    const std::size_t end = std::min(start + kBlock, length);
+    const double* noise = white_.next_block();
+    for (std::size_t i = start; i < end; ++i) {
+      record[i] = signal[i] + white_deviation_ * noise[i - start];
+    }
+    integrate(record, start / quadratures_, end / quadratures_);
+    if (end % kValuesPerBeat == 0) heartbeat.beat(heartbeat.context, 0);
   }
   for (std::size_t w = 0; w < sums_.size(); ++w) {
     points[w * quadratures_] = sums_[w].real() * grid_->dt();

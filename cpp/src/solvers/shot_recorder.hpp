@@ -32,7 +32,12 @@ class Recorder {
   Complex thermal_normal();
   // Moves the field on, and returns its integral.
   Complex advance(const NoisyStep& step, Complex drive, Complex& field);
-  void write_sample(std::size_t sample, Complex signal, double* record);
+  // The record without its white noise.
+  void write_signal(const Path& path, double* record, const Heartbeat& heartbeat);
+  // The same, from an earlier shot where that had it too. It may be written into `record`.
+  const double* signal_of(const Path& path, std::span<double> record, const Heartbeat& heartbeat);
+  // Adds the samples from `first` up to `last` to the sums.
+  void integrate(const double* record, std::size_t first, std::size_t last);
 
   const ShotGrid* grid_;
   std::size_t quadratures_;
@@ -40,7 +45,8 @@ class Recorder {
   Complex offset_gain_;
   double white_deviation_;
   double thermal_deviation_;
-  std::vector<StepCache<NoisyStep>> steps_;  // [level]
+  std::vector<StepCache<NoisyStep>> steps_;             // [level]
+  std::vector<std::vector<double>> jump_free_signals_;  // [level], or empty until needed
   Normals white_;
   Normals thermal_;
   std::vector<Complex> sums_;  // [weight]

@@ -12,8 +12,9 @@
 namespace quditsme {
 namespace {
 
-constexpr double kSecondsPerSample = 2e-8;
-constexpr std::size_t kSamplesPerTask = 20'000;
+constexpr double kSecondsPerSample = 1e-8;
+// A task finds each level's jump-free signal once, so it should hold many shots.
+constexpr std::size_t kSamplesPerTask = 200'000;
 
 // One call of sample_shots, checked.
 struct ShotRun {
