@@ -1,10 +1,9 @@
 // Prints the nanoseconds that the kernels' generator takes for one normal number.
 // It is linked with the core, and QUDITSME_ISA names the instruction set.
-#include <algorithm>
 #include <array>
-#include <chrono>
 #include <iostream>
 
+#include "best_time.hpp"
 #include "kernels/noise.hpp"
 
 #ifndef QUDITSME_ISA
@@ -16,14 +15,11 @@ int main() {
   constexpr std::size_t kBatch = 240;
   constexpr std::size_t kBatches = 2000;
   alignas(64) std::array<double, kBatch * kMostLanes> normals{};
-  std::chrono::duration<double, std::nano> best = std::chrono::hours(1);
-  for (int round = 0; round < 400; ++round) {
-    const auto start = std::chrono::steady_clock::now();
+  const double time = best_nanoseconds([&] {
     for (std::size_t batch = 0; batch < kBatches; ++batch) {
       QUDITSME_ISA::draw_normals({1, 0, Stream::record}, batch * kBatch, kBatch, normals.data());
     }
-    best = std::min<decltype(best)>(best, std::chrono::steady_clock::now() - start);
-  }
+  });
   const std::size_t drawn = kBatch * kBatches * QUDITSME_ISA::lane_count();
-  std::cout << best.count() / static_cast<double>(drawn) << '\n';
+  std::cout << time / static_cast<double>(drawn) << '\n';
 }

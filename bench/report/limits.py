@@ -10,11 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from unittest import mock
 
-import numpy as np
-
 import quditsme_fast as qs
 from harness.experiment import PROBLEM, STEPS
-from harness.timing import best_in_turns, best_seconds, on_cores
+from harness.timing import best_in_turns, on_cores
 from quditsme_fast import _core
 from support.process import run_python
 
@@ -22,6 +20,7 @@ from .contests import our_filter, ours, race
 from .page import duration, ratio, table
 
 BENCH = Path(__file__).parents[1]
+CORE_SOURCES = BENCH.parent / "cpp" / "src"
 # Where scripts/bench has built the core.
 CORE = BENCH.parent / "build" / "package" / "libquditsme.a"
 
@@ -41,24 +40,19 @@ def kernel_seconds() -> dict[str, float]:
     return steps | {"Shots, a shot": shot}
 
 
-def _seconds_per_normal() -> float:
-    options = [f"-DQUDITSME_ISA={_core.instruction_set()}", f"-I{BENCH.parent / 'cpp' / 'src'}"]
+def _seconds_printed_by(source: str, *options: str | Path) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        program = Path(folder) / "noise_speed"
-        compiler = [os.environ.get("CXX", "c++"), "-std=c++20", "-O2", *options]
-        subprocess.run([*compiler, BENCH / "noise_speed.cpp", CORE, "-o", program], check=True)
+        program = Path(folder) / "program"
+        compiler = [os.environ.get("CXX", "c++"), "-std=c++20", "-O3", f"-I{CORE_SOURCES}"]
+        subprocess.run([*compiler, BENCH / source, *options, "-o", program], check=True)
         return 1e-9 * float(subprocess.check_output([program]))
-
-
-def _seconds_per_multiply_add() -> float:
-    """A large product of matrices runs close to the core's peak."""
-    matrix = np.random.default_rng(1).random((1500, 1500))
-    return best_seconds(lambda: matrix @ matrix, 20) / len(matrix) ** 3
 
 
 def _limits() -> dict[str, tuple[str, float]]:
     """The work that each kernel cannot avoid on this experiment, counted from its method."""
-    normal, multiply_add = _seconds_per_normal(), _seconds_per_multiply_add()
+    isa = f"-DQUDITSME_ISA={_core.instruction_set()}"
+    normal = _seconds_printed_by("noise_speed.cpp", isa, CORE)
+    multiply_add = _seconds_printed_by("arithmetic_peak.cpp", "-march=native", "-ffp-contract=fast")
     fock = qs.solve_sme(*PROBLEM, model="composite", trajectories=1).fock
 
     def noise(count: int) -> tuple[str, float]:
