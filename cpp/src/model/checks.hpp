@@ -1,25 +1,12 @@
-// Refusal of bad input.
+// Checks of input that the solvers share.
 #pragma once
 
 #include <span>
-#include <sstream>
-#include <stdexcept>
 
 #include "quditsme/experiment.hpp"
+#include "run/refusal.hpp"
 
 namespace quditsme {
-
-template <class... Parts>
-[[noreturn]] void refuse(const Parts&... parts) {
-  std::ostringstream message;
-  (message << ... << parts);  // NOLINT(*-pointer-decay)
-  throw std::invalid_argument(message.str());
-}
-
-template <class... Parts>
-void require(bool condition, const Parts&... parts) {
-  if (!condition) refuse(parts...);
-}
 
 // An output is either not wanted or of the right size.
 template <class T>

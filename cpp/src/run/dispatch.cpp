@@ -5,8 +5,8 @@
 #include <string_view>
 
 #include "kernels/noise.hpp"
-#include "model/checks.hpp"
 #include "quditsme/runtime.hpp"
+#include "run/refusal.hpp"
 
 namespace quditsme {
 namespace {

@@ -12,8 +12,8 @@
 #include <omp.h>
 #endif
 
-#include "model/checks.hpp"
 #include "run/core_claims.hpp"
+#include "run/refusal.hpp"
 
 namespace quditsme {
 namespace {
