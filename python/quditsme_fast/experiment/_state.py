@@ -48,7 +48,7 @@ def _from_ket(ket: ComplexArray) -> ComplexArray:
     if largest < sys.float_info.min:
         raise ValueError("state is a ket of zeros, which cannot be normalised.")
     ket = ket / largest
-    matrix: ComplexArray = ket[:, None] * ket.conj() / np.vdot(ket, ket).real
+    matrix: ComplexArray = np.outer(ket, ket.conj()) / np.vdot(ket, ket).real
     return matrix
 
 

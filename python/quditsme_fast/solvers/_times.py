@@ -36,6 +36,7 @@ def times_on_grid(times: object, duration: float, dt: float) -> tuple[RealArray,
     if times is None:
         samples = round(duration / dt)
         intervals = min(samples, _DEFAULT_INTERVALS)
+        # np.linspace and np.append would add 5 % to a call for one trajectory.
         places = np.rint(np.arange(intervals + 1.0) * (samples / intervals))
         array = places * dt
         array[-1] = duration
