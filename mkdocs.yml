@@ -18,6 +18,8 @@ nav:
       - paper.md
   - Laboratory:
       - measured-data.md
+      - calibrating.md
+      - fits.md
       - reading-files.md
       - measured-qutrits.md
       - instruments.md
