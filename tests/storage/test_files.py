@@ -83,7 +83,7 @@ def test_a_file_cut_short_is_refused(path, share):
     ("name", "value", "message"),
     [
         ("format", "another", "not saved by quditsme_fast"),
-        ("format_version", 2, "version 2, newer.*Upgrade"),
+        ("format_version", 99, "version 99, newer.*Upgrade"),
         ("format_version", "one", "is damaged"),
         ("kind", "Hologram", "'Hologram'.*Upgrade"),
         ("inputs", "{", "is damaged"),

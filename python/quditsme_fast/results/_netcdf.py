@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     import xarray
 
 FORMAT = "quditsme_fast"
-FORMAT_VERSION = 1
+# The newest that this release reads. A file has the lowest version that can hold it.
+FORMAT_VERSION = 2
 
 # HDF5 has no checksum for text, and can hang on a damaged heap. So a checksum of the whole file
 # follows its end, where other readers ignore it, and those that edit the file cut it off.
@@ -27,11 +28,11 @@ _MOST_SEALED_BYTES = 2**28
 _CHUNK_BYTES = 2**18
 
 
-def header(kind: str, library_version: str) -> dict[str, str | int]:
+def header(kind: str, library_version: str, version: int = 1) -> dict[str, str | int]:
     """The attributes that say what a file is."""
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "library_version": library_version,
         "kind": kind,
     }

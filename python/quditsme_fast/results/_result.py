@@ -56,6 +56,9 @@ class Result:
     # Properties that the Dataset shows too, where they are available. They are not read back.
     derived: ClassVar[Mapping[str, Layout]] = {}
 
+    # A kind raises this when it gains something that earlier releases would refuse or misread.
+    _format_version: ClassVar[int] = 1
+
     def __init_subclass__(cls) -> None:
         KINDS.setdefault(cls.__name__, cls)
 
@@ -86,7 +89,7 @@ class Result:
                 for name, layout, array in self.variables()
             },
             attrs={
-                **_netcdf.header(type(self).__name__, __version__),
+                **_netcdf.header(type(self).__name__, __version__, self._version_needed()),
                 "inputs": _codec.dumps(self.inputs),
                 "fields": _codec.dumps(self._other_fields()),
             },
@@ -100,6 +103,11 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF4 file that ``qs.load`` reads. It appears whole, or not at all."""
         _netcdf.write(self.to_xarray(), path)
+
+    def _version_needed(self) -> int:
+        values = (getattr(self, field.name) for field in dataclasses.fields(self))
+        nested = [value._version_needed() for value in values if isinstance(value, Result)]
+        return max([self._format_version, *nested])
 
     def _other_fields(self) -> dict[str, Any]:
         others: dict[str, Any] = {}
