@@ -3,13 +3,12 @@
 import dataclasses
 import json
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyWarning
+from .._errors import held_warnings
 from ..experiment import Device, Drive, Pulse, Readout
 
 _INPUTS = {kind.__name__: kind for kind in (Device, Pulse, Readout, Drive)}
@@ -22,9 +21,8 @@ def dumps(value: object) -> str:
 
 def loads(text: str) -> Any:
     """The value that ``dumps`` wrote."""
-    with warnings.catch_warnings():
-        # Doubts about the inputs were raised when they were first made.
-        warnings.simplefilter("ignore", AccuracyWarning)
+    # Doubts about the inputs were raised when they were first made.
+    with held_warnings():
         return _decode(json.loads(text))
 
 

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import os
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import _core
-from ..._errors import AccuracyWarning
+from ..._errors import held_warnings
 from ..._format import si, summary
 from ...results import Result, Trajectories
 from ...sweeps import sweep
@@ -176,8 +175,7 @@ def _with_states(experiment: Experiment, result: Trajectories) -> Trajectories:
         arguments["records"] = np.atleast_2d(arguments["records"])[:_SAMPLE_TRAJECTORIES]
     else:
         arguments.update(seed=result.seed, trajectories=min(len(result.iq), _SAMPLE_TRAJECTORIES))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # The whole run has said it already.
+    with held_warnings():  # The whole run has said it already.
         few: Trajectories = experiment.solver(experiment.device, experiment.readout, **arguments)
     return few
 

@@ -1,14 +1,13 @@
 """The initial level of whole records, by their likelihood under the model."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._errors import AccuracyWarning, warn_accuracy
+from ..._errors import held_warnings, warn_accuracy
 from ..._format import numbers, summary
 from ..._progress import Progress, progress_bar
 from ..._typing import IntArray, RealArray
@@ -99,11 +98,7 @@ def classify_records(
     shares = None if prior is None else _shots.checked_shares("prior", prior, device.levels)
     log_likelihood = np.empty((len(source), device.levels))
     done = 0
-    with (
-        warnings.catch_warnings(record=True) as doubts,
-        progress_bar(progress, "classify_records") as report,
-    ):
-        warnings.simplefilter("always", AccuracyWarning)
+    with held_warnings() as doubts, progress_bar(progress, "classify_records") as report:
         for chunk in source.chunks():
             # The highest level decays fastest, so its warning says the most.
             for level in reversed(range(device.levels)):
@@ -114,8 +109,8 @@ def classify_records(
             if report:
                 report(done / len(source))
     # Every chunk and level raises the same doubts, with other numbers after their first words.
-    for message in {str(doubt.message)[:12]: doubt.message for doubt in doubts[::-1]}.values():
-        warn_accuracy(str(message))
+    for message in {doubt[:12]: doubt for doubt in doubts[::-1]}.values():
+        warn_accuracy(message)
     return RecordLevels(
         inputs={"device": device, "readout": readout, "dt": dt, "prior": shares},
         probabilities=_shots.posterior(log_likelihood, shares),
