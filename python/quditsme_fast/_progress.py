@@ -1,8 +1,8 @@
 """A progress bar for long work: shown in a terminal or a notebook, and silent in a pipe."""
 
+import importlib.util
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -20,11 +20,9 @@ def _someone_is_watching() -> bool:
 
 
 def _open_bar(label: str, fraction: float) -> Any:
-    with warnings.catch_warnings():
-        # Without ipywidgets tqdm draws text in a notebook, which needs no warning.
-        warnings.simplefilter("ignore")
-        from tqdm.auto import tqdm
-
+    # In a notebook without ipywidgets, tqdm.auto would warn before it fell back on text.
+    has_widgets = importlib.util.find_spec("ipywidgets") is not None
+    tqdm = importlib.import_module("tqdm.auto" if has_widgets else "tqdm").tqdm
     layout = "{l_bar}{bar}| {remaining} left"
     return tqdm(total=1.0, initial=fraction, desc=label, bar_format=layout, leave=False)
 

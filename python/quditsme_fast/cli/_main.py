@@ -40,13 +40,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every console has µ and χ.
     options = _parser().parse_args(arguments)
-    with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
-        try:
-            return int(options.execute(options) or 0)
-        except (ValueError, TypeError, OSError, MemoryError, OverflowError) as error:
-            print(f"quditsme: error: {error}", file=sys.stderr)
-            return BAD_INPUT
-        except KeyboardInterrupt:
-            print("quditsme: interrupted", file=sys.stderr)
-            return INTERRUPTED
+    usual, warnings.showwarning = warnings.showwarning, _show_warning
+    try:
+        return int(options.execute(options) or 0)
+    except (ValueError, TypeError, OSError, MemoryError, OverflowError) as error:
+        # Python's own MemoryError has no text.
+        print(f"quditsme: error: {str(error) or 'The memory ran out.'}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("quditsme: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        warnings.showwarning = usual
