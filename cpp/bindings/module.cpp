@@ -1,9 +1,27 @@
 #include <pybind11/stl.h>
 
+#include <new>
+
 #include "convert.hpp"
+
+namespace {
+
+// pybind11's own message for this is "std::bad_alloc".
+void explain_exhausted_memory(std::exception_ptr error) {  // NOLINT(*-value-param)
+  try {
+    if (error) std::rethrow_exception(error);
+  } catch (const std::bad_alloc&) {
+    PyErr_SetString(PyExc_MemoryError,
+                    "The memory that this process may use ran out while the run built its tables. "
+                    "Use fewer samples (a larger dt), levels, weights or threads, or free memory.");
+  }
+}
+
+}  // namespace
 
 PYBIND11_MODULE(_core, module) {
   using namespace quditsme;
+  pybind11::register_local_exception_translator(explain_exhausted_memory);
   module.def("instruction_set", &instruction_set);
   module.def("available_instruction_sets", &available_instruction_sets);
   module.def("default_threads", &default_threads);

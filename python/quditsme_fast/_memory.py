@@ -1,9 +1,10 @@
 """Refusal of outputs that cannot fit in memory, before any is allocated."""
 
+import contextlib
 import functools
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,33 @@ from numpy.typing import NDArray
 
 from ._format import si
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+_OWN_GROUPS = Path("/proc/self/cgroup")
 
 
 @functools.cache
 def memory_limit() -> float:
-    """The bytes of memory in this machine or, if less, in this container."""
+    """The bytes of memory in this machine or, if less, in this container or batch job."""
     try:
         limit = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     except (AttributeError, ValueError, OSError):
         limit = math.inf
-    for path in _CONTAINER_LIMITS:
-        try:
-            limit = min(limit, float(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
+    for path in _limit_files():
+        with contextlib.suppress(OSError, ValueError):
+            limit = min(limit, float(path.read_text()))
     return limit
+
+
+def _limit_files() -> Iterator[Path]:
+    """Linux kills a process that passes the limit of its control group, or of any above that."""
+    groups = {Path()}
+    with contextlib.suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            group = Path(line.partition(":/")[2])
+            groups |= {group, *group.parents}
+    for group in groups:
+        yield _CONTROL_GROUPS / group / "memory.max"
+        yield _CONTROL_GROUPS / "memory" / group / "memory.limit_in_bytes"
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
@@ -49,4 +61,10 @@ def allocate(
     largest = max(sizes, key=sizes.__getitem__)
     what = f"This run, with {largest} of shape {layouts[largest][0]},"
     require_memory(sum(sizes.values()) + extra, what, remedy)
-    return {name: np.empty(shape, kind) for name, (shape, kind) in layouts.items()}
+    try:
+        return {name: np.empty(shape, kind) for name, (shape, kind) in layouts.items()}
+    except MemoryError:
+        size = si(sum(sizes.values()), "B", 3)
+        raise MemoryError(
+            f"{what} needs {size}, more than this process may use. {remedy}"
+        ) from None
