@@ -72,6 +72,25 @@ def test_a_file_too_large_to_seal_still_checks_its_arrays(path, result, monkeypa
         qs.load(path)
 
 
+@pytest.mark.parametrize("unsealed", ["large", "edited"])
+@pytest.mark.parametrize("kind", ["result", "sweep"])
+def test_a_file_without_a_seal_still_checks_its_inputs(path, result, kind, unsealed, monkeypatch):
+    if unsealed == "large":
+        monkeypatch.setattr(_netcdf, "_MOST_SEALED_BYTES", 0)
+    if kind == "sweep":
+        setup = (result.inputs["device"], result.inputs["readout"])
+        qs.save_sweep(qs.sweep(qs.pointer_states, *setup, {"eta": [0.1]}, threads=1), path)
+    else:
+        result.save(path)
+    if unsealed == "edited":
+        with h5py.File(path, "r+") as file:
+            file.attrs["note"] = "cooldown 3"
+    qs.load(path)
+    path.write_bytes(path.read_bytes().replace(b'"kappa": 2700000.0', b'"kappa": 3700000.0'))
+    with pytest.raises(ValueError, match="record of the inputs has changed"):
+        qs.load(path)
+
+
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.99])
 def test_a_file_cut_short_is_refused(path, share):
     os.truncate(path, int(share * path.stat().st_size))
@@ -94,6 +113,7 @@ def test_a_file_cut_short_is_refused(path, share):
 def test_foreign_and_newer_files_are_refused(path, name, value, message):
     with h5py.File(path, "r+") as file:
         file.attrs[name] = value
+        del file.attrs["inputs_crc32"]  # The first release wrote none.
     with pytest.raises(ValueError, match=message):
         qs.load(path)
 

@@ -26,6 +26,9 @@ _SEAL_BYTES = len(_SEAL) + 8
 # A larger file is read in parts, and relies on the checksum of each chunk.
 _MOST_SEALED_BYTES = 2**28
 _CHUNK_BYTES = 2**18
+# These attributes have a checksum of their own, which large and edited files keep.
+_CHECKED_ATTRIBUTES = ("inputs", "fields", "seed")
+_CHECKSUM = "inputs_crc32"
 
 
 def header(kind: str, library_version: str, version: int = 1) -> dict[str, str | int]:
@@ -64,6 +67,7 @@ def creating(
         options = layout(array.shape, array.dtype)
         chunks = {"chunksizes": options.pop("chunks")} if options else {}
         encoding[name] = {"_FillValue": None, **options, **chunks}
+    dataset = dataset.assign_attrs({_CHECKSUM: _checksum(dataset)})
     with _atomic.replacing(path) as raw:
         with h5netcdf.File(raw, "w") as file:
             dataset.dump_to_store(H5NetCDFStore(file), encoding=encoding)
@@ -77,6 +81,11 @@ def write(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
     """Write a Dataset atomically."""
     with creating(dataset, path):
         pass
+
+
+def _checksum(dataset: "xarray.Dataset") -> str:
+    text = "\n".join(str(dataset.attrs.get(name, "")) for name in _CHECKED_ATTRIBUTES)
+    return f"{zlib.crc32(text.encode(errors='replace')):08x}"
 
 
 def _seal(file: BinaryIO, size: int) -> bytes:
@@ -131,6 +140,8 @@ def open_lazily(path: Path) -> "xarray.Dataset":
             f"has format version {version}, newer than the {FORMAT_VERSION} that this release "
             "reads. Upgrade quditsme_fast"
         )
+    elif _CHECKSUM in dataset.attrs and str(dataset.attrs.pop(_CHECKSUM)) != _checksum(dataset):
+        fault = "is damaged: its record of the inputs has changed since it was saved"
     else:
         return dataset
     dataset.close()
