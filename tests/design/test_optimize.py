@@ -113,6 +113,7 @@ def test_a_limit_on_residual_photons_is_kept():
         optimize(device, readout, {"detuning": (0, 1 * MHz)}, max_residual_photons=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:detuning=.* is far from every shift")
 def test_bounds_far_from_the_resonator_warn():
     with pytest.warns(qs.AccuracyWarning, match="measured from the resonator"):
         optimize(QUBIT, paper_readout(), {"detuning": (6.7e9, 6.8e9)})

@@ -63,6 +63,7 @@ def decades(low, high):
     eta=st.sampled_from([0, 1e-12, 0.1, 0.5]),
     seed=st.integers(0, 1000),
 )
+@pytest.mark.filterwarnings("ignore:.*(is in radians|, write ):quditsme_fast.AccuracyWarning")
 def test_any_scales_give_states(
     solve, levels, kappa, shift, photons, lifetimes, samples, t1, eta, seed
 ):

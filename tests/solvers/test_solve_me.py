@@ -42,6 +42,7 @@ def test_the_papers_experiment_matches_qutip():
     ],
     ids=["fast jumps", "equal rates", "wide shifts", "narrow", "broad"],
 )
+@pytest.mark.filterwarnings("ignore:kappa is 1 Hz")
 def test_extreme_rates_match_qutip(changes):
     device, readout = paper_device(t2=None, **changes), paper_readout(100 * ns, MHz)
     assert_matches_qutip(device, readout, RHO0, [1e-6 * ns, 33 * ns, 100 * ns], fock=11)

@@ -12,6 +12,7 @@ from .._typing import ComplexArray, RealArray
 from ..experiment import Device, Pulse, Readout
 from ..experiment._device import require_linear
 from ..solvers._problem import check_experiment
+from ..solvers._slips import check_duration
 
 MAX_STEPS = 10_000
 _EMPTY = 1e-6
@@ -47,7 +48,7 @@ def emptying_pulse(
         return dataclasses.replace(readout, pulse=pulse)
 
     idle = extended(np.zeros(count, complex))
-    check_experiment(device, idle)
+    check_duration(device, idle.pulse.duration, "")
     responses = step_responses(device, readout.detuning, duration, count)
     tail = np.linalg.lstsq(responses, -_final_fields(device, idle), rcond=1e-13)[0]
     if np.abs(tail).max() > _checks.MAX_FREQUENCY:

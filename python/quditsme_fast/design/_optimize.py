@@ -12,6 +12,7 @@ from .._format import si
 from .._progress import Progress, progress_bar
 from ..experiment import Device, Readout
 from ..experiment._device import require_linear
+from ..solvers._times import sample_count
 from ._assess import assess
 from ._landscape import Landscape
 from ._optimum import Optimum
@@ -76,7 +77,7 @@ def optimize(
         _checks.choice("weights", weights, NAMED_WEIGHTS),
         dt,
     )
-    _check_pulse(readout, landscape.vary, dt)
+    _check_pulse(device, readout, landscape.vary, dt)
     # A bad argument of the final assessment should not wait for the search.
     shots, seed = _checks.integer("shots", shots, least=1, most=MAX_SHOTS), _checks.seed(seed)
     preparation_matrix(preparation_error, device.levels)
@@ -106,11 +107,11 @@ def optimize(
     return Optimum(inputs={**assessment.inputs, **asked}, readout=found, assessment=assessment)
 
 
-def _check_pulse(readout: Readout, vary: Vary, dt: float) -> None:
+def _check_pulse(device: Device, readout: Readout, vary: Vary, dt: float) -> None:
     if readout.pulse.peak == 0 and not vary.shape:
         raise ValueError("The readout's pulse is zero throughout. Give it any amplitude to scale.")
     longest = readout.pulse.scaled(duration=vary.duration[1]) if vary.duration else readout.pulse
-    _core.sample_count(dataclasses.replace(readout, pulse=longest), dt)
+    sample_count(device, dataclasses.replace(readout, pulse=longest), dt)
 
 
 def _why_infeasible(landscape: Landscape, nearest: Readout) -> str:

@@ -8,6 +8,7 @@ from .._typing import ComplexArray, SignalArray
 from ..experiment import Device, Readout
 from ..experiment._device import require_linear
 from ..solvers._problem import check_experiment
+from ..solvers._times import sample_count
 
 NAMED_WEIGHTS = ("matched", "constant")
 MAX_WEIGHTS = 64
@@ -47,7 +48,7 @@ class Integration:
         require_linear(device, what)
         self.device, self.readout = device, readout
         self.dt = _checks.positive("dt", dt)
-        self.samples = _core.sample_count(readout, self.dt)
+        self.samples = sample_count(device, readout, self.dt)
         self.weights: str | ComplexArray
         self.shape: tuple[int, ...]
         if weights is None or isinstance(weights, str):

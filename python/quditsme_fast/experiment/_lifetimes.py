@@ -74,7 +74,7 @@ def dephasing_rates(name: str, times: Lifetimes, transitions: RealArray) -> Real
         if 1 / time < relaxation[j, k] * (1 - _ROUNDING):
             raise ValueError(
                 f"t2={si(time, 's')} for ({j}, {k}) is beyond the limit that t1 sets. "
-                f"It can be at most {si(1 / relaxation[j, k], 's')}."
+                f"It can be at most {si(1 / relaxation[j, k], 's', 11)}."
             )
         rates[j, k] = rates[k, j] = max(0.0, 1 / time - relaxation[j, k])
 

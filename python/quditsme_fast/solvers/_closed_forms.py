@@ -14,7 +14,7 @@ from ..experiment._device import require_linear
 from ..experiment._state import State
 from ..results import PointerStates
 from ._problem import check_experiment, make_problem
-from ._times import checked_times
+from ._times import checked_times, sample_count
 
 
 def steady_state(device: Device, amplitude: ArrayLike, detuning: ArrayLike) -> ComplexArray:
@@ -46,7 +46,7 @@ def pointer_states(
     """
     check_experiment(device, readout)
     require_linear(device, "pointer_states")
-    at = checked_times(times, readout.pulse.duration)
+    at = checked_times(times, device, readout)
     shape = (len(at), device.levels, device.levels)
     rates = dict.fromkeys(("dephasing_rate", "measurement_rate", "stark_shift"), (shape, float))
     arrays = allocate({"alpha": (shape[:2], complex), **rates}, "Ask for fewer times.")
@@ -62,7 +62,7 @@ def mean_records(device: Device, readout: Readout, *, dt: float = 1e-9) -> Signa
     check_experiment(device, readout)
     require_linear(device, "mean_records")
     dt = _checks.positive("dt", dt)
-    shape = (device.levels, _core.sample_count(readout, dt))
+    shape = (device.levels, sample_count(device, readout, dt))
     arrays = allocate({"records": (shape, complex if readout.heterodyne else float)}, "Raise dt.")
     _core.mean_records(device, readout, dt, arrays)
     return arrays["records"]
@@ -76,9 +76,14 @@ def composite_state(
     It is ``Σ ρ_jk |j⟩⟨k| ⊗ |α_j⟩⟨α_k| / ⟨α_k|α_j⟩``, which is exact without T1, Kerr and thermal
     photons. The result is ``[time, j * fock + n, k * fock + m]``, for ``fock`` photon numbers.
     """
-    problem = make_problem(device, readout, state, "effective")
+    problem = make_problem(device, readout, state)
+    if problem.model != "effective" or device.transition_rates.any():
+        raise ValueError(
+            "composite_state has no closed form with t1, kerr or n_thermal. Use solve_me with "
+            "model='composite' and keep='joint'."
+        )
     fock = _checks.integer("fock", fock, least=1)
-    at = checked_times(times, readout.pulse.duration)
+    at = checked_times(times, device, readout)
     size = device.levels * fock
     arrays = allocate({"states": ((len(at), size, size), complex)}, "Ask for fewer times.")
     _core.composite_state(problem, at, fock, arrays)

@@ -7,7 +7,7 @@ from .._memory import allocate
 from ..results import Trajectories
 from . import _fock_space
 from ._problem import Problem, warn_if_jumps_are_frequent
-from ._times import times_on_grid
+from ._times import sample_count, times_on_grid
 
 MAX_TRAJECTORIES = 2**36
 _KEEPS = ("states", "records", *_fock_space.RESONATOR_KEEPS)
@@ -21,7 +21,7 @@ class Ensemble:
     ) -> None:
         self.solver = solver
         self.dt = _checks.positive("dt", dt)
-        self.samples = _core.sample_count(problem.readout, self.dt)
+        self.samples = sample_count(problem.device, problem.readout, self.dt)
         self.times, self.saves = times_on_grid(times, problem.readout.pulse.duration, self.dt)
         self.keep = _checks.keep(keep, (*_KEEPS, "kets") if solver == "solve_sse" else _KEEPS)
         self.problem = _fock_space.settled(problem, solver, self.keep)
@@ -46,7 +46,7 @@ class Ensemble:
         per_level = 40 + (16 * levels if self.solver == "solve_sse" else 0)
         tables = per_level * self.samples * levels + 64 * len(self.times) * levels**2
         arrays = allocate(layouts, "Run fewer trajectories or times, or keep less.", extra=tables)
-        warn_if_jumps_are_frequent(self.problem, self.dt)
+        warn_if_jumps_are_frequent(self.problem, self.dt, self.solver)
         return arrays
 
     def result(

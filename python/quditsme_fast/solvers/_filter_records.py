@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._errors import warn_accuracy
+from .._format import si
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from .._typing import RealArray
@@ -14,8 +15,10 @@ from ..experiment import Device, Drive, Readout
 from ..experiment._state import State
 from ..results import Trajectories
 from ._ensemble import Ensemble
-from ._problem import make_problem
+from ._problem import Problem, make_problem
 from ._record_scale import warn_if_misscaled
+
+_MOST_RADIANS = 0.35
 
 
 def filter_records(
@@ -52,7 +55,7 @@ def filter_records(
         )
     warn_if_misscaled(quadratures, run.dt)
     if run.problem.model == "composite":
-        _warn_if_coarse(device, readout, run.dt)
+        _warn_if_coarse(run.problem, run.dt)
     return run.result(arrays, report, None)
 
 
@@ -78,12 +81,16 @@ def _as_quadratures(records: object, run: Ensemble) -> RealArray:
     return np.ascontiguousarray(array, kind).view(float).reshape(*array.shape, -1)
 
 
-def _warn_if_coarse(device: Device, readout: Readout, dt: float) -> None:
+def _warn_if_coarse(problem: Problem, dt: float) -> None:
     """The composite filter takes the record to be level within a sample."""
-    linewidths = np.hypot(device.kappa / 2, device.chi - readout.detuning)
-    if (radians := 2 * np.pi * linewidths.max() * dt) > 0.35:
-        warn_accuracy(
-            f"The field changes by {radians:.2g} radians within dt={dt:g}, which the composite "
-            "filter does not resolve. Sample more finely, or use model='effective', which is exact "
-            "at any dt."
-        )
+    device = problem.device
+    rate = 2 * np.pi * np.hypot(device.kappa / 2, device.chi - problem.readout.detuning).max()
+    if rate * dt <= _MOST_RADIANS:
+        return
+    finest = si(0.99 * _MOST_RADIANS / rate, "s", 3)
+    is_plain = not (device.kerr or device.n_thermal or device.t1 or problem.drives or problem.fock)
+    warn_accuracy(
+        f"The field changes by {rate * dt:.2g} radians within dt={dt:g}, which the composite "
+        f"filter does not resolve. Sample more finely, with a dt under {finest}"
+        + (", or use model='effective', which is exact at any dt." if is_plain else ".")
+    )

@@ -69,7 +69,11 @@ def finish(problem: Problem, report: "_core.FockReport", arrays: dict[str, Any])
     if frame is not None and problem.fock is None:
         _undo_displacement(arrays, frame, report.size, problem.device.levels)
     if report.truncation > WORRYING_TRUNCATION:
-        remedy = "Raise fock, or pass fock=None." if problem.fock else "Pass a larger fock."
+        remedy = "Raise fock, or pass fock=None."
+        if problem.fock is None:
+            # A given cutoff counts from the vacuum, and the automatic one from the mean field.
+            field = math.sqrt(_core.peak_photons(problem.device, problem.readout))
+            remedy = f"Pass fock={math.ceil((field + math.sqrt(2 * report.size)) ** 2)}."
         warn_accuracy(
             f"The Fock space is too small: with fock={report.size}, the top state held up to "
             f"{report.truncation:.2g} of the population, and the result errs by at least that. "

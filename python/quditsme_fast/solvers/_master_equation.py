@@ -46,7 +46,7 @@ def solve_me(
         progress: Whether to show a bar. ``"auto"`` does so for long work that somebody can see.
     """
     problem = make_problem(device, readout, state, model, drives, fock)
-    at = checked_times(times, readout.pulse.duration)
+    at = checked_times(times, device, readout)
     keep = _checks.keep(keep, _fock_space.RESONATOR_KEEPS)
     problem = _fock_space.settled(problem, "solve_me", keep)
     always = {

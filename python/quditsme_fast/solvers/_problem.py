@@ -13,11 +13,10 @@ from .._format import si
 from .._typing import ComplexArray
 from ..experiment import Device, Drive, Readout
 from ..experiment._state import density_matrix
+from ._slips import warn_of_drive_slips, warn_of_slips
 
 MODELS = ("auto", "effective", "composite", "paper")
 
-# No readout is this long, but one typed in the wrong unit is.
-MAX_LIFETIMES = 1e6
 # Beyond this, rounding swamps the phases that the field gives to the qudit.
 MAX_PHOTONS = 1e9
 
@@ -43,16 +42,11 @@ class Problem:
 
 
 def check_experiment(device: object, readout: object) -> None:
-    """Refuse a device and readout that do not belong together, and warn near ``n_crit``."""
+    """Refuse a device and readout that do not belong together, and warn of doubtful ones."""
     device = _checks.instance("device", device, Device)
     readout = _checks.instance("readout", readout, Readout)
     duration = readout.pulse.duration
-    if (lifetimes := 2 * math.pi * device.kappa * duration) > MAX_LIFETIMES:
-        raise ValueError(
-            f"The pulse's duration={duration:g} s is {lifetimes:.2g} lifetimes of the resonator, "
-            f"above the limit of {MAX_LIFETIMES:.0e}. Durations are in seconds: for {duration:g} "
-            f"µs, write {duration:g} * us."
-        )
+    warn_of_slips(device, readout)
     most_photons = (readout.pulse.peak * min(2 / device.kappa, 2 * math.pi * duration)) ** 2
     n_crit = math.inf if device.n_crit is None else device.n_crit
     if most_photons + device.n_thermal <= min(MAX_PHOTONS, n_crit / 2):
@@ -116,10 +110,11 @@ def _checked_drives(drives: object, device: Device) -> tuple[Drive, ...]:
                 f"drives has the transition {drive.transition}, but the device's levels are 0 to "
                 f"{device.levels - 1}."
             )
+        warn_of_drive_slips(device, drive)
     return checked
 
 
-def warn_if_jumps_are_frequent(problem: Problem, dt: float) -> None:
+def warn_if_jumps_are_frequent(problem: Problem, dt: float, solver: str) -> None:
     """The effective model moves the field at once after a jump, and jumps only between samples."""
     device = problem.device
     lag = max(1 / (2 * math.pi * device.kappa), dt)
@@ -131,8 +126,9 @@ def warn_if_jumps_are_frequent(problem: Problem, dt: float) -> None:
         occupied |= occupied @ (device.transition_rates > 0)
     fastest = np.max(device.transition_rates.sum(axis=1)[occupied])
     if (error := fastest * lag) > _WORRYING_JUMP_ERROR:
+        or_shots = "" if solver == "filter_records" else ", nor has sample_shots"
         warn_accuracy(
             f"A level's t1 of {si(1 / fastest, 's', 3)} is not long against the resonator's "
             f"lifetime or dt, so records and conditioned states err by about {error:.2g}; the mean "
-            "state stays exact. Use model='composite', or sample_shots for exact shots."
+            f"state stays exact. {solver} with model='composite' has no such error{or_shots}."
         )

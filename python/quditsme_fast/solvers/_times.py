@@ -1,18 +1,37 @@
-"""The times at which states are saved."""
+"""The samples of a run, and the times at which states are saved."""
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _core
 from .._format import si
 from .._typing import IntArray, RealArray
+from ..experiment import Device, Readout
+from ._slips import check_duration
 
 _DEFAULT_INTERVALS = 100
+_MOST_SAMPLES = 20_000_000
 
 
-def checked_times(times: object, duration: float) -> RealArray:
-    """Increasing times within the run; by default 101, from its start to its end."""
+def sample_count(device: Device, readout: Readout, dt: float) -> int:
+    """How many samples the pulse lasts. Samples of microseconds show that a long run is meant."""
+    duration = readout.pulse.duration
+    if duration > _MOST_SAMPLES * dt:
+        check_duration(device, duration, f"A record holds up to {_MOST_SAMPLES:,} samples of dt.")
+    elif dt >= 1e-3:
+        check_duration(device, duration, "", meant=True)
+    return _core.sample_count(readout, dt)
+
+
+def checked_times(times: object, device: Device, readout: Readout) -> RealArray:
+    """Increasing times within a run that has no samples; by default 101, from start to end."""
+    duration = readout.pulse.duration
+    check_duration(device, duration, "If you mean it, pass times.", meant=times is not None)
     if times is None:
         return np.linspace(0, duration, _DEFAULT_INTERVALS + 1)
+    return _increasing_times(times, duration)
+
+
+def _increasing_times(times: object, duration: float) -> RealArray:
     array = np.atleast_1d(_checks.real_array("times", times))
     if array.ndim != 1 or not array.size:
         raise ValueError(f"times has shape {array.shape}, but must list at least one time.")
@@ -41,13 +60,13 @@ def times_on_grid(times: object, duration: float, dt: float) -> tuple[RealArray,
         array = places * dt
         array[-1] = duration
         return array, places.astype(np.int64)
-    array = checked_times(times, duration)
+    array = _increasing_times(times, duration)
     saves = np.rint(array / dt).astype(np.int64)
     if (between := np.abs(array / dt - saves) > 1e-6).any():
         index = between.argmax()
         raise ValueError(
             f"times[{index}]={array[index]:.9g} is not a multiple of dt={dt:g}. The nearest is "
-            f"{saves[index] * dt:.9g}; np.round(times / dt) * dt moves all of them."
+            f"{saves[index] * dt:.15g}; np.unique(np.round(times / dt)) * dt moves all of them."
         )
     if (np.diff(saves) == 0).any():
         raise ValueError(f"times has two entries at the same multiple of dt={dt:g}.")

@@ -12,6 +12,7 @@ from ..experiment import Device, Readout
 from ..experiment._state import State
 from ..solvers._problem import make_problem, warn_if_jumps_are_frequent
 from ..solvers._record_scale import warn_if_misscaled
+from ..solvers._times import sample_count
 from ._digitizer import Calibrated, Digitizer, as_digitizer
 
 # Enough samples to judge the size of their noise.
@@ -68,6 +69,7 @@ class Filter:
                 f"and n_thermal={device.n_thermal:g}. Set both to 0, or use filter_records."
             )
         self._dt = _checks.positive("dt", dt)
+        sample_count(device, readout, self._dt)
         self._heterodyne = readout.heterodyne
         self._digitizer = None if calibration is None else as_digitizer(calibration, readout)
         self._noise_judged = False
@@ -78,7 +80,7 @@ class Filter:
             None if confidence is None else _checks.real("confidence", confidence),
             _checks.choice("watch", watch, ("initial", "current")) == "initial",
         )
-        warn_if_jumps_are_frequent(problem, self._dt)
+        warn_if_jumps_are_frequent(problem, self._dt, "filter_records")
 
     def update(self, samples: ArrayLike) -> Decision | None:
         """Take in the next samples, and return the ``decision`` so far.
