@@ -4,6 +4,7 @@ The models read only the JSON file, and share no code with the package.
 """
 
 import dataclasses
+import functools
 import itertools
 import json
 
@@ -30,6 +31,9 @@ def majority(bits, levels):
     return votes.argmax(axis=0)
 
 
+# Each model gives the levels that the instrument assigns, and its complex results [pair, shot].
+
+
 def on_quantum_machines(settings, records, levels):
     angle = 2 * np.pi * FREQUENCY * np.arange(records.shape[1]) * ns
     ports = records * np.exp(1j * angle)
@@ -43,11 +47,13 @@ def on_quantum_machines(settings, records, levels):
         cosine, sine = (np.repeat(part[:, 0], part[:, 1].astype(int)) for part in (cosine, sine))
         return 2**-12 * volts @ (cosine * np.cos(angle) + sine * np.sin(angle))
 
-    bits = [
-        demodulate(f"{pair}_out1", ports.real) + demodulate(f"{pair}_out2", ports.imag) > threshold
-        for pair, threshold in settings["thresholds"].items()
-    ]
-    return majority(bits, levels)
+    bits, results = [], []
+    for pair, threshold in settings["thresholds"].items():
+        i = demodulate(f"{pair}_out1", ports.real) + demodulate(f"{pair}_out2", ports.imag)
+        q = demodulate(f"{pair}_out1", ports.imag) - demodulate(f"{pair}_out2", ports.real)
+        bits.append(i > threshold)
+        results.append(i + 1j * q)
+    return majority(bits, levels), np.array(results[: levels - 1])
 
 
 def on_zurich_instruments(settings, records, levels):
@@ -56,37 +62,42 @@ def on_zurich_instruments(settings, records, levels):
     signal = records * np.exp(2j * np.pi * FREQUENCY * np.arange(records.shape[1]) / 2e9)
     weights = np.array([nodes[f"weights/{i}/wave"] for i in range(levels - 1)]) @ [1, 1j]
     assert np.abs(weights).max() <= 1
-    sums = [0, *(weights @ signal.T).real]
+    results = weights @ signal.T
+    sums = [0, *results.real]
     index = sum(
         (sums[k] - sums[j] > nodes[f"thresholds/{bit}/value"]) << bit
         for bit, (j, k) in enumerate(itertools.combinations(range(levels), 2))
     )
-    return np.array(nodes["assignmentvec"])[index]
+    return np.array(nodes["assignmentvec"])[index], results
 
 
 def on_qblox(settings, records, levels):
-    bits = []
+    bits, results = [], []
     for sequencer in settings.values():
         paths = {each["index"]: each["data"] for each in sequencer["weights"].values()}
         assert np.abs([paths[0], paths[1]]).max() <= 1
+        path0, path1 = records.real @ paths[0], records.imag @ paths[1]
         angle = np.deg2rad(360 - sequencer["thresholded_acq_rotation"])
-        turned = np.cos(angle) * records.real @ paths[0] + np.sin(angle) * records.imag @ paths[1]
+        turned = np.cos(angle) * path0 + np.sin(angle) * path1
         bits.append(turned >= sequencer["thresholded_acq_threshold"])
-    return majority(bits, levels)
+        results.append(path0 + 1j * path1)
+    return majority(bits, levels), np.array(results)
 
 
 def on_qick(settings, records, levels):
     # The counts before the buffer, which halves them and rounds down even with default weights.
     counts = np.round((records + 0.5 + 0.5j) * 2**16 / 32766)
     i, q = counts.real.astype(int), counts.imag.astype(int)
-    bits = []
+    bits, results = [], []
     for channel in settings.values():
         weights = np.array(channel["weights"])
         assert np.abs(weights).max() <= 32766
-        total = ((i * weights[:, 0] - q * weights[:, 1]) >> 16).sum(axis=1)
-        bits.append(total / channel["length"] > channel["threshold"])
+        real = ((i * weights[:, 0] - q * weights[:, 1]) >> 16).sum(axis=1)
+        imaginary = ((i * weights[:, 1] + q * weights[:, 0]) >> 16).sum(axis=1)
+        bits.append(real / channel["length"] > channel["threshold"])
+        results.append((real + 1j * imaginary) / channel["length"])
         assert abs(channel["summed_threshold"] - channel["threshold"] * channel["length"]) <= 0.5
-    return majority(bits, levels)
+    return majority(bits, levels), np.array(results)
 
 
 # The model, the converter's interval, the gain, and the export's own arguments.
@@ -130,7 +141,7 @@ def test_the_instrument_gets_the_predicted_fidelity(instrument, case, tmp_path):
             device, readout, level, shots=SHOTS, dt=dt, seed=level, keep="records"
         )
         signal = gain * np.exp(1j * turn) * shots.records
-        assigned = apply(settings, offset + (signal.conj() if conjugated else signal), levels)
+        assigned, _ = apply(settings, offset + (signal.conj() if conjugated else signal), levels)
         found.append(np.bincount(assigned, minlength=levels) / SHOTS)
     error = np.sqrt((result.assignment * (1 - result.assignment) + 1 / SHOTS) / SHOTS)
     assert (np.abs(found - result.assignment) < 4.5 * error).all()
@@ -138,6 +149,18 @@ def test_the_instrument_gets_the_predicted_fidelity(instrument, case, tmp_path):
     assert np.trace(found) / levels == pytest.approx(result.fidelity, abs=4 * spread)
     # Far from both chance and certainty, where a wrong convention would not show.
     assert 0.75 < result.fidelity < 0.99
+
+
+@pytest.mark.parametrize("levels", [2, 3, 4])
+def test_laboneq_gets_the_numbers_that_the_nodes_must_hold(levels):
+    # It uploads kernels and thresholds unchanged, as scripts/check-laboneq shows.
+    device = qs.Device(np.arange(4) * 2 * MHz, 6 * MHz)
+    settings = export("zurich_instruments", device, levels=levels).settings
+    nodes, given = settings["qudit"], settings["laboneq"]
+    waves = [nodes[f"weights/{i}/wave"] for i in range(levels - 1)]
+    np.testing.assert_array_equal(given["kernels"], waves)
+    pairs = levels * (levels - 1) // 2
+    assert given["thresholds"] == [nodes[f"thresholds/{i}/value"] for i in range(pairs)]
 
 
 def test_on_a_fine_grid_the_prediction_is_that_of_assess():
@@ -221,3 +244,169 @@ def test_what_an_instrument_cannot_do_is_refused(instrument, changes, words):
 def test_too_few_counts_for_qick_warn():
     with pytest.warns(qs.AccuracyWarning, match="whole count"):
         export("qick", calibration=qs.Digitizer(3e-4))
+
+
+PREPARED = np.repeat(range(3), 1500)
+
+
+@functools.cache
+def records_of_each_level(dt, readout=READOUT, device=DEVICE):
+    options = {"shots": len(PREPARED) // 3, "dt": dt, "keep": "records"}
+    runs = [qs.sample_shots(device, readout, level, seed=level, **options) for level in range(3)]
+    return np.vstack([run.records for run in runs])
+
+
+def calibrated(instrument, **options):
+    digitizer = qs.Digitizer(INSTRUMENTS[instrument][2], phase=0.5)
+    return export(instrument, **{"calibration": digitizer, "shots": 20_000} | options)
+
+
+def run(result, tmp_path, *, gain=1.0, phase=0.0, offset=0):
+    """The levels and results ``[shot, pair]`` on an instrument unlike its calibration."""
+    apply, dt, unit, _ = INSTRUMENTS[result.instrument]
+    result.write_json(tmp_path / "weights.json")
+    settings = json.loads((tmp_path / "weights.json").read_text())["settings"]
+    records = records_of_each_level(dt, result.inputs["readout"], result.inputs["device"])
+    signal = unit * gain * np.exp(1j * (0.5 + phase)) * records
+    assigned, results = apply(settings, signal + unit * offset, 3)
+    return assigned, results.T
+
+
+def real_results(instrument, results):
+    return (results.real + results.imag) / np.sqrt(2) if instrument == "qblox" else results.real
+
+
+def four_errors(fidelity):
+    return 4 * np.sqrt(fidelity * (1 - fidelity) / len(PREPARED))
+
+
+@pytest.mark.parametrize("instrument", INSTRUMENTS)
+@pytest.mark.parametrize("kind", ["complex", "real", "real and inverted"])
+def test_measured_shots_mend_a_wrong_gain_phase_and_offset(instrument, kind, tmp_path):
+    wrong = {"gain": -np.sqrt(2) if "inverted" in kind else np.sqrt(2), "offset": 3e4 - 4e4j}
+    if kind == "complex":
+        # A Qblox path sees one quadrature, so it can undo a half turn but not a quarter.
+        wrong["phase"] = np.pi if instrument == "qblox" else 2.1
+    first = calibrated(instrument)
+    assigned, results = run(first, tmp_path, **wrong)
+    assert np.mean(assigned == PREPARED) < first.fidelity - 0.1
+
+    given = results if kind == "complex" else real_results(instrument, results)
+    fitted = first.fit_thresholds(given, PREPARED)
+    assigned, _ = run(fitted, tmp_path, **wrong)
+    fidelity = np.mean(assigned == PREPARED)
+    assert fidelity == pytest.approx(first.fidelity, abs=four_errors(first.fidelity))
+    assert fidelity == pytest.approx(fitted.measured_fidelity, abs=four_errors(fidelity) / 4)
+    # The jumps of 3% of shots widen the clusters a little.
+    np.testing.assert_allclose(fitted.measured_snr, first.snr, rtol=0.12)
+    if kind == "real":
+        np.testing.assert_array_equal(fitted.weights, first.weights)
+
+
+@pytest.mark.parametrize("instrument", INSTRUMENTS)
+def test_a_fitted_threshold_is_halfway_in_the_new_weights_own_results(instrument, tmp_path):
+    first, wrong = calibrated(instrument), {"phase": 0.6, "offset": 5e4j}
+    fitted = first.fit_thresholds(run(first, tmp_path, **wrong)[1], PREPARED)
+    results = real_results(instrument, run(fitted, tmp_path, **wrong)[1])
+    for column, (_, level), threshold in zip(
+        results.T[:2], fitted.pairs, fitted.thresholds, strict=False
+    ):
+        lower, upper = (column[j == PREPARED] for j in (0, level))
+        halfway = (np.median(lower) + np.median(upper)) / 2
+        assert threshold == pytest.approx(halfway, abs=0.02 * lower.std())
+
+
+def test_the_qblox_rotation_is_the_best_of_all(tmp_path):
+    first = calibrated("qblox")
+    results = run(first, tmp_path, phase=0.7)[1]
+    ground, excited = results[PREPARED == 0, 0], results[PREPARED == 1, 0]
+    turns = np.exp(1j * np.deg2rad(np.arange(360)))[:, None]
+    snr = np.median((turns * excited).real, axis=1) - np.median((turns * ground).real, axis=1)
+    snr /= (turns * ground).real.std(axis=1)
+    again = real_results(
+        "qblox", run(first.fit_thresholds(results, PREPARED), tmp_path, phase=0.7)[1]
+    )
+    ground, excited = again[PREPARED == 0, 0], again[PREPARED == 1, 0]
+    found = (np.median(excited) - np.median(ground)) / ground.std()
+    assert found == pytest.approx(snr.max(), rel=0.02)
+    assert found > 1.05 * snr[315]
+
+
+def test_glitches_and_wrong_preparation_hardly_move_the_fit(tmp_path):
+    first = calibrated("zurich_instruments")
+    results = run(first, tmp_path, phase=1)[1]
+    random = np.random.default_rng(1)
+    spoiled = results.copy()
+    spoiled[random.choice(len(results), 45)] = 1e6 * (1 - 1j)
+    unprepared = random.choice(len(results), 180)
+    spoiled[unprepared] = results[random.integers(1500, size=180)]
+    assigned, _ = run(first.fit_thresholds(spoiled, PREPARED), tmp_path, phase=1)
+    fidelity = np.mean(assigned == PREPARED)
+    assert fidelity == pytest.approx(first.fidelity, abs=four_errors(first.fidelity))
+
+
+def test_a_fitted_export_is_saved_shown_and_fitted_again(tmp_path):
+    first = calibrated("qblox", calibration=None, levels=2)
+    assert (first.measured_fidelity, first.measured_snr) == (None, None)
+    labels = np.repeat([0, 1], 500)
+    results = np.random.default_rng(1).normal(10 + 6 * labels)
+    fitted = first.fit_thresholds(results.tolist(), labels * 1.0).fit_thresholds(results, labels)
+    fitted.save(tmp_path / "fitted.nc")
+    loaded = qs.load(tmp_path / "fitted.nc")
+    assert loaded.settings == fitted.settings
+    assert loaded.thresholds[0] == pytest.approx(13, abs=4 * 1.25 / np.sqrt(1000))
+    assert loaded.measured_fidelity == np.mean(loaded.assign(results[:, None]) == labels)
+    assert "from measured shots" in repr(loaded)
+    assert "measured" in loaded.plot().axes[2].get_title()
+
+
+@pytest.mark.parametrize("instrument", ["qblox", "qick"])
+def test_results_in_other_units_warn(instrument, tmp_path):
+    first = calibrated(instrument)
+    length = first.weights.shape[1]
+    results = run(first, tmp_path)[1] * (length if instrument == "qick" else 1 / length)
+    with pytest.warns(qs.AccuracyWarning, match="other units.* divided by the length"):
+        first.fit_thresholds(results, PREPARED)
+
+
+def test_weights_that_miss_the_signal_warn(tmp_path):
+    first = calibrated("qick")
+    results = run(first, tmp_path)[1]
+    noise = np.random.default_rng(1).normal(size=results.shape) * results[:1500].real.std(axis=0)
+    with pytest.warns(qs.AccuracyWarning, match="of the predicted SNR"):
+        first.fit_thresholds(results + 2.5 * noise, PREPARED)
+
+
+def test_a_warm_and_short_lived_qudit_does_not_warn(tmp_path):
+    device = dataclasses.replace(DEVICE, n_thermal=3, t1=0.5 * us)
+    first = calibrated("qick", device=device)
+    fitted = first.fit_thresholds(run(first, tmp_path)[1], PREPARED)
+    assert (fitted.measured_snr < first.snr / 2).any()
+    assert fitted.measured_fidelity > first.fidelity - four_errors(first.fidelity)
+
+
+NOISE = np.random.default_rng(1).normal(size=(len(PREPARED), 3))
+APART = NOISE + 5 * PREPARED[:, None]
+
+
+@pytest.mark.parametrize(
+    ("instrument", "results", "prepared", "words"),
+    [
+        ("qblox", APART[:, :2], PREPARED, r"pairs \[\(0, 1\), \(0, 2\), \(1, 2\)\]"),
+        ("zurich_instruments", APART.T, PREPARED, r"pairs \[\(0, 1\), \(0, 2\)\]"),
+        ("qblox", APART, PREPARED[1:], "4,499 entries"),
+        ("qblox", APART, PREPARED + 1, "holds 3"),
+        ("qblox", APART, PREPARED / 2, "holds 0.5"),
+        ("qblox", APART[:3010], PREPARED[:3010], "10 shots of level 2"),
+        ("qblox", APART[:0], PREPARED[:0], "0 shots of level 0"),
+        ("qblox", np.where(NOISE > 3, np.nan, APART), PREPARED, r"results\["),
+        ("qblox", (APART > 2.5) * 1, PREPARED, "before the threshold"),
+        ("qblox", NOISE, PREPARED, "does not tell them apart"),
+        ("qblox", np.full_like(NOISE, 1j, complex), PREPARED, "are equal"),
+        ("zurich_instruments", APART * [1, -2, -3], PREPARED, "does not tell them apart"),
+        ("quantum_machines", APART * 4096, PREPARED, "not converted to volts"),
+    ],
+)
+def test_shots_that_give_no_thresholds_are_refused(instrument, results, prepared, words):
+    with pytest.raises(ValueError, match=words):
+        export(instrument).fit_thresholds(results, prepared)

@@ -29,6 +29,10 @@ def plot_instrument_weights(result: "InstrumentWeights") -> Figure:
     real.autoscale()
     if len(result.pairs) <= _MOST_LABELS:
         real.legend()
-    draw_assignment(matrix, result.assignment)
-    matrix.set_title(f"predicted fidelity {result.fidelity:.4f}")
+    assignment, title = result.assignment, f"predicted fidelity {result.fidelity:.4f}"
+    if result.measured_assignment is not None:
+        assignment = result.measured_assignment
+        title = f"measured fidelity {result.measured_fidelity:.4f}"
+    draw_assignment(matrix, assignment)
+    matrix.set_title(title)
     return figure

@@ -45,8 +45,10 @@ def export_weights(
         device: The qudit and its resonator, which must have no Kerr shift.
         readout: The pulse and its detection. Integration starts when the pulse arrives.
         instrument: ``"quantum_machines"``, ``"zurich_instruments"``, ``"qblox"`` or ``"qick"``.
+            The second is for LabOne Q too.
         calibration: The units of the instrument's demodulated samples, as a ``Digitizer`` or the
             result of ``calibrate``. Without it, weights and thresholds are for records in 1/√s.
+            The result's ``fit_thresholds`` sets the thresholds from measured shots.
         levels: How many levels to tell apart, from level 0 up; by default all. At most 8, and 4
             for Zurich Instruments.
         duration: How long to integrate, in seconds; by default the whole pulse.
@@ -157,7 +159,7 @@ def _check_range(machine: Instrument, results: RealArray, snr: RealArray) -> Non
         warn_accuracy(
             f"With this calibration a result's noise is {noise:.2g} counts. A {machine.title} "
             "rounds each product down to a whole count, so the thresholds may be a quarter of a "
-            "count off. Amplify the signal, or trim them on measured shots."
+            "count off. Amplify the signal, or set them from measured shots with fit_thresholds."
         )
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,7 @@ from .._typing import ComplexArray, IntArray, RealArray
 from ..results._atomic import replacing
 from ..results._result import Result, variable
 from ._instruments import INSTRUMENTS, level_pairs, vote
+from ._measured_thresholds import fit_to_shots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +42,8 @@ class InstrumentWeights(Result):
         fidelity: The mean of its diagonal.
         fidelity_error: The standard error of that, and at least one shot's worth.
         seed: The seed that was given or drawn.
+        measured_snr: ``[pair]``, of the shots given to ``fit_thresholds``, or ``None`` without it.
+        measured_assignment: ``[prepared, assigned]``, of the same shots, or ``None``.
     """
 
     instrument: str
@@ -54,6 +57,8 @@ class InstrumentWeights(Result):
     fidelity: float = variable()
     fidelity_error: float = variable()
     seed: int
+    measured_snr: RealArray | None = variable("pair", default=None)
+    measured_assignment: RealArray | None = variable("prepared", "assigned", default=None)
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -67,6 +72,12 @@ class InstrumentWeights(Result):
             "resampling": max(0.0, float(np.max(1 - self.resampled_snr / self.ideal_snr))),
             "rounding": max(0.0, float(np.max(1 - self.snr / self.resampled_snr))),
         }
+
+    @property
+    def measured_fidelity(self) -> float | None:
+        """The mean of the diagonal of ``measured_assignment``, or ``None`` without it."""
+        matrix = self.measured_assignment
+        return None if matrix is None else float(matrix.diagonal().mean())
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -84,6 +95,20 @@ class InstrumentWeights(Result):
             )
         return vote(array > self.thresholds, len(self.assignment))
 
+    def fit_thresholds(self, results: ArrayLike, prepared: ArrayLike) -> Self:
+        """A new export, fitted to shots that the instrument integrated with these weights.
+
+        Each threshold lies halfway between its two levels' medians. Complex results also fit the
+        rotation, which goes into the weights. Load both the new weights and the new thresholds.
+
+        Args:
+            results: ``[shot, pair]``, or ``[shot]`` for a qubit, in the units of the instrument's
+                thresholds. For Quantum Machines and Zurich Instruments, the pairs with level 0 are
+                enough. For Qblox, a complex result is ``path0 + 1j * path1``.
+            prepared: ``[shot]``, the level that was prepared. Each level needs 50 shots or more.
+        """
+        return dataclasses.replace(self, **fit_to_shots(self, results, prepared))
+
     def write_json(self, path: str | os.PathLike[str]) -> None:
         """Write ``settings`` for a computer without this package. A complex number is [I, Q]."""
         content = {
@@ -98,7 +123,7 @@ class InstrumentWeights(Result):
             file.write(json.dumps(content, default=_as_lists).encode() + b"\n")
 
     def plot(self) -> "Figure":
-        """Draw each pair's weights, and the predicted assignment matrix."""
+        """Draw each pair's weights, and the assignment matrix: measured, or else predicted."""
         from ..plots._streaming import plot_instrument_weights
 
         return plot_instrument_weights(self)
@@ -106,6 +131,13 @@ class InstrumentWeights(Result):
     def __repr__(self) -> str:
         samples = self.weights.shape[1]
         units = "" if self.inputs["calibration"] else ", for records in 1/√s: pass a calibration"
+        measured = {}
+        if self.measured_snr is not None:
+            units = ", from measured shots"
+            measured = {
+                "measured SNR": numbers(self.measured_snr),
+                "measured fidelity": f"{self.measured_fidelity:.5f}",
+            }
         rows = {
             "weights": f"{samples:,} for each pair, over {si(samples / self.sample_rate, 's')}",
             "pairs": ", ".join(map(str, self.pairs)),
@@ -113,6 +145,7 @@ class InstrumentWeights(Result):
             "SNR": numbers(self.snr),
             "SNR lost": ", ".join(f"{loss:.2g} to {why}" for why, loss in self.snr_loss.items()),
             "fidelity": f"{self.fidelity:.5f} ± {self.fidelity_error:.1g}",
+            **measured,
             "seed": str(self.seed),
         }
         title = INSTRUMENTS[self.instrument].title

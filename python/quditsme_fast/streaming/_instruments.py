@@ -49,7 +49,12 @@ def _zurich(weights: ComplexArray, thresholds: RealArray, levels: int) -> dict[s
     nodes |= {f"thresholds/{i}/value": bar for i, bar in enumerate(thresholds.tolist())}
     bits = np.arange(2 ** len(thresholds))[:, None] >> np.arange(len(thresholds))
     nodes["assignmentvec"] = vote(bits % 2 == 1, levels)
-    return {"integration_length": weights.shape[1], "qudit": nodes | {"enable": 1}}
+    return {
+        "integration_length": weights.shape[1],
+        "qudit": nodes | {"enable": 1},
+        # Its compiler conjugates a kernel and its controller does so again, which cancels.
+        "laboneq": {"kernels": weights[: levels - 1].copy(), "thresholds": thresholds.tolist()},
+    }
 
 
 def _qblox(weights: ComplexArray, thresholds: RealArray, levels: int) -> dict[str, Any]:
@@ -89,10 +94,14 @@ class Instrument:
         step: Their resolution.
         conjugated: Whether it is loaded with conj(w), because it does not conjugate them itself.
         demodulates: Whether it removes the intermediate frequency, or else the weights must.
+        channel_per_pair: Whether each pair is integrated alone. If not, the pairs with level 0 are,
+            and the other results are differences of theirs.
+        separate_paths: Whether it returns the sums for I and for Q, and not a complex product.
         averages: Whether the result is divided by the number of samples.
         truncates: Whether each product is rounded down to a whole number.
         largest_result: The size at which a result or a threshold overflows.
         units: Those of x.
+        returns: How to form a result from what its driver returns.
     """
 
     title: str
@@ -105,19 +114,29 @@ class Instrument:
     scale: float = 1.0
     conjugated: bool = False
     demodulates: bool = True
+    channel_per_pair: bool = False
+    separate_paths: bool = False
     averages: bool = False
     truncates: bool = False
     largest_result: float = math.inf
     units: str
+    returns: str
 
     def results(self, weights: ComplexArray, records: NDArray[Any]) -> RealArray:
         """``[record, pair]``, on average over the noise, for ``weights[pair, sample]``."""
         # The records were measured through the same truncation, which took half a count from them.
         samples = records + (0.5 + 0.5j) if self.truncates else records
-        sums: RealArray = self.scale * (samples @ weights.conj().T).real
-        if self.truncates:
-            sums -= 0.5 * np.count_nonzero(weights, axis=1)
-        return sums / weights.shape[1] if self.averages else sums
+        sums: RealArray = (samples @ weights.conj().T).real
+        return self.factor(weights) * sums - self.truncation(weights)
+
+    def factor(self, weights: ComplexArray) -> float:
+        """What the sum of the products is multiplied by."""
+        return self.scale / weights.shape[1] if self.averages else self.scale
+
+    def truncation(self, weights: ComplexArray) -> RealArray:
+        """``[pair]``: what rounding each product down takes from a result, on average."""
+        lost: RealArray = 0.5 * self.truncates * np.count_nonzero(weights, axis=1)
+        return lost / weights.shape[1] if self.averages else lost
 
 
 INSTRUMENTS = {
@@ -128,6 +147,7 @@ INSTRUMENTS = {
         scale=4 * 2**-12,  # each weight meets four samples of the converter
         largest_result=8,
         units="volts",
+        returns="the QUA variables as they are, not converted to volts",
     ),
     "zurich_instruments": Instrument(
         title="Zurich Instruments SHFQA or SHFQC",
@@ -139,6 +159,7 @@ INSTRUMENTS = {
         conjugated=True,
         demodulates=False,
         units="the scope's units",
+        returns="the results of integration as they are",
     ),
     "qblox": Instrument(
         title="Qblox QRM",
@@ -147,8 +168,11 @@ INSTRUMENTS = {
         granularity=4,
         most_samples=8192,
         scale=math.sqrt(0.5),
+        channel_per_pair=True,
+        separate_paths=True,
         largest_result=2**24 - 4,
         units="fractions of the input range",
+        returns="path0 + 1j * path1, not divided by the length",
     ),
     "qick": Instrument(
         title="QICK weighted buffer",
@@ -157,9 +181,11 @@ INSTRUMENTS = {
         step=1,
         scale=1 / _QICK_DEFAULT_WEIGHT,
         conjugated=True,
+        channel_per_pair=True,
         averages=True,
         truncates=True,
         largest_result=2**15,
         units="counts",
+        returns="I + 1j * Q of get_raw(), divided by the length",
     ),
 }
