@@ -280,10 +280,13 @@ def four_errors(fidelity):
     return 4 * np.sqrt(fidelity * (1 - fidelity) / len(PREPARED))
 
 
-@pytest.mark.parametrize("instrument", INSTRUMENTS)
-@pytest.mark.parametrize("kind", ["complex", "real", "real and inverted"])
+@pytest.mark.parametrize(
+    ("instrument", "kind"),
+    [(name, "complex") for name in INSTRUMENTS]
+    + [(name, kind) for name in INSTRUMENTS if name != "qblox" for kind in ("real", "inverted")],
+)
 def test_measured_shots_mend_a_wrong_gain_phase_and_offset(instrument, kind, tmp_path):
-    wrong = {"gain": -np.sqrt(2) if "inverted" in kind else np.sqrt(2), "offset": 3e4 - 4e4j}
+    wrong = {"gain": -np.sqrt(2) if kind == "inverted" else np.sqrt(2), "offset": 3e4 - 4e4j}
     if kind == "complex":
         # A Qblox path sees one quadrature, so it can undo a half turn but not a quarter.
         wrong["phase"] = np.pi if instrument == "qblox" else 2.1
@@ -291,8 +294,7 @@ def test_measured_shots_mend_a_wrong_gain_phase_and_offset(instrument, kind, tmp
     assigned, results = run(first, tmp_path, **wrong)
     assert np.mean(assigned == PREPARED) < first.fidelity - 0.1
 
-    given = results if kind == "complex" else real_results(instrument, results)
-    fitted = first.fit_thresholds(given, PREPARED)
+    fitted = first.fit_thresholds(results if kind == "complex" else results.real, PREPARED)
     assigned, _ = run(fitted, tmp_path, **wrong)
     fidelity = np.mean(assigned == PREPARED)
     assert fidelity == pytest.approx(first.fidelity, abs=four_errors(first.fidelity))
@@ -332,6 +334,18 @@ def test_the_qblox_rotation_is_the_best_of_all(tmp_path):
     assert found > 1.05 * snr[315]
 
 
+def test_a_homodyne_qblox_is_fitted_from_its_one_path(tmp_path):
+    readout = dataclasses.replace(READOUT, detection="homodyne", phase=0)
+    first = export("qblox", readout=readout, calibration=qs.Digitizer(2e-6), shots=20_000)
+    wrong = {"gain": np.sqrt(2), "phase": -0.5, "offset": 1e5}
+    results = run(first, tmp_path, **wrong)[1]
+    assert not results.imag.any()
+    fidelity = np.mean(
+        run(first.fit_thresholds(results, PREPARED), tmp_path, **wrong)[0] == PREPARED
+    )
+    assert fidelity == pytest.approx(first.fidelity, abs=four_errors(first.fidelity))
+
+
 def test_glitches_and_wrong_preparation_hardly_move_the_fit(tmp_path):
     first = calibrated("zurich_instruments")
     results = run(first, tmp_path, phase=1)[1]
@@ -346,14 +360,14 @@ def test_glitches_and_wrong_preparation_hardly_move_the_fit(tmp_path):
 
 
 def test_a_fitted_export_is_saved_shown_and_fitted_again(tmp_path):
-    first = calibrated("qblox", calibration=None, levels=2)
+    first = calibrated("qick", calibration=None, levels=2)
     assert (first.measured_fidelity, first.measured_snr) == (None, None)
     labels = np.repeat([0, 1], 500)
     results = np.random.default_rng(1).normal(10 + 6 * labels)
     fitted = first.fit_thresholds(results.tolist(), labels * 1.0).fit_thresholds(results, labels)
     fitted.save(tmp_path / "fitted.nc")
     loaded = qs.load(tmp_path / "fitted.nc")
-    assert loaded.settings == fitted.settings
+    np.testing.assert_equal(loaded.settings, fitted.settings)
     assert loaded.thresholds[0] == pytest.approx(13, abs=4 * 1.25 / np.sqrt(1000))
     assert loaded.measured_fidelity == np.mean(loaded.assign(results[:, None]) == labels)
     assert "from measured shots" in repr(loaded)
@@ -392,18 +406,20 @@ APART = NOISE + 5 * PREPARED[:, None]
 @pytest.mark.parametrize(
     ("instrument", "results", "prepared", "words"),
     [
-        ("qblox", APART[:, :2], PREPARED, r"pairs \[\(0, 1\), \(0, 2\), \(1, 2\)\]"),
+        ("qick", APART[:, :2], PREPARED, r"pairs \[\(0, 1\), \(0, 2\), \(1, 2\)\]"),
         ("zurich_instruments", APART.T, PREPARED, r"pairs \[\(0, 1\), \(0, 2\)\]"),
-        ("qblox", APART, PREPARED[1:], "4,499 entries"),
-        ("qblox", APART, PREPARED + 1, "holds 3"),
-        ("qblox", APART, PREPARED / 2, "holds 0.5"),
-        ("qblox", APART[:3010], PREPARED[:3010], "10 shots of level 2"),
-        ("qblox", APART[:0], PREPARED[:0], "0 shots of level 0"),
-        ("qblox", np.where(NOISE > 3, np.nan, APART), PREPARED, r"results\["),
-        ("qblox", (APART > 2.5) * 1, PREPARED, "before the threshold"),
-        ("qblox", NOISE, PREPARED, "does not tell them apart"),
+        ("qick", APART, PREPARED[1:], "4,499 entries"),
+        ("qick", APART, PREPARED + 1, "holds 3"),
+        ("qick", APART, PREPARED / 2, "holds 0.5"),
+        ("qick", APART[:3010], PREPARED[:3010], "10 shots of level 2"),
+        ("qick", APART[:0], PREPARED[:0], "0 shots of level 0"),
+        ("qick", np.where(NOISE > 3, np.nan, APART), PREPARED, r"results\["),
+        ("qick", (APART > 2.5) * 1, PREPARED, "before the threshold"),
+        ("qick", NOISE, PREPARED, "does not tell them apart"),
         ("qblox", np.full_like(NOISE, 1j, complex), PREPARED, "are equal"),
         ("zurich_instruments", APART * [1, -2, -3], PREPARED, "does not tell them apart"),
+        ("qblox", APART, PREPARED, "both of its paths"),
+        ("qblox", APART + 0j, PREPARED, "both of its paths"),
         ("quantum_machines", APART * 4096, PREPARED, "not converted to volts"),
     ],
 )

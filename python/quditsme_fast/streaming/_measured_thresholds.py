@@ -28,7 +28,7 @@ _MOST_NOISE_RATIO = 5
 def fit_to_shots(export: "InstrumentWeights", results: object, prepared: object) -> dict[str, Any]:
     """The fields of ``export`` that the shots replace."""
     machine, levels = INSTRUMENTS[export.instrument], len(export.assignment)
-    shots = _checked_results(machine, results, levels)
+    shots = _checked_results(machine, results, export.weights, levels)
     labels = _checked_labels(prepared, len(shots), levels)
     weights, shots = _aligned(machine, export.weights, shots, labels)
 
@@ -53,11 +53,21 @@ def fit_to_shots(export: "InstrumentWeights", results: object, prepared: object)
     }
 
 
-def _checked_results(machine: Instrument, results: object, levels: int) -> SignalArray:
+def _checked_results(
+    machine: Instrument, results: object, weights: ComplexArray, levels: int
+) -> SignalArray:
     """``[shot, pair]``, with the pairs that the instrument does not integrate filled in."""
     array = _checks.numeric_array("results", results)
     _checks.require_finite("results", array, _LARGEST_RESULT)
-    shots = array.astype(complex) if array.imag.any() else array.real.astype(float)
+    is_complex = array.dtype.kind == "c"
+    has_both_paths = is_complex and (array.imag.any() or not weights.imag.any())
+    # One number may be a path, their sum or that over √2, and each has another threshold.
+    if machine.separate_paths and not has_both_paths:
+        raise ValueError(
+            f"results has no imaginary part, but a {machine.title} needs both of its paths. "
+            f"Pass {machine.returns}."
+        )
+    shots = array.astype(complex if is_complex else float)
     shots = shots[:, None] if shots.ndim == 1 else shots
     pairs = level_pairs(levels)
     needed = pairs if machine.channel_per_pair else pairs[: levels - 1]
@@ -128,7 +138,7 @@ def _aligned(
         turned = weights * (turns if machine.conjugated else turns.conj())[:, None]
         results = (turns * exact).real
     fill = PEAK_STEPS / (np.abs(turned).max() or 1.0)
-    rounded: ComplexArray = machine.step * np.round(fill * turned)
+    rounded = machine.step * np.round(fill * turned).astype(complex)
     if not machine.channel_per_pair:
         rounded = _all_pairs(rounded, labels.max() + 1)
     return rounded, fill * machine.step * results - machine.truncation(rounded)
