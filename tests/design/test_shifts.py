@@ -178,3 +178,11 @@ def test_bad_couplings_are_named():
         qs.Device.from_couplings([0, 5e9, 9e9], [1e7, 1e7], 7e9, KAPPA, levels=2)
     with pytest.raises(ValueError, match="levels=4 must be at most 3"):
         qs.Device.from_couplings([0, 5e9, 9e9], np.ones((3, 3)), 7e9, KAPPA, levels=4)
+
+
+def test_fewer_levels_are_advised_only_where_that_helps():
+    with pytest.warns(qs.AccuracyWarning, match="transition 2-3.*or keep levels=2"):
+        qs.Device.from_transmon(7.6e9, -3e8, 3e7, 6.97e9, 2e6, method="second_order")
+    qs.Device.from_transmon(7.6e9, -3e8, 3e7, 6.97e9, 2e6, method="second_order", levels=2)
+    with pytest.warns(qs.AccuracyWarning, match=r"transition 0-1.*weaken the coupling\.$"):
+        qs.Device.from_transmon(7e9, -3e8, 3e7, 6.97e9, 2e6, method="second_order")

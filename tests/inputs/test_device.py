@@ -1,4 +1,6 @@
+import copy
 import dataclasses
+import pickle
 
 import numpy as np
 import pytest
@@ -93,3 +95,49 @@ def test_kappa_ext_follows_kappa_when_it_is_not_given():
 def test_bad_fields_are_refused_by_name(changes, error, message):
     with pytest.raises(error, match=message):
         paper_device(**changes)
+
+
+TRANSMON = (5e9, -2e8, 8e7, 7e9, 2 * MHz)
+MADE = {
+    "from_transmon": TRANSMON,
+    "from_measured": (5e9, -2e8, -6e5, 7e9, 2 * MHz),
+    "from_couplings": ([0, 5e9, 9.8e9], np.diag([8e7, 1.1e8j], k=-1), 7e9, 2 * MHz),
+}
+
+
+@pytest.mark.parametrize("constructor", MADE)
+def test_a_device_remembers_its_origin_wherever_it_goes(constructor, tmp_path):
+    make = getattr(qs.Device, constructor)
+    device = make(*MADE[constructor], levels=2, t1=20 * us)
+    qs.pointer_states(device, IDLE).save(tmp_path / "a.nc")
+    loaded = qs.load(tmp_path / "a.nc").inputs["device"]
+    moved = make(*MADE[constructor][:-2], 8e9, 3 * MHz, levels=2, t1=us)
+    for twin in (pickle.loads(pickle.dumps(device)), copy.deepcopy(device), loaded):
+        assert twin.origin.constructor == constructor
+        changed = dataclasses.replace(twin, kappa=3 * MHz, t1=us)
+        assert changed.rebuilt(resonator_frequency=8e9) == moved
+    plain = qs.Device(**dataclasses.asdict(device))
+    assert (plain, hash(plain), plain.origin) == (device, hash(device), None)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"chi": [0, 1, 2]}, {"resonator_frequency": 8e9}, {"lamb_shifts": None}, {"n_crit": 9}],
+)
+def test_replacing_a_derived_field_drops_the_origin(change):
+    assert dataclasses.replace(qs.Device.from_transmon(*TRANSMON), **change).origin is None
+
+
+def test_the_origin_gives_the_bare_transmon():
+    assert qs.Device.from_transmon(*TRANSMON).origin.transmon == qs.Transmon(*TRANSMON[:4])
+    device = qs.Device.from_measured(*MADE["from_measured"])
+    assert qs.Device.from_transmon(**vars(device.origin.transmon), kappa=2 * MHz) == device
+    assert qs.Device.from_couplings(*MADE["from_couplings"], levels=2).origin.transmon is None
+
+
+def test_rebuilding_takes_circuit_and_fields_together_and_names_a_wrong_key():
+    device = qs.Device.from_transmon(*TRANSMON, t1={(2, 1): us})
+    expected = qs.Device.from_transmon(*TRANSMON, levels=2, t1=us)
+    assert device.rebuilt(levels=2, t1=us, n_crit=9) == dataclasses.replace(expected, n_crit=9)
+    with pytest.raises(ValueError, match="Did you mean 'frequency'"):
+        device.rebuilt(frequenzy=1)

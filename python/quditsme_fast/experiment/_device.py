@@ -16,9 +16,13 @@ from .._typing import RealArray
 from . import _lifetimes, _shifts
 from ._frozen import Frozen
 from ._lifetimes import Lifetimes
+from ._origin import DERIVED, Origin
 from ._transmon import METHODS, Transmon, transmon_shifts
 
 MAX_LEVELS = 32
+
+# An origin, and the derived fields that it gave.
+_Memory = tuple[Origin, tuple[object, ...]]
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -52,6 +56,8 @@ class Device(Frozen):
     resonator_frequency: float | None
     lamb_shifts: RealArray | None
     n_crit: float | None
+    # Not a field, so equality ignores it, but dataclasses.replace hands it on.
+    _memory: dataclasses.InitVar[_Memory | None] = None
 
     def __init__(
         self,
@@ -67,6 +73,7 @@ class Device(Frozen):
         resonator_frequency: float | None = None,
         lamb_shifts: ArrayLike | None = None,
         n_crit: float | None = None,
+        _memory: _Memory | None = None,
     ) -> None:
         shifts = _checks.real_array("chi", chi, limit=MAX_FREQUENCY)
         levels = shifts.size
@@ -116,6 +123,12 @@ class Device(Frozen):
             _transition_rates=transitions,
             _dephasing_rates=_lifetimes.dephasing_rates(name, times, transitions),
         )
+        if _memory is not None and _memory[1] == self._key(DERIVED):
+            self._set(_memory=_memory)
+
+    def _remembering(self, constructor: str, arguments: Mapping[str, Any]) -> "Device":
+        self._set(_memory=(Origin(constructor, arguments), self._key(DERIVED)))
+        return self
 
     @classmethod
     def from_couplings(
@@ -151,7 +164,14 @@ class Device(Frozen):
                 f"{levels - 1} lacks its coupling upwards. If the qudit has more, include them."
             )
         shifts = _shifts.second_order(circuit, levels)
-        return cls(**_shifts.device_fields(circuit, shifts, kappa), **rest)
+        arguments = {
+            "energies": circuit.energies,
+            "couplings": circuit.couplings,
+            "resonator_frequency": circuit.resonator,
+            "levels": levels,
+        }
+        device = cls(**_shifts.device_fields(circuit, shifts, kappa), **rest)
+        return device._remembering("from_couplings", arguments)
 
     @classmethod
     def from_transmon(
@@ -186,8 +206,10 @@ class Device(Frozen):
             frequency, anharmonicity, g, resonator_frequency, offset_charge=offset_charge
         )
         levels = _checks.integer("levels", levels, least=2, most=MAX_LEVELS)
-        circuit, shifts = transmon_shifts(bare, levels, _checks.choice("method", method, METHODS))
-        return cls(**_shifts.device_fields(circuit, shifts, kappa), **rest)
+        method = _checks.choice("method", method, METHODS)
+        device = cls(**_shifts.device_fields(*transmon_shifts(bare, levels, method), kappa), **rest)
+        arguments = {**vars(bare), "levels": levels, "method": method}
+        return device._remembering("from_transmon", arguments)
 
     @classmethod
     def from_measured(
@@ -210,7 +232,54 @@ class Device(Frozen):
         """
         model: dict[str, Any] = {"method": method, "offset_charge": offset_charge}
         bare = Transmon.from_measured(frequency, anharmonicity, chi, resonator_frequency, **model)
-        return cls.from_transmon(**vars(bare), kappa=kappa, levels=levels, method=method, **rest)
+        device = cls.from_transmon(**vars(bare), kappa=kappa, levels=levels, method=method, **rest)
+        arguments = {
+            "frequency": float(frequency),
+            "anharmonicity": float(anharmonicity),
+            "chi": float(chi),
+            "resonator_frequency": float(resonator_frequency),
+            "offset_charge": bare.offset_charge,
+            "levels": device.levels,
+            "method": method,
+        }
+        return device._remembering("from_measured", arguments)
+
+    @property
+    def origin(self) -> Origin | None:
+        """The circuit or the measured values that made the device, if any did.
+
+        It has ``constructor``, ``arguments`` and the bare ``transmon``. Replacing ``chi``,
+        ``resonator_frequency``, ``lamb_shifts`` or ``n_crit`` drops it. Equality ignores it.
+        """
+        memory: _Memory | None = self.__dict__.get("_memory")
+        return None if memory is None else memory[0]
+
+    def rebuilt(self, **changes: Any) -> "Device":
+        """The device that its constructor gives with these arguments changed.
+
+        A key is one of ``origin.arguments``, or else a field. A list of ``chi`` is always the
+        field, and leaves no circuit to change.
+        """
+        origin = self.origin if np.isscalar(changes.get("chi", 0)) else None
+        fields = [field.name for field in dataclasses.fields(self)]
+        keys = [*(origin.arguments if origin else ()), *fields]
+        if unknown := [name for name in changes if name not in keys]:
+            if origin is not self.origin and self.origin and unknown[0] in self.origin.arguments:
+                raise ValueError(
+                    f"A list of chi replaces the shifts that {unknown[0]} would give. Change only "
+                    "one of the two."
+                )
+            raise ValueError(
+                f"{unknown[0]!r} is not one of this device's parameters: "
+                f"{', '.join(dict.fromkeys(keys))}.{_checks.suggestion(unknown[0], keys)}"
+            )
+        if origin is None or changes.keys().isdisjoint(origin.arguments):
+            return dataclasses.replace(self, **changes)
+        given = {name: getattr(self, name) for name in fields if name not in DERIVED}
+        given |= origin.arguments
+        replaced = {name: changes.pop(name) for name in list(changes) if name not in given}
+        device: Device = getattr(self, origin.constructor)(**given | changes)
+        return dataclasses.replace(device, **replaced) if replaced else device
 
     @property
     def levels(self) -> int:

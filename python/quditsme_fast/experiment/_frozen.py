@@ -1,6 +1,7 @@
 """What the frozen inputs share: equality, hashing and pickling with read-only arrays."""
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -34,8 +35,9 @@ class Frozen:
                 value.flags.writeable = False
         self.__dict__.update(values)
 
-    def _key(self) -> tuple[object, ...]:
-        values = (getattr(self, field.name) for field in dataclasses.fields(self))
+    def _key(self, names: Iterable[str] = ()) -> tuple[object, ...]:
+        names = names or (field.name for field in dataclasses.fields(self))
+        values = (getattr(self, name) for name in names)
         return tuple(tuple(v.tolist()) if isinstance(v, np.ndarray) else v for v in values)
 
     def __eq__(self, other: object) -> bool:

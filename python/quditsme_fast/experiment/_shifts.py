@@ -111,9 +111,11 @@ def device_fields(circuit: Circuit, shifts: Shifts, kappa: float) -> dict[str, A
             if critical[j, k] < _LEAST_N_CRIT
             else f"A dressed state holds only {shifts.overlap:.0%} of its bare state"
         )
+        can_drop = min(j, k) >= 2 and critical[j, k] < _LEAST_N_CRIT
+        fewer = f", or keep levels={min(j, k)}" if can_drop else ""
         warn_accuracy(
             f"{cause}. So near a resonance the dispersive model fails (n_crit={critical[j, k]:.2g})"
-            ". Detune them further, weaken the coupling, or keep fewer levels."
+            f". Detune them further or weaken the coupling{fewer}."
         )
     return {
         "chi": shifts.resonator - shifts.resonator[0],

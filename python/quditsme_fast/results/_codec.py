@@ -51,7 +51,11 @@ def _encode(value: object) -> Any:
             return {"$": "dict", "value": [_encode(list(pair)) for pair in value.items()]}
         case Device() | Pulse() | Readout() | Drive():
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-            return {"$": type(value).__name__, "value": _encode(fields)}
+            encoded = {"$": type(value).__name__, "value": _encode(fields)}
+            if isinstance(value, Device) and (origin := value.origin):
+                # Beside the fields, where a reader that knows no origin passes over it.
+                encoded["origin"] = [origin.constructor, _encode(origin.arguments)]
+            return encoded
     raise TypeError(f"A {type(value).__name__} cannot be stored. Use numbers, text and arrays.")
 
 
@@ -75,6 +79,8 @@ def _decode(data: Any) -> Any:
         case "array" if (dtype := np.dtype(data["dtype"])).kind in "biufcU":
             stored = np.finfo(dtype).dtype if dtype.kind == "c" else dtype
             return np.array(value, dtype=stored).view(dtype).reshape(data["shape"])
+        case "Device" if "origin" in data:
+            return Device(**value)._remembering(*_decode(data["origin"]))
         case kind if kind in _INPUTS:
             return _INPUTS[kind](**value)
     raise ValueError(f"unknown type {data['$']!r}")
