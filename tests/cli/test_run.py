@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import quditsme_fast as qs
+from quditsme_fast._format import si
 from quditsme_fast.cli import main
 from quditsme_fast.cli.experiment_file import paper_text
 from support.paper import paper_device, paper_readout
@@ -94,3 +95,39 @@ def test_failed_points_give_status_1(tmp_path, capsys):
     assert main(["run", "e.toml"]) == 1
     assert "1 of 3 points failed" in capsys.readouterr().err
     assert (tmp_path / "results/photons.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("source", "key", "given", "value"),
+    [("transmon", "g", "80 MHz", 60e6), ("measured", "chi", "-0.6 MHz", -0.9e6)],
+)
+def test_the_circuit_is_swept(tmp_path, capsys, source, key, given, value):
+    (tmp_path / "e.toml").write_text(f"""
+        [device]
+        from = "{source}"
+        frequency = "5 GHz"
+        anharmonicity = "-200 MHz"
+        {key} = "{given}"
+        resonator_frequency = "7 GHz"
+        kappa = "2 MHz"
+        [readout]
+        pulse = {{ amplitude = "2 MHz", duration = "1 us" }}
+        [run]
+        solver = "assess"
+        shots = 100
+        [sweep]
+        resonator_frequency = ["6.5 GHz", "8 GHz"]
+        duration = ["200.3 ns"]
+        select = ["fidelity", "snr"]
+    """)
+    assert main(["run", "e.toml", "--sweep", f"{key}={value}"]) == 0
+    assert f"duration=200 ns, {key}={si(value, 'Hz')}" in capsys.readouterr().out
+    device = getattr(qs.Device, f"from_{source}")(5e9, -2e8, value, 8e9, 2e6)
+    direct = qs.assess(device, qs.Readout(qs.Pulse.square(2e6, 2e-7)), shots=100)
+    np.testing.assert_allclose(qs.load("results/sweep").snr[1, 0, 0], direct.snr, rtol=1e-6)
+
+
+def test_the_advice_for_saving_the_template_is_a_command_that_works(capsys):
+    assert main(["run", "--template", "mine.toml"]) == 2
+    command, file = capsys.readouterr().err.partition(": quditsme ")[2].split(">")
+    assert (main(command.split()), file.strip()) == (0, "mine.toml")

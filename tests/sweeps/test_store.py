@@ -56,7 +56,7 @@ def has_ended(process):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=lambda stop: stop.name)
-def test_a_killed_sweep_resumes_without_repeating_finished_points(tmp_path, monkeypatch, stop):
+def test_a_killed_sweep_resumes_and_repeats_only_a_few_points(tmp_path, monkeypatch, stop):
     monkeypatch.chdir(tmp_path)
     script, calls = {"__name__": "script"}, tmp_path / "calls"
     exec(SCRIPT, script)
@@ -79,11 +79,13 @@ def test_a_killed_sweep_resumes_without_repeating_finished_points(tmp_path, monk
     calls.unlink()
     (tmp_path / "stall").unlink()
     resumed = script["run"](store="store", threads=1)
-    assert sorted(np.loadtxt(calls, int, ndmin=2)[:, 0]) == missing.tolist()
+    checked, computed = np.split(np.loadtxt(calls, int)[:, 0], [4])
+    assert set(checked).isdisjoint(missing)
+    assert sorted(computed) == missing.tolist()
     xr.testing.assert_identical(resumed, script["run"](seed=int(resumed.attrs["seed"]), threads=1))
 
 
-def test_a_stored_sweep_is_the_one_in_memory_and_is_computed_once(tmp_path):
+def test_a_stored_sweep_is_the_one_in_memory_and_is_only_checked_again(tmp_path):
     calls = []
 
     def mine(device, readout, seed, count):
@@ -94,7 +96,7 @@ def test_a_stored_sweep_is_the_one_in_memory_and_is_computed_once(tmp_path):
     run = functools.partial(sweep, mine, {"count": [2, 3], "detection": ["homodyne", "heterodyne"]})
     stored = run(store=tmp_path, seed=3)
     xr.testing.assert_identical(run(store=tmp_path), stored)
-    assert len(calls) == 4
+    assert len(calls) == 4 + 4
     xr.testing.assert_identical(qs.load(tmp_path), stored)
     xr.testing.assert_identical(run(seed=3), stored)
     assert stored.flag.dtype == bool
@@ -147,7 +149,7 @@ def test_failed_and_damaged_points_are_computed_again(tmp_path, monkeypatch):
 
     def fickle(device, readout):
         calls.append(readout.phase)
-        return 1 / (readout.phase - int(os.getenv("POLE")))
+        return readout.phase + 0 / (readout.phase - int(os.getenv("POLE")))
 
     run = functools.partial(sweep, fickle, {"phase": range(4)}, store=tmp_path)
     monkeypatch.setenv("POLE", "2")
@@ -165,8 +167,8 @@ def test_failed_and_damaged_points_are_computed_again(tmp_path, monkeypatch):
     first.write_bytes(first.read_bytes()[:-30])
     with pytest.warns(UserWarning, match="is damaged.*computed again"):
         mended = run()
-    assert calls == [0, 2]
-    assert mended.value.values.tolist() == [-1 / 4, -1, -1 / 2, 1]
+    assert calls == [1, 3, 0, 2]
+    assert mended.value.values.tolist() == [0, 1, 2, 3]
     assert "point_error" not in mended
 
 
@@ -187,7 +189,7 @@ def test_a_full_disk_loses_nothing(tmp_path, room):
     assert not list(tmp_path.glob(".*.partial"))
     calls.clear()
     resumed = run(store=tmp_path)
-    assert calls == np.flatnonzero(~kept).tolist()
+    assert calls[min(4, kept.sum()) :] == np.flatnonzero(~kept).tolist()
     xr.testing.assert_identical(resumed, run())
 
 

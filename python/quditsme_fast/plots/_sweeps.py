@@ -49,7 +49,9 @@ def plottable(dataset: "xarray.Dataset") -> list[str]:
 def plot_variable(dataset: "xarray.Dataset", name: str) -> Figure:
     """A line for each entry of a variable over one parameter, or a heat map for each over two."""
     dims = swept(dataset)
-    if len(dims) not in (1, 2):
+    if not dims:
+        raise ValueError("A plot needs a parameter with several values, and this sweep has none.")
+    if len(dims) > 2:
         raise ValueError(
             f"A plot needs one or two swept parameters, and this sweep has {len(dims)}: {dims}. "
             "Choose values for the others with sel or isel."

@@ -1,6 +1,7 @@
 """The arrays of a sweep's finished points, in blocks of points whose shapes agree."""
 
 import json
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +10,9 @@ from numpy.typing import NDArray
 
 from .._typing import IntArray
 from . import _atomic
+
+# The variables that a sweep adds to the function's.
+POINT_SEED, POINT_ERROR, POINT_WARNING = OWN = "point_seed", "point_error", "point_warning"
 
 
 class Column(NamedTuple):
@@ -42,6 +46,13 @@ def stack(rows: dict[int, dict[str, Column]]) -> list[Block]:
         )
         for indices in groups.values()
     ]
+
+
+def unstack(blocks: Iterable[Block]) -> Iterator[tuple[int, dict[str, Column]]]:
+    """Each point's index and variables."""
+    for indices, columns in blocks:
+        for row, index in enumerate(indices.tolist()):
+            yield index, {n: c._replace(values=c.values[row, ...]) for n, c in columns.items()}
 
 
 def write_blocks(blocks: list[Block], path: Path) -> None:

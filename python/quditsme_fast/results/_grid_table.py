@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._memory import require_memory
 from . import _netcdf
-from ._blocks import Block, Column
+from ._blocks import OWN, Block, Column
 
 if TYPE_CHECKING:
     import xarray
@@ -129,7 +129,7 @@ class GridTable:
         return dataset
 
     def _axis_name(self, dim: str) -> str:
-        return f"result_{dim}" if dim in self.frame.variables else dim
+        return self._prefixed(dim) if dim in self.frame.variables else dim
 
     def _dims(self, blank: Column) -> tuple[str, ...]:
         return (*self._grid, *map(self._axis_name, blank.dims))
@@ -137,11 +137,38 @@ class GridTable:
     def _variable_name(self, name: str) -> str:
         """No variable may have the name of an axis, or of anything in the frame."""
         if self._seen[name].dims == (name,):  # labels that differ from point to point
-            name = "times" if name == "time" else f"{name}_values"
+            name = _name_of_labels(name)
             is_taken = name in self._seen
         else:
             is_taken = any(name in seen.dims for seen in self._seen.values())
-        return f"result_{name}" if is_taken or name in self.frame.variables else name
+        return self._prefixed(name) if is_taken or name in self.frame.variables else name
+
+    def _prefixed(self, name: str) -> str:
+        name = f"result_{name}"
+        return self._prefixed(name) if name in self._seen or name in self.frame.variables else name
+
+    def point_in(
+        self, dataset: "xarray.Dataset", index: int, like: Mapping[str, Column]
+    ) -> dict[str, Column]:
+        """A point of the finished Dataset, with its padding, and named as ``like`` is."""
+        place = np.unravel_index(index, tuple(self._grid.values()))
+        point = dataset.isel(dict(zip(self._grid, place, strict=True)))
+        left = [str(name) for name in point.variables if name not in (*self.frame.variables, *OWN)]
+        names = {}
+        for name, column in like.items():
+            is_labels = column.dims == (name,)
+            stems = (name, _name_of_labels(name)) if is_labels else (name,)
+            options = [prefix * "result_" + stem for stem in stems for prefix in range(3)]
+            for option in options:
+                is_another = (option != name and option in like) or (
+                    option in point.dims and not is_labels
+                )
+                if option in left and not is_another:
+                    names[name] = option
+                    left.remove(option)
+                    break
+        names |= {name: name for name in left if name not in point.dims}
+        return {name: Column((), None, point[stored].values) for name, stored in names.items()}
 
     def _fill(
         self, arrays: dict[str, Any], blocks: Iterable[Block], check: Callable[[], None]
@@ -159,6 +186,10 @@ class GridTable:
                         part, values = np.split(values, [math.prod(shape)])
                         arrays[name][(*where, ...)] = part.reshape(shape + blank.values.shape)
                 check()
+
+
+def _name_of_labels(dim: str) -> str:
+    return "times" if dim == "time" else f"{dim}_values"
 
 
 def _units(column: Column | _Seen) -> dict[str, str]:

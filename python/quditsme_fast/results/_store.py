@@ -4,13 +4,14 @@ import contextlib
 import errno
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import _atomic, _netcdf
-from ._blocks import Block, read_blocks, write_blocks
+from ._blocks import Block, Column, read_blocks, unstack, write_blocks
 from ._grid_table import GridTable
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ SWEEP = "Sweep"
 
 # A small sweep is read whole, so that it does not depend on its file any more.
 _MOST_EAGER_BYTES = 2**22
+
+# The system's locks tell processes apart, but not threads.
+_claims: set[tuple[int, int, int]] = set()
+_claiming = threading.Lock()
 
 
 def opened_sweep(dataset: "xarray.Dataset", path: Path) -> "xarray.Dataset":
@@ -32,12 +37,14 @@ class Store:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
+        self._lock_file = self.folder / ".lock"
         self._inputs = self.folder / "inputs.nc"
         self._result = self.folder / "sweep.nc"
+        self._spans: dict[Path, range] = {}
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """Make the folder if need be, and keep other processes from running a sweep in it."""
+        """Make the folder if need be, and keep any other sweep from running in it."""
         if self.folder.exists() and not self._inputs.exists():
             names = os.listdir(self.folder) if self.folder.is_dir() else ["a file"]
             if any(not name.startswith(".") for name in names):
@@ -46,9 +53,19 @@ class Store:
                     "Name a new or empty folder."
                 )
         self.folder.mkdir(parents=True, exist_ok=True)
-        with (self.folder / ".lock").open("ab") as lock:
-            if not _lock(lock.fileno()):
-                raise ValueError(f"store={str(self.folder)!r} is in use by a running sweep.")
+        with contextlib.ExitStack() as held:
+            status = self.folder.stat()
+            claim = os.getpid(), status.st_dev, status.st_ino
+            with _claiming:
+                # Only the claimant opens the file, since closing it anywhere would end the lock.
+                if is_free := claim not in _claims:
+                    _claims.add(claim)
+                    held.callback(_claims.remove, claim)
+            if not is_free or not _lock(held.enter_context(self._lock_file.open("ab")).fileno()):
+                raise ValueError(
+                    f"store={str(self.folder)!r} is in use by a running sweep. Wait for its end, "
+                    "or name another store."
+                )
             for leftover in self.folder.glob(_atomic.PARTIAL_FILES):
                 leftover.unlink()
             yield
@@ -95,6 +112,17 @@ class Store:
                 continue
             for block in blocks:
                 table.add(block)
+            ends = [
+                int(end) for block in blocks for end in (block.indices.min(), block.indices.max())
+            ]
+            self._spans[part] = range(min(ends), max(ends) + 1)
+
+    def point(self, index: int) -> dict[str, Column]:
+        """One of the points that were recalled."""
+        parts = (part for part, span in self._spans.items() if index in span)
+        return next(
+            point for part in parts for i, point in unstack(read_blocks(part)) if i == index
+        )
 
     def finished(self) -> "xarray.Dataset | None":
         """The Dataset, if every point has succeeded. It then replaces the single points."""
@@ -127,6 +155,7 @@ class Store:
             raise ValueError(f"{self.folder} is a folder, and not the store of a sweep.")
         table, parts = GridTable(frame), self._parts()
         del frame.attrs["fingerprint"]
+        frame.attrs.pop("instruction_set", None)
         # The same files twice, though a running sweep may add more meanwhile.
         for part in parts:
             for block in read_blocks(part):

@@ -36,7 +36,7 @@ class Backlog:
 
     def __init__(self, job: Job, indices: IntArray, seeds: IntArray) -> None:
         self._job, self._seeds = job, seeds
-        self._fresh = Task(indices, seeds[indices])
+        self._fresh = Task(indices, seeds.take(indices, mode="wrap"))
         self._urgent: collections.deque[Task] = collections.deque()
         self._splits: dict[int, _Split] = {}
         self._batch = 1
@@ -88,7 +88,8 @@ class Backlog:
 
     def _hand_out(self, index: int, pieces: list[range]) -> None:
         indices = np.array([index], np.int64)
-        self._urgent.extend(Task(indices, self._seeds[indices], piece) for piece in pieces)
+        seeds = self._seeds.take(indices, mode="wrap")
+        self._urgent.extend(Task(indices, seeds, piece) for piece in pieces)
 
     def _settle_piece(self, index: int, piece: range, outcome: Outcome) -> Outcome:
         split, counting = self._splits.get(index), self._job.counting

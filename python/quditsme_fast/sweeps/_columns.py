@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks
 from ..results import Result
-from ..results._blocks import Column
+from ..results._blocks import OWN, Column
 
 _NAME = re.compile(r"\w(?:[^/\x00-\x1f]*[^/\x00-\x20])?")
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")
@@ -22,9 +22,24 @@ class SelectionError(ValueError):
 
 def columns_of(value: object, select: tuple[str, ...] | None) -> dict[str, Column]:
     """The variables of a result, a Dataset, a mapping, or one array, which is named ``value``."""
-    columns = dict(_named(value))
-    if select is None:
-        return columns
+    columns: dict[str, Column] = {}
+    for name, column in _named(value):
+        if name in columns and column.dims != (name,):  # Several arrays may bring an axis's labels.
+            raise ValueError(f"The function gives two variables the name {name!r}. Rename one.")
+        columns[name] = column
+    if select is not None:
+        columns = _selected(columns, value, select)
+    for name in columns.keys() & OWN:
+        free = f"result_{name}"
+        while free in columns:
+            free = f"result_{free}"
+        columns[free] = columns.pop(name)
+    return columns
+
+
+def _selected(
+    columns: dict[str, Column], value: object, select: tuple[str, ...]
+) -> dict[str, Column]:
     for name in select:
         if name in columns:
             continue
@@ -77,11 +92,20 @@ def _is_labelled(value: object) -> bool:
     return "xarray" in sys.modules and isinstance(value, sys.modules["xarray"].DataArray)
 
 
+def _unmasked(value: Any) -> Any:
+    """Masked entries become gaps, where NumPy would take the values beneath the mask."""
+    if isinstance(value, list | tuple) and value and not np.isscalar(value[0]):
+        return [_unmasked(entry) for entry in value]
+    if not isinstance(value, np.ma.MaskedArray) or not np.ma.is_masked(value):
+        return value
+    return np.where(value.mask, "" if value.dtype.kind == "U" else np.nan, value.data)
+
+
 def _column(name: str, value: Any) -> Column:
     if isinstance(value, Column):
         return value
     # A copy: the function may fill the same array again, and a view would keep its base alive.
-    array = np.array(value)
+    array = np.array(_unmasked(value))
     if array.dtype.kind not in "biufcU":
         raise _checks.wrong_type(f"The function's {name}", value, "numbers or text")
     if array.dtype.kind == "U" and _UNSTORABLE.search("".join(array.flat)):

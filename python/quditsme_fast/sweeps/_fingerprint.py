@@ -24,11 +24,13 @@ def fingerprint(job: Job) -> dict[str, str]:
         "function": job.function,
         "device": job.device,
         "readout": job.readout,
-        "over": list(job.grid.values.items()),
+        "over": list(job.asked.items()),
         "select": job.select,
         "reduce": job.reduce,
         **{f"the argument {name}": value for name, value in job.arguments.items()},
     }
+    if job.circuit_keys and (origin := job.device.origin):
+        inputs["the device's circuit"] = origin.constructor, origin.arguments
     digests, waiting = {}, list(inputs.items())
     visited: set[types.FunctionType] = set()
     while waiting:

@@ -7,6 +7,7 @@ import numpy as np
 from .._typing import IntArray
 from .._version import __version__
 from ..results import _codec, _netcdf
+from ..results._blocks import POINT_SEED
 from ..results._store import SWEEP
 from ._job import Job
 
@@ -36,7 +37,7 @@ def make_frame(job: Job, seed: int, seeds: IntArray) -> "xarray.Dataset":
         "reduce": job.reduce and _storable(job.reduce),
     }
     return xarray.Dataset(
-        {"point_seed": (tuple(grid.values), seeds.reshape(grid.shape))} if job.takes_seed else {},
+        {POINT_SEED: (tuple(grid.values), seeds.reshape(grid.shape))} if job.takes_seed else {},
         coords=grid.coordinates(),
         attrs={
             **_netcdf.header(SWEEP, __version__),

@@ -12,6 +12,7 @@ import numpy as np
 from .. import _checks
 from .._format import si
 from ..experiment import Device, Readout
+from ..results._blocks import OWN
 
 MAX_POINTS = 10_000_000
 
@@ -27,6 +28,11 @@ _UNITS = {
     **dict.fromkeys(("eta", "n_thermal", "n_crit", "trajectories", "shots", "fock"), "1"),
     "phase": "rad",
 }
+# As arguments of a user's function, these names could mean anything.
+CIRCUIT_UNITS = {
+    **dict.fromkeys(("frequency", "anharmonicity", "g", "chi"), "Hz"),
+    **dict.fromkeys(("levels", "offset_charge"), "1"),
+}
 
 
 class Grid:
@@ -36,6 +42,7 @@ class Grid:
         if not isinstance(over, Mapping):
             raise _checks.wrong_type("over", over, "a dict such as {'detuning': [0, 1e6]}")
         self.values = {name: _checked_values(name, values) for name, values in over.items()}
+        self.units = dict(_UNITS)
         self.shape = tuple(map(len, self.values.values()))
         self.size = math.prod(self.shape)
         if self.size > MAX_POINTS:
@@ -55,29 +62,35 @@ class Grid:
     def describe(self, index: int) -> str:
         """A point's parameters, for a message."""
         values = self.at(self.places(index), self.values)
-        return ", ".join(f"{n}={_written(n, v)}" for n, v in values.items()) or "the only point"
+        words = (f"{name}={_written(v, self.units.get(name))}" for name, v in values.items())
+        return ", ".join(words) or "the only point"
 
     def coordinates(self) -> dict[str, Any]:
         """Numbers and words label their axis. Other values are counted, and described beside."""
         coordinates: dict[str, Any] = {}
         for name, values in self.values.items():
+            units = self.units.get(name)
             is_numbers = all(isinstance(value, Number | np.bool_) for value in values)
             if is_numbers and (array := np.array(values)).dtype != object:
-                coordinates[name] = (name, array, {"units": _UNITS[name]} if name in _UNITS else {})
+                coordinates[name] = (name, array, {"units": units} if units else {})
             elif all(isinstance(value, str) for value in values):
                 coordinates[name] = (name, np.array(values))
             else:
                 coordinates[name] = (name, np.arange(len(values)))
-                coordinates[f"{name}_label"] = (name, [_written(name, v) for v in values])
+                coordinates[f"{name}_label"] = (name, [_written(v, units) for v in values])
         return coordinates
 
 
 def _checked_values(name: object, values: object) -> list[Any]:
     if not isinstance(name, str) or not name.isidentifier():
         raise _checks.wrong_type("Each key of over", name, "a parameter's name")
+    if name in OWN:
+        raise ValueError(f"over has the key {name!r}, which a sweep needs for itself. Rename it.")
+    if isinstance(values, np.ma.MaskedArray) and values.ndim == 1 and np.any(values.mask):
+        raise ValueError(f"over[{name!r}] has masked values. Leave them out with .compressed().")
     if hasattr(values, "magnitude"):
         raise _checks.wrong_type(f"over[{name!r}]", values, "plain numbers in SI units")
-    if hasattr(values, "__array__"):
+    if hasattr(values, "__array__") and not isinstance(values, np.ma.MaskedArray):
         values = np.asarray(values)
     is_single = isinstance(values, str | bytes) or getattr(values, "ndim", 1) == 0
     if is_single or isinstance(values, Mapping | Set) or not isinstance(values, Iterable):
@@ -88,17 +101,12 @@ def _checked_values(name: object, values: object) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
-def _written(name: str, value: object) -> str:
-    if _UNITS.get(name) in ("Hz", "s") and isinstance(value, int | float | complex):
-        return si(value, _UNITS[name])
+def _written(value: object, units: str | None) -> str:
+    if units in ("Hz", "s") and isinstance(value, int | float | complex):
+        return si(value, units)
     brief = reprlib.Repr()
     brief.maxother = brief.maxstring = 100
     return brief.repr(value.tolist() if isinstance(value, np.ndarray) else value)
-
-
-def changed_device(device: Device, values: Mapping[str, Any]) -> Device:
-    """The device with some fields replaced."""
-    return dataclasses.replace(device, **values)
 
 
 def changed_readout(readout: Readout, values: Mapping[str, Any]) -> Readout:

@@ -1,17 +1,31 @@
 """What a sweep computes: a function, its arguments at each point, and what to keep."""
 
+import dataclasses
 import functools
 import inspect
+import random
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .. import _checks
+from .._errors import warn_accuracy
 from ..experiment import Device, Readout
 from ..results._blocks import Column
 from ..solvers import steady_state
 from . import _ensembles
 from ._columns import columns_of
-from ._grid import DEVICE_FIELDS, FIELDS, READOUT_KEYS, Grid, changed_device, changed_readout
+from ._copies import Copies
+from ._grid import (
+    CIRCUIT_UNITS,
+    DEVICE_FIELDS,
+    FIELDS,
+    READOUT_KEYS,
+    Grid,
+    changed_readout,
+)
 from ._user_code import is_ours
 
 T = TypeVar("T", Device, Readout)
@@ -20,7 +34,14 @@ _MOST_MADE = 500
 
 
 class Job:
-    """The checked call. It is all that a worker needs to know."""
+    """The checked call. It is all that a worker needs to know.
+
+    Attributes:
+        asked: The values in ``over``, by which a store knows them. The grid has those that run.
+        fixed: The function's defaults, and the arguments that replace them.
+        is_ours: Whether the function is the library's, with no wrapper of the user's around it.
+        circuit_keys: The swept arguments of the constructor that made the device.
+    """
 
     def __init__(
         self,
@@ -38,7 +59,8 @@ class Job:
         self.function, self.reduce = function, reduce
         self.device = _checks.instance("device", device, Device)
         self.readout = _checks.instance("readout", readout, Readout)
-        self.grid = grid
+        self._circuit = tuple(device.origin.arguments) if device.origin else ()
+        self.grid, self.asked = grid, dict(grid.values)
         self.arguments = dict(arguments)
         if isinstance(function, functools.partial) and is_ours(function.func) and not function.args:
             self.function, self.arguments = function.func, {**function.keywords, **arguments}
@@ -47,27 +69,40 @@ class Job:
         if self.function is steady_state:
             self.function = _steady_state
         self._made: dict[object, Any] = {}
+        self._copies = Copies()
         self._read_signature()
+        self._choose_device_keys()
+        self._check_streams()
 
     def _read_signature(self) -> None:
         signature = inspect.signature(self.function)
         parameters = list(signature.parameters.values())
         takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
         named = {p.name: p.default for p in parameters[2:] if not str(p).startswith("*")}
+        made_by = (
+            self.device.origin.constructor if self.device.origin else "no circuit made this one"
+        )
         for name in (*self.grid.values, *self.arguments):
-            options = (*FIELDS, *named) if name in self.grid.values else tuple(named)
+            options = (
+                (*FIELDS, *self._circuit, *named) if name in self.grid.values else tuple(named)
+            )
             if name in self.grid.values and name in self.arguments:
                 raise ValueError(f"{name} is both in over and an argument. Give it once.")
             if name not in options and not takes_any:
                 raise ValueError(
                     f"{name!r} is not an argument of {self.name}, nor, as a key of over, a field "
-                    f"of Device or Readout, 'amplitude' or 'duration'."
+                    f"of Device or Readout, 'amplitude', 'duration', or an argument of the "
+                    f"constructor that made the device ({made_by})."
                     f"{_checks.suggestion(name, options)}"
                 )
-        self._passed = [name for name in self.grid.values if name in named or name not in FIELDS]
+        self._passed = [
+            name for name in self.grid.values if name in named or (takes_any and name not in FIELDS)
+        ]
         given = {*self.grid.values, *self.arguments, *getattr(self.function, "keywords", ())}
         self.takes_seed = (takes_any or "seed" in named) and "seed" not in given
         self.is_threaded = is_ours(self.function) and "threads" in named
+        self.fixed = named | self.arguments
+        self.is_ours = is_ours(self.function) and not hasattr(self.function, "__wrapped__")
         self._defaults = named if is_ours(self.function) else {}
         self.counting = next((c for c in _ensembles.COUNTINGS if c.first in self._defaults), None)
         keywords = [*self.arguments, *self._passed, *["seed"] * self.takes_seed]
@@ -78,6 +113,54 @@ class Job:
                 f"sweep calls {self.name}(device, readout, **arguments), which fails: {error}."
             ) from None
 
+    def _choose_device_keys(self) -> None:
+        """The function's own argument wins over a circuit's key, and a list of chi is the field."""
+        values = self.grid.values
+        is_list = {not np.isscalar(chi) for chi in values.get("chi", ())}
+        circuit = [name for name in values if name in self._circuit]
+        self.circuit_keys = [name for name in circuit if name not in self._passed]
+        self._device_keys = {*DEVICE_FIELDS, *self.circuit_keys}
+        if "chi" in circuit and "chi" in self._passed and is_list == {False}:
+            self._device_keys.remove("chi")
+        if is_list == {True}:
+            self.circuit_keys = []
+        self.grid.units |= {n: CIRCUIT_UNITS[n] for n in self.circuit_keys if n in CIRCUIT_UNITS}
+        name = "resonator_frequency"
+        if len(values.get(name, ())) > 1 and name not in (*self.circuit_keys, *self._passed):
+            warn_accuracy(
+                f"Sweeping {name} changes no shift here, since chi does not come from a circuit, "
+                "and a readout's detuning counts from the resonator. Solvers give the same at each "
+                "value, apart from noise. Sweep detuning to move the drive, or make the device "
+                "with Device.from_transmon, from_measured or from_couplings and list no chi. If "
+                f"your function does read {name}, name it among its arguments."
+            )
+
+    def change_durations(self, durations: list[float]) -> None:
+        """Run these in place of the swept ones."""
+        self.grid.values["duration"] = durations
+        self._made.clear()
+        if (
+            "dt" in self.grid.values
+        ):  # Then a duration moves even where it would have run as it was.
+            self.asked = self.grid.values
+
+    def _check_streams(self) -> None:
+        for name, value in self.arguments.items() if self.grid.size > 1 else ():
+            if inspect.isgenerator(value):
+                raise TypeError(
+                    f"{name} is a generator, which the first point would use up. Pass list({name})."
+                )
+            if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+                warnings.warn(
+                    f"Each point gets a copy of {name}, so all draw the same random numbers. For "
+                    "independent ones, take the argument seed and use np.random.default_rng(seed).",
+                    stacklevel=4,
+                )
+
+    def call(self, device: Device, readout: Readout, arguments: dict[str, Any]) -> Any:
+        """The function's value, from its own copy of the arguments."""
+        return self._copies.call(self.function, device, readout, **arguments)
+
     def call_at(
         self, index: int, seed: int, doubts: list[str]
     ) -> tuple[Device, Readout, dict[str, Any]]:
@@ -86,7 +169,7 @@ class Job:
         ``doubts`` is where the point's warnings gather.
         """
         places = self.grid.places(index)
-        device = self._changed(self.device, changed_device, DEVICE_FIELDS, places, doubts)
+        device = self._changed(self.device, self._rebuilt, self._device_keys, places, doubts)
         readout = self._changed(self.readout, changed_readout, READOUT_KEYS, places, doubts)
         arguments = self.arguments | self.grid.at(places, self._passed)
         if self.takes_seed:
@@ -94,6 +177,13 @@ class Job:
         if "progress" in self._defaults:
             arguments["progress"] = False
         return device, readout, arguments
+
+    def _rebuilt(self, device: Device, values: dict[str, Any]) -> Device:
+        name = "resonator_frequency"
+        if name not in self._passed:
+            return device.rebuilt(**values)
+        field = {name: values.pop(name)}
+        return dataclasses.replace(device.rebuilt(**values), **field)
 
     def _changed(
         self,

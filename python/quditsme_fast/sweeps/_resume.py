@@ -2,13 +2,17 @@
 
 import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from .. import _core
+from .._errors import warn_accuracy
+from .._typing import IntArray
 from .._version import __version__
 from ..results._store import Store
 from ._fingerprint import fingerprint
 from ._job import Job
+from ._recheck import OTHER_PROCESSOR, ROUNDING, Point, Recheck, chosen
 
 if TYPE_CHECKING:
     import xarray
@@ -33,32 +37,69 @@ class Resumption:
             return
         stored = json.loads(self._earlier.attrs["fingerprint"])
         self.seed = int(self._earlier.attrs["seed"])
-        now = self._digests | {label: d for label, d in stored.items() if d == _CHANGES}
-        different = [label for label in now | stored if now.get(label) != stored.get(label)]
+        self._digests |= {label: digest for label, digest in stored.items() if digest == _CHANGES}
+        different = [k for k in self._digests | stored if self._digests.get(k) != stored.get(k)]
         if seed not in (None, self.seed):
             different.insert(0, "seed")
         if different:
-            raise ValueError(
-                f"store={str(store.folder)!r} holds a sweep with other inputs: they differ in "
-                f"{', '.join(different[:5])}. Name another store, or delete this one to start anew."
-            )
+            raise self._refusal(f"they differ in {', '.join(different[:5])}")
 
-    @contextlib.contextmanager
-    def running(self, frame: "xarray.Dataset") -> Iterator[None]:
-        """Ready the store for points."""
+    def _refusal(self, reason: str) -> ValueError:
+        folder = str(self._store.folder)
+        return ValueError(
+            f"store={folder!r} holds a sweep with other inputs: {reason}. Name another store, or "
+            f"delete this one to start anew. qs.load({folder!r}) reads it as it is."
+        )
+
+    def require_same_release(self) -> None:
+        """Points of two releases must not be mixed."""
         if self._earlier is None:
-            self._write(frame, self._digests)
-        elif (version := self._earlier.attrs["library_version"]) != __version__:
+            return
+        if (version := self._earlier.attrs["library_version"]) != __version__:
             raise ValueError(
                 f"store={str(self._store.folder)!r} was begun by quditsme_fast {version}, whose "
                 f"numbers may differ from those of {__version__}. Finish it with that release."
             )
+
+    def require_same_numbers(
+        self, recheck: Recheck, indices: IntArray, stored: Callable[[int, Point], Point]
+    ) -> None:
+        """Compute a few of the stored points again, and refuse the store if they have changed."""
+        if self._earlier is None or not len(indices):
+            return
+        instructions = self._earlier.attrs.get("instruction_set")
+        is_older = instructions is None or self._earlier.attrs["library_version"] != __version__
+        if self._job.is_ours and self._job.reduce is None and not is_older:
+            return  # The digests have seen all that the numbers depend on.
+        tolerance = ROUNDING if instructions in (None, _core.instruction_set()) else OTHER_PROCESSOR
+        # Results gain variables from one release to the next.
+        verdict = recheck.verdict(chosen(indices), stored, tolerance, may_gain=is_older)
+        if verdict.changed:
+            where = next(iter(verdict.changed.values()))
+            raise self._refusal(f"{self._job.name} was called again, and {where}")
+        if verdict.unrepeatable:
+            warn_accuracy(
+                f"{self._job.name} is not repeatable: {', '.join(verdict.unrepeatable[:5])} "
+                f"differs from call to call. The points in store={str(self._store.folder)!r} are "
+                "used, though a change to what it reads may have gone unseen. For a store that can "
+                "be checked, let it take the argument seed, and draw all noise from that."
+            )
+
+    @contextlib.contextmanager
+    def running(self, frame: "xarray.Dataset") -> Iterator[None]:
+        """Ready the store for points, and afterwards note which inputs the function changed."""
+        if self._earlier is None:
+            frame = frame.assign_attrs(instruction_set=_core.instruction_set())
+        else:
+            frame = frame.assign_attrs(self._earlier.attrs)
+        if self._earlier is None or not frame.equals(self._earlier):
+            self._write(frame, self._digests)
         try:
             yield
         finally:
             after = fingerprint(self._job)
             marked = {k: d if after.get(k) == d else _CHANGES for k, d in self._digests.items()}
-            if self._earlier is None and marked != self._digests:
+            if marked != self._digests:
                 with contextlib.suppress(OSError):
                     self._write(frame, marked)
 

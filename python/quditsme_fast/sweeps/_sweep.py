@@ -1,6 +1,7 @@
 """``sweep``: check the call, run what is missing, and lay the points out."""
 
 import contextlib
+import functools
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -13,22 +14,22 @@ from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from ..experiment import Device, Readout
-from ..results._blocks import Block, Column
+from ..results._blocks import POINT_ERROR, POINT_WARNING, Block, Column
 from ..results._grid_table import GridTable
 from ..results._store import Store
 from ._backlog import Backlog
 from ._dispatch import outcomes
+from ._durations import round_durations
 from ._executors import Workers, workers_for
 from ._frame import make_frame, point_seeds
 from ._grid import Grid
 from ._job import Job
+from ._recheck import Recheck
 from ._resume import Resumption
-from ._worker import POINT_WARNING
 
 if TYPE_CHECKING:
     import xarray
 
-_POINT_ERROR = "point_error"
 _ERRORS_IN_A_BLOCK = 1000
 
 
@@ -60,17 +61,20 @@ def sweep(
         readout: The readout, likewise.
         over: The values of each parameter, in SI units, up to ten million points in all. The keys
             are fields of ``Device`` and ``Readout``, the pulse's ``amplitude`` (its peak) and
-            ``duration``, which scale its shape, or arguments of the function.
+            ``duration``, which scale its shape, arguments of the function, or arguments of the
+            constructor that made the device, such as ``g``, which rebuild it. A duration that would
+            be refused goes to the nearest whole sample, and the coordinate holds that.
         seed: With a point's index, it gives that point's seed. ``None`` draws one, or takes the
             store's.
         executor: A Dask ``Client`` or a ``concurrent.futures`` executor. ``None`` uses this
             machine's cores.
-        store: A folder that keeps points as they finish. The same call resumes from it.
+        store: A folder that keeps points as they finish. The same call resumes from it, after
+            computing a few stored points again to see that they still hold.
         select: The names of the variables to keep. ``None`` keeps all.
         reduce: A function of each point's result, whose value is kept in its place.
         threads: The cores to use in all or, with an executor, for each task (by default 1).
         progress: Whether to show a bar. ``"auto"`` does in a terminal or a notebook.
-        **arguments: The function's other arguments, the same at every point.
+        **arguments: The function's other arguments, the same at every point. Each gets a copy.
 
     Returns:
         A Dataset with one dimension for each key of ``over``, followed by each array's own. Arrays
@@ -80,15 +84,17 @@ def sweep(
         ValueError: The store holds another sweep, or every point has failed.
     """
     job = Job(function, device, readout, Grid(over), arguments, select, reduce)
-    workers = workers_for(job, executor, threads)
     seed = None if seed is None else _checks.seed(seed)
+    if not isinstance(store, str | os.PathLike | None):
+        raise _checks.wrong_type("store", store, "the path of a folder")
+    workers = functools.partial(workers_for, job, executor, threads)
+    workers()  # Bad arguments show before a store is touched.
+    round_durations(job, workers)
     if store is None:
         dataset = _Run(job, seed, workers, progress).in_memory()
-    elif isinstance(store, str | os.PathLike):
-        dataset = _stored(Store(store), job, seed, workers, progress)
     else:
-        raise _checks.wrong_type("store", store, "the path of a folder")
-    for variable, verb in ((_POINT_ERROR, "failed and are NaN"), (POINT_WARNING, "warned")):
+        dataset = _stored(Store(store), job, seed, workers, progress)
+    for variable, verb in ((POINT_ERROR, "failed and are NaN"), (POINT_WARNING, "warned")):
         if variable in dataset:
             messages = dataset[variable].values.ravel()
             indices = np.flatnonzero(messages != "")
@@ -100,26 +106,38 @@ def sweep(
 
 
 def _stored(
-    store: Store, job: Job, seed: int | None, workers: Workers, progress: Progress
+    store: Store, job: Job, seed: int | None, workers: Callable[[], Workers], progress: Progress
 ) -> "xarray.Dataset":
     with store.claimed():
         resumption = Resumption(store, job, seed)
-        if (finished := store.finished()) is not None:
-            return finished
         run = _Run(job, resumption.seed, workers, progress)
-        with resumption.running(run.table.frame):
+        recheck, table = Recheck(job, run.seeds, workers), run.table
+        if (finished := store.finished()) is not None:
+            with contextlib.ExitStack() as on_refusal, resumption.running(table.frame):
+                on_refusal.callback(finished.close)
+                stored = functools.partial(table.point_in, finished)
+                resumption.require_same_numbers(recheck, np.arange(job.grid.size), stored)
+                on_refusal.pop_all()
+            return finished
+        resumption.require_same_release()
+        with resumption.running(table.frame):
+            store.recall(table)
+            kept = np.flatnonzero(table.filled)
+            resumption.require_same_numbers(recheck, kept, lambda index, _: store.point(index))
             return run.into(store)
 
 
 class _Run:
     """One attempt at the points that are missing."""
 
-    def __init__(self, job: Job, seed: int | None, workers: Workers, progress: Progress) -> None:
+    def __init__(
+        self, job: Job, seed: int | None, workers: Callable[[], Workers], progress: Progress
+    ) -> None:
         self._job, self._workers, self._progress = job, workers, progress
         seed = _checks.seed(seed)
-        self._seeds = point_seeds(seed, job.grid.size)
+        self.seeds = point_seeds(seed, job.grid.size)
         self._errors: dict[int, str] = {}
-        self.table = GridTable(make_frame(job, seed, self._seeds))
+        self.table = GridTable(make_frame(job, seed, self.seeds))
 
     def in_memory(self) -> "xarray.Dataset":
         blocks: list[Block] = []
@@ -134,7 +152,6 @@ class _Run:
         return self.table.in_memory(blocks.pop() for _ in range(len(blocks)))
 
     def into(self, store: Store) -> "xarray.Dataset":
-        store.recall(self.table)
         store.reopen()
         try:
             self._compute(store.append)
@@ -147,10 +164,10 @@ class _Run:
             raise OSError(error.errno, f"{error.strerror}. {advice}") from error
 
     def _compute(self, keep: Callable[[list[Block]], None]) -> None:
-        backlog = Backlog(self._job, np.flatnonzero(~self.table.filled), self._seeds)
+        backlog = Backlog(self._job, np.flatnonzero(~self.table.filled), self.seeds)
         with (
             progress_bar(self._progress, "sweep") as report,
-            contextlib.closing(outcomes(backlog, self._workers)) as finished,
+            contextlib.closing(outcomes(backlog, self._workers())) as finished,
         ):
             for outcome in finished:
                 for block in outcome.blocks:
@@ -173,6 +190,6 @@ class _Run:
         for start in range(0, len(failed), _ERRORS_IN_A_BLOCK):
             indices = failed[start : start + _ERRORS_IN_A_BLOCK]
             messages = np.array([self._errors[index] for index in indices])
-            block = Block(np.array(indices, np.int64), {_POINT_ERROR: Column((), None, messages)})
+            block = Block(np.array(indices, np.int64), {POINT_ERROR: Column((), None, messages)})
             self.table.add(block)
             yield block

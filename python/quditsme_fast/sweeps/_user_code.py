@@ -5,6 +5,7 @@ import functools
 import pickle
 import sys
 import sysconfig
+import threading
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
 _MOST_KEPT_BYTES = 2**20
+# Cloudpickle has one list of the modules to send by value, for all threads.
+_packing = threading.RLock()
 
 
 def _module_name(function: object) -> str:
@@ -80,7 +83,7 @@ def _unpacked(token: int, packed: bytes) -> Any:
 def _dumps(contents: object, by_value: Iterable[str]) -> bytes:
     import cloudpickle
 
-    with contextlib.ExitStack() as registered:
+    with _packing, contextlib.ExitStack() as registered:
         for name in (
             set(by_value) & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
         ):

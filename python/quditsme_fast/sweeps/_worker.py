@@ -3,23 +3,19 @@
 import contextlib
 import dataclasses
 import functools
-import threading
 import time
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyWarning
+from .._errors import held_warnings
 from .._typing import IntArray
 from ..results import Result
-from ..results._blocks import Block, Column, stack
+from ..results._blocks import POINT_WARNING, Block, Column, stack
 from ._columns import SelectionError
 from ._job import Job
 from ._user_code import Parcel
-
-POINT_WARNING = "point_warning"
 
 # A batch that turns out slower or larger hands its other points back.
 _MOST_SECONDS = 0.5
@@ -74,7 +70,7 @@ def work(parcel: Parcel, task: Task, threads: int) -> Outcome:
     """Compute a task on this many threads."""
     job: Job = parcel.open()
     outcome, rows, size = Outcome(), {}, 0
-    with _openmp().limit(limits=threads), _WARNINGS.collected() as doubts:
+    with _openmp().limit(limits=threads), held_warnings() as doubts:
         start = time.perf_counter()
         for index, seed in zip(task.indices.tolist(), task.seeds.tolist(), strict=True):
             outcome.started += 1
@@ -83,11 +79,11 @@ def work(parcel: Parcel, task: Task, threads: int) -> Outcome:
                 if task.piece is not None and job.counting is not None:
                     arguments[job.counting.first] = task.piece.start
                     arguments[job.counting.size] = len(task.piece)
-                    outcome.piece = job.function(device, readout, **arguments), doubts.copy()
+                    outcome.piece = job.call(device, readout, arguments), doubts.copy()
                 elif pieces := job.pieces(device, readout, arguments):
                     outcome.split[index] = pieces
                 else:
-                    kept = job.kept(job.function(device, readout, **arguments))
+                    kept = job.kept(job.call(device, readout, arguments))
                     rows[index] = with_warnings(kept, doubts)
                     size += sum(column.values.nbytes for column in kept.values())
             doubts.clear()
@@ -112,41 +108,3 @@ def _openmp() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="openmp")
-
-
-class _WarningsByThread:
-    """Collects each thread's AccuracyWarnings, which ``catch_warnings`` alone cannot do."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._lists: dict[int, list[list[str]]] = {}
-        self._restore = contextlib.ExitStack()
-
-    @contextlib.contextmanager
-    def collected(self) -> Iterator[list[str]]:
-        thread = threading.get_ident()
-        messages: list[str] = []
-        with self._lock:
-            if not self._lists:
-                self._restore.enter_context(warnings.catch_warnings())
-                warnings.simplefilter("always", AccuracyWarning)
-                warnings.showwarning = functools.partial(self._show, warnings.showwarning)
-            self._lists.setdefault(thread, []).append(messages)
-        try:
-            yield messages
-        finally:
-            with self._lock:
-                self._lists[thread].pop()
-                if not self._lists[thread]:
-                    del self._lists[thread]
-                if not self._lists:
-                    self._restore.close()
-
-    def _show(self, usual: Any, message: Warning | str, *details: Any, **more: Any) -> None:
-        if isinstance(message, AccuracyWarning) and (own := self._lists.get(threading.get_ident())):
-            own[-1].append(str(message))
-        else:
-            usual(message, *details, **more)
-
-
-_WARNINGS = _WarningsByThread()

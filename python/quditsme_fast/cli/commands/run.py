@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import os
+import shlex
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +20,7 @@ from ...sweeps._grid import Grid
 from ..experiment_file import Experiment, paper_text, parse_experiment, read_experiment
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.figure import Figure
 
 _SAMPLE_TRAJECTORIES = 3
@@ -63,7 +65,10 @@ def execute(options: argparse.Namespace) -> int:
     """Read, run and write."""
     if options.template:
         if options.experiment:
-            raise ValueError(f"--template prints. To save it, add > {options.experiment}")
+            raise ValueError(
+                "--template prints, and takes no file. To save it: "
+                f"quditsme run --template > {shlex.quote(str(options.experiment))}"
+            )
         print(paper_text(), end="")
         return 0
     swept = dict(map(_swept, options.sweep))
@@ -117,7 +122,12 @@ def _run_sweep(experiment: Experiment, out: Path, scheduler: str | None) -> int:
     with _client(scheduler) as client:
         call = (experiment.solver, experiment.device, experiment.readout, experiment.over)
         options = {"select": experiment.select, **experiment.arguments}
-        dataset = sweep(*call, executor=client, store=out / "sweep", **options)
+        try:
+            dataset = sweep(*call, executor=client, store=out / "sweep", **options)
+        except ValueError as error:
+            if not str(error).startswith("store="):
+                raise
+            raise ValueError(f"{error} Another --out gives another store.") from None
     grid = " × ".join(f"{len(values)} {name}" for name, values in experiment.over.items())
     rows = {
         "seed": dataset.attrs["seed"],
@@ -126,13 +136,23 @@ def _run_sweep(experiment: Experiment, out: Path, scheduler: str | None) -> int:
     }
     if "fidelity" in dataset:
         best = int(np.nanargmax(dataset["fidelity"].values))
-        where = Grid(experiment.over).describe(best)
+        where = _grid_that_ran(experiment, dataset).describe(best)
         rows["best fidelity"] = f"{dataset['fidelity'].values.flat[best]:.5f} at {where}"
     _print_summary(experiment, time.perf_counter() - start, summary(f"Sweep: {grid}", rows))
     shown = dataset.isel(dict.fromkeys(swept(dataset)[2:], 0))
     names = plottable(shown) if swept(shown) else []
     _write_figures(out, ((name, plot_variable(shown, name)) for name in names), "sweep/sweep.nc")
     return _SOME_POINTS_FAILED if dataset.attrs["failed_points"] else 0
+
+
+def _grid_that_ran(experiment: Experiment, dataset: "xarray.Dataset") -> Grid:
+    """Durations may have gone to whole samples, and the Dataset knows each parameter's units."""
+    units = {
+        name: dataset[name].units for name in experiment.over if "units" in dataset[name].attrs
+    }
+    grid = Grid(experiment.over | {name: dataset[name].values for name in units})
+    grid.units |= units
+    return grid
 
 
 def _client(scheduler: str | None) -> contextlib.AbstractContextManager[Any]:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ... import _checks, design, solvers
 from ...experiment import Device, Drive, Readout
+from ...experiment._origin import DERIVED
 from ...results import load
-from ...sweeps._grid import FIELDS
+from ...sweeps._grid import DEVICE_FIELDS, FIELDS
 from ._document import Table, parse_toml, read_text, table
 from ._values import read, reader_of, series, whole, within
 
@@ -74,8 +75,9 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
     device = _device(document["device"])
     readout = _build(Readout, "readout", document["readout"])
     solver = _solver(document["run"])
-    options = [*FIELDS, *_parameters(solver)[0][2:], "select"]
-    options = [name for name in options if name not in _NOT_SWEPT]
+    circuit = device.origin.arguments if device.origin else ()
+    options = [*FIELDS, *circuit, *_parameters(solver)[0][2:], "select"]
+    options = [name for name in dict.fromkeys(options) if name not in _NOT_SWEPT]
     sweep = table("sweep", document.get("sweep", {}), options)
     sweep |= table("--sweep", swept or {}, options)
     select = sweep.pop("select", None)
@@ -93,6 +95,7 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
 def _parameters(function: Callable[..., Any]) -> tuple[list[str], list[str]]:
     """The names that a function takes, and those of them that it requires."""
     named = [p for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_KEYWORD]
+    named = [p for p in named if not p.name.startswith("_")]
     return [p.name for p in named], [p.name for p in named if p.default is p.empty]
 
 
@@ -108,7 +111,7 @@ def _device(value: object) -> Any:
         return _build(Device, "device", value, "from")
     keys = dict(value)
     source = _checks.choice("device.from", keys.pop("from"), _DEVICE_SOURCES)
-    others = (name for name in _parameters(Device)[0] if name != "chi")
+    others = (name for name in DEVICE_FIELDS if name not in DERIVED)
     return _build(getattr(Device, f"from_{source}"), "device", keys, *others)
 
 
