@@ -223,6 +223,16 @@ def test_a_solver_alone_is_not_computed_again(monkeypatch):
     xr.testing.assert_identical(sweep(qs.assess, shots=10), first)
 
 
+def test_a_solver_is_computed_again_if_the_digest_cannot_see_into_an_argument():
+    def run(rabi):
+        drives = iter([qs.Drive((0, 1), qs.Pulse.square(rabi, 20 * ns))])
+        sweep(qs.solve_me, {"duration": [20 * ns]}, state=0, drives=drives)
+
+    run(MHz)
+    with pytest.raises(ValueError, match="was called again"):
+        run(2 * MHz)
+
+
 def test_the_digests_of_format_1_still_hold():
     """Only the function differs, since its bytecode depends on the version of Python."""
     shutil.copytree(Path(__file__).parents[1] / "storage/format_1/unfinished_store", "s")

@@ -24,7 +24,8 @@ def columns_of(value: object, select: tuple[str, ...] | None) -> dict[str, Colum
     """The variables of a result, a Dataset, a mapping, or one array, which is named ``value``."""
     columns: dict[str, Column] = {}
     for name, column in _named(value):
-        if name in columns and column.dims != (name,):  # Several arrays may bring an axis's labels.
+        # Several arrays may bring the labels of one axis.
+        if name in columns and not column.dims == columns[name].dims == (name,):
             raise ValueError(f"The function gives two variables the name {name!r}. Rename one.")
         columns[name] = column
     if select is not None:

@@ -6,7 +6,7 @@ import functools
 import hashlib
 import os
 import types
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from numbers import Number
 from typing import Any
 
@@ -44,6 +44,13 @@ def fingerprint(job: Job) -> dict[str, str]:
                 owner = f"{function.__name__} (function {len(visited)})"
                 waiting += [(f"{name} in {owner}", used) for name, used in _outside(function)]
     return digests
+
+
+def is_complete(job: Job) -> bool:
+    """Whether the digests see all that the numbers depend on, apart from this library."""
+    seen = (str, list, tuple, Mapping, Set, np.ndarray)
+    containers = (value for value in job.arguments.values() if isinstance(value, Iterable))
+    return job.is_ours and job.reduce is None and all(isinstance(c, seen) for c in containers)
 
 
 def _outside(function: types.FunctionType) -> Iterator[tuple[str, object]]:

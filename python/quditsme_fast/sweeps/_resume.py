@@ -10,7 +10,7 @@ from .._errors import warn_accuracy
 from .._typing import IntArray
 from .._version import __version__
 from ..results._store import Store
-from ._fingerprint import fingerprint
+from ._fingerprint import fingerprint, is_complete
 from ._job import Job
 from ._recheck import OTHER_PROCESSOR, ROUNDING, Point, Recheck, chosen
 
@@ -69,8 +69,8 @@ class Resumption:
             return
         instructions = self._earlier.attrs.get("instruction_set")
         is_older = instructions is None or self._earlier.attrs["library_version"] != __version__
-        if self._job.is_ours and self._job.reduce is None and not is_older:
-            return  # The digests have seen all that the numbers depend on.
+        if is_complete(self._job) and not is_older:
+            return
         tolerance = ROUNDING if instructions in (None, _core.instruction_set()) else OTHER_PROCESSOR
         # Results gain variables from one release to the next.
         verdict = recheck.verdict(chosen(indices), stored, tolerance, may_gain=is_older)
