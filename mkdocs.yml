@@ -6,6 +6,7 @@ theme:
 
 nav:
   - index.md
+  - glossary.md
   - Simulation:
       - physics.md
       - models.md
@@ -24,6 +25,9 @@ nav:
       - measured-qutrits.md
       - instruments.md
       - embedding.md
+  - Derivations:
+      - kraus-step.md
+      - shot-tables.md
   - Reference:
       - api.md
       - file-formats.md
@@ -33,7 +37,20 @@ nav:
       - benchmark-results.md
       - architecture.md
 
+validation:
+  anchors: warn
+
+# KaTeX typesets the formulas in the reader's browser.
+extra_css:
+  - https://cdn.jsdelivr.net/npm/katex@0.16.4/dist/katex.min.css
+  - site.css
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/katex@0.16.4/dist/katex.min.js
+  - formulas.js
+
 markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
   - pymdownx.highlight:
       noclasses: true
   - pymdownx.superfences

@@ -1,7 +1,9 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and GitHub can show its formulas."""
 
 import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^(<!-- not run: .+ -->\n+)?```python\n((?s:.*?))^```$", re.MULTILINE)
+# Shell blocks on the other pages build the library, or need a file of the reader's.
+COMMAND_PAGES = ["command-line.md", "paper.md"]
+
+
+def prose(page):
+    return re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
 
 
 def examples(page):
@@ -33,8 +41,32 @@ def test_examples_run(page, tmp_path, monkeypatch):
         exec(compile(example, str(page), "exec"), namespace)
 
 
+@pytest.mark.parametrize("name", COMMAND_PAGES)
+def test_commands_and_experiment_files_run(name, tmp_path):
+    text = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    blocks = re.findall(r"^```(sh|toml)\n(.*?)^```$", text, flags=re.MULTILINE | re.DOTALL)
+    assert blocks
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for number, (language, block) in enumerate(blocks):
+        commands = block
+        if language == "toml":
+            (tmp_path / f"{number}.toml").write_text(block, encoding="utf-8")
+            commands = f"quditsme run {number}.toml --out {number}"
+        environment = os.environ | {"PATH": path}
+        subprocess.run(["sh", "-ec", commands], cwd=tmp_path, env=environment, check=True)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", prose)
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", prose(page))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_formulas_hold_no_markdown(page):
+    """GitHub reads Markdown first, which takes these for escapes, emphasis, cells or tags.
+
+    Write \\ast, \\lvert, \\lt and \\cr, and put a subscript on a letter instead of a bracket.
+    """
+    formulas = re.findall(r"\$\$.*?\$\$|\$[^$\n]+\$", prose(page), flags=re.DOTALL)
+    assert [text for text in formulas if re.search(r"\\[^A-Za-z ]|[*|<>]|[])}]_", text)] == []

@@ -29,8 +29,9 @@ def main() -> None:
     machine = describe()
     parts = [
         "# Benchmark results",
-        "`scripts/bench --report` writes this page in one run. "
-        "[Performance](performance.md) gives the method.",
+        "`scripts/bench --report` writes this page in one run. It compares this library with its "
+        "peers, QuTiP and dynamiqs. [Performance](performance.md) gives the method, and the "
+        "[glossary](glossary.md) the terms.",
         table(list(machine), [list(machine.values())]),
     ]
     page = options.out / "benchmark-results.md"

@@ -134,8 +134,10 @@ def measure(folder: Path) -> list[str]:
             axes.legend(fontsize="x-small", loc="upper center", ncols=2)
     return [
         "## Error against time",
-        "Lower and further left is better. Trajectories are run with `dt` from 4 ns to 0.5 ns, the "
-        "peers' master equations with tolerances from 1e-4 to 1e-8, and state diffusion and shots "
-        "with growing ensembles. The lines for shots are scaled from one run's time and spread.",
+        "Each line shows how a solver's error falls as it is given more time, so lower and "
+        "further left is better. Along a line, trajectories use `dt` from 4 ns to 0.5 ns, the "
+        "peers' master equations use tolerances from 1e-4 to 1e-8, and state diffusion and shots "
+        "use growing ensembles. The lines for shots are scaled from the time and the spread of "
+        "one run.",
         picture(figure, folder, "accuracy", "Error against time for each solver"),
     ]

@@ -49,6 +49,7 @@ def measure(folder: Path) -> list[str]:
             rows.append([f"{count:,}, {model}", *map(_fresh_process, programs)])
     return [
         "## Cold start and memory",
-        "A fresh Python process, from its start to its first result, and its peak memory.",
+        "Each entry is the time from the start of a new Python process to its first result, "
+        "followed by the peak memory of that process.",
         table(["Trajectories", OURS, "QuTiP", "dynamiqs"], rows),
     ]

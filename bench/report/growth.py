@@ -110,8 +110,8 @@ def measure(folder: Path) -> list[str]:
     grid.flat[-1].legend(*grid.flat[0].get_legend_handles_labels(), loc="center")
     return [
         "## Growth",
-        "The paper's experiment with one size changed, and the automatic cutoff. For levels and "
-        "photons it lasts 0.6 µs.",
+        "Each panel changes one size of the paper's experiment, and the composite model chooses "
+        "its own cutoff. In the panels for levels and photons, the experiment lasts 0.6 µs.",
         picture(
             figure,
             folder,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import quditsme_fast as qs
 from harness import dynamiqs_peer, experiment, qutip_peer
-from harness.experiment import EFFECTIVE, PROBLEM, STEPS
+from harness.experiment import COMPOSITE, EFFECTIVE, PROBLEM, STEPS
 from harness.timing import best_in_turns, on_cores
 from harness.workload import Runner
 
@@ -39,6 +39,20 @@ def _row(name: str, unit: str, own: float, theirs: list[float]) -> list[str]:
     return [name, unit, f"**{duration(own)}**", *cells, *[""] * (3 - len(cells))]
 
 
+def _how_to_read() -> str:
+    theirs = len(COMPOSITE.state) // COMPOSITE.levels
+    me = qs.solve_me(*PROBLEM, model="composite").fock
+    sme = qs.solve_sme(*PROBLEM, model="composite", trajectories=1).fock
+    sse = qs.solve_sse(*PROBLEM, model="composite", trajectories=1).fock
+    return (
+        "A factor in brackets says how many times longer the peer takes. In the composite model "
+        f"the peers keep {theirs} Fock states. Except in the row that sets `fock`, this "
+        f"library keeps {sme} for trajectories, {sse} for state diffusion and {me} for the master "
+        "equation. Both rows for the master equation are compared with the peers' composite "
+        "model."
+    )
+
+
 def measure(folder: Path) -> list[str]:
     rows, choices = [], []
     with on_cores(1):
@@ -66,7 +80,8 @@ def measure(folder: Path) -> list[str]:
         rows.append(_row("Filtering", "a sample", own / 2000 / STEPS, [peer / STEPS]))
     return [
         "## Speed on one core",
+        _how_to_read(),
         table(["", "Time for", OURS, "QuTiP", "dynamiqs", "dynamiqs, single precision"], rows),
-        "The peers' fastest settings:",
+        "The peers were fastest with these schemes and settings:",
         "\n".join(choices),
     ]
