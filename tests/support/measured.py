@@ -37,3 +37,37 @@ def exact_records(device, readout, count, dt, seed=0):
             for level in range(device.levels)
         ]
     )
+
+
+def spoiled_shots(fault, centers=CENTERS, count=1000, seed=0):
+    """Clusters with unit noise and one of FAULTS, as (iq, prepared, which shots it touched)."""
+    centers = np.asarray(centers)
+    iq, prepared = gaussian_shots(centers, count, seed)
+    generator = np.random.default_rng([seed, 1])
+    chance, noise = generator.random(len(iq)), iq - centers[prepared]
+    last, below = prepared == len(centers) - 1, centers[np.maximum(prepared - 1, 0)]
+    outward = (centers[0] - centers[1]) / np.linalg.norm(centers[0] - centers[1])
+    progress = generator.random(len(iq)).reshape(-1, *[1] * (iq.ndim - 1))
+    clipped = iq.copy()
+    clipped.real = np.minimum(iq.real, np.quantile(iq.real, 1 - 0.1 / iq[0].size))
+    touched, spoiled = {
+        "none": (chance < 0, iq),
+        "glitch": (chance == chance.min(), iq + 1e6),
+        "glitches": (chance < 0.02, iq + noise * 10 ** (2 + 4 * progress)),
+        "dropped": (chance < 0.2, 0 * iq - 100),
+        "dropped inside": (chance < 0.1, 0 * iq + centers[0] + 0.7),
+        "clipped": ((clipped != iq).reshape(len(iq), -1).any(axis=1), clipped),
+        "far cloud": (chance < 0.2, noise + 1e4 * outward),
+        "near cloud": (chance < 0.2, noise + centers[0] + 4 * outward),
+        "cloud in one level": (last & (chance < 0.25), noise + centers[0] + 6 * outward),
+        "broad cloud": (chance < 0.15, 10 * noise + centers.mean(axis=0)),
+        "wide level": (last, iq + noise),
+        "wrong preparation": ((prepared > 0) & (chance < 0.04), noise + below),
+        "decay": ((prepared > 0) & (chance < 0.15), iq + progress * (below - centers[prepared])),
+    }[fault]
+    iq[touched] = spoiled[touched]
+    return iq, prepared, touched
+
+
+STRAYS = ("glitch", "glitches", "dropped", "dropped inside", "clipped", "far cloud", "near cloud", "cloud in one level", "broad cloud")
+FAULTS = ("none", *STRAYS, "wide level", "wrong preparation", "decay")

@@ -10,7 +10,7 @@ from ..._typing import IntArray, RealArray, SignalArray
 from ...experiment._device import MAX_LEVELS
 
 _MOST_COORDINATES = 128
-_LEAST_SHOTS = 5
+LEAST_SHOTS = 5
 
 
 def checked_shots(iq: object) -> SignalArray:
@@ -21,8 +21,10 @@ def checked_shots(iq: object) -> SignalArray:
             f"iq has shape {array.shape}, but must be [n], or [n, tone] for up to "
             f"{_MOST_COORDINATES // 2} tones or weights. read_shots(array) unpacks other layouts."
         )
-    _checks.require_finite("iq", array, 1e100)
-    return np.ascontiguousarray(array, complex if array.dtype.kind == "c" else float)
+    with np.errstate(over="ignore"):
+        shots = np.ascontiguousarray(array, complex if array.dtype.kind == "c" else float)
+    _checks.require_finite("iq", shots, 1e100)
+    return shots
 
 
 def coordinates(iq: SignalArray) -> RealArray:
@@ -46,7 +48,7 @@ def checked_labels(prepared: object, count: int) -> IntArray:
     return array.astype(np.int64)
 
 
-def by_level(values: NDArray[Any], labels: IntArray) -> tuple[IntArray, list[NDArray[Any]]]:
+def by_level(values: NDArray[Any], labels: IntArray, least: int = LEAST_SHOTS) -> tuple[IntArray, list[NDArray[Any]]]:
     """The levels that occur, and each one's values."""
     counts = np.bincount(labels)
     levels = np.flatnonzero(counts)
@@ -54,10 +56,10 @@ def by_level(values: NDArray[Any], labels: IntArray) -> tuple[IntArray, list[NDA
         raise ValueError(
             f"prepared holds {len(levels):,} level(s), but 2 to {MAX_LEVELS} are needed."
         )
-    if counts[rarest := levels[counts[levels].argmin()]] < _LEAST_SHOTS:
+    if counts[rarest := levels[counts[levels].argmin()]] < least:
         raise ValueError(
             f"prepared has {counts[rarest]} shot(s) of level {rarest}. Each level needs at least "
-            f"{_LEAST_SHOTS}, and should have hundreds."
+            f"{least}, and should have hundreds."
         )
     return levels, [values[labels == level] for level in levels]
 

@@ -1,0 +1,167 @@
+"""Which kind of clusters labelled shots call for.
+
+Wrong preparation with decay, unequal noise and each stray cloud would all drift where the shots
+cannot show them. So each is kept only if it earns its parameters, by the Bayesian criterion.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._typing import IntArray, RealArray
+from ._cluster_fit import ClusterFit, Groups, refine, robust_start
+from ._clusters import can_jump, log_spots, squared_reach
+from ._shots import thinned
+
+# Shapes and clouds are looked for in so many shots of a level, and of all levels.
+_SEARCHED_PER_LEVEL = 3000
+_SEARCHED = 20_000
+_MOST_CLOUDS = 8
+_MOST_FAILURES = 2
+# Widths that are this close to the common one count as equal, however many shots there are.
+_TOLERATED_WIDTH = 0.05
+
+
+def fit_clusters(groups: Groups) -> ClusterFit:
+    """Fit ``groups[level][n, coordinate]``."""
+    sample = [thinned(x, min(_SEARCHED_PER_LEVEL, _SEARCHED // len(groups))) for x in groups]
+    start = robust_start(sample)
+    best = _with_best_noise(sample, _with_best_mixing(sample, start))
+    failures = 0
+    for center, shares in _cloud_seeds(sample, start, best):
+        trial = _with_best_mixing(sample, _with_cloud(best, center, shares))
+        if trial.unequal:
+            trial = _with_best_noise(sample, trial)
+        if _score(sample, trial) > _score(sample, best) and _has_true_clouds(trial):
+            best = trial if trial.unequal else _with_best_noise(sample, trial)
+        elif (failures := failures + 1) == _MOST_FAILURES:
+            break
+    best = _with_right_owners(sample, best)
+    is_whole = sum(map(len, sample)) == sum(map(len, groups))
+    return best if is_whole else _with_best_mixing(groups, best)
+
+
+def _score(groups: Groups, fit: ClusterFit) -> float:
+    clusters, count = fit.clusters, sum(map(len, groups))
+    # Most of the shares stay at zero, and those cost nothing.
+    used = np.hstack([clusters.shares, clusters.tails]) * count / clusters.levels > 1
+    shares = max(int(used.sum()), clusters.levels + int(clusters.tails.any()))
+    parameters = shares + clusters.centers.size + fit.shape_parameters
+    return fit.log_likelihood - parameters * math.log(count) / 2
+
+
+def _better(groups: Groups, *fits: ClusterFit) -> ClusterFit:
+    return max(fits, key=lambda fit: _score(groups, fit))
+
+
+def _with_best_mixing(groups: Groups, fit: ClusterFit) -> ClusterFit:
+    """Refined with wrong preparation and decay or without them, whichever is better."""
+    levels, clouds = fit.clusters.levels, fit.clusters.shares[:, fit.clusters.levels :]
+    rest = 1 - clouds.sum(axis=1, keepdims=True)
+    own, has_tail = np.eye(levels), can_jump(levels)
+    plain = fit.changed(shares=np.hstack([rest * own, clouds]), tails=0 * own)
+    if not fit.clusters.tails.any():
+        fit = fit.changed(
+            shares=np.hstack([rest * np.where(own, 0.92, 0.04 / (levels - 1)), clouds]),
+            tails=rest * 0.04 * has_tail / has_tail.sum(axis=1, keepdims=True),
+        )
+    return _better(groups, refine(groups, plain), refine(groups, fit))
+
+
+def _with_best_noise(groups: Groups, fit: ClusterFit) -> ClusterFit:
+    """With a noise for each level or one for all, whichever is better."""
+    other = refine(groups, dataclasses.replace(fit, unequal=not fit.unequal), steps=3)
+    # A few steps show whether unequal noise has any promise.
+    if other.unequal and other.log_likelihood < fit.log_likelihood + other.clusters.levels + 1:
+        return fit
+    other = _with_best_mixing(groups, other)
+    equal, unequal = (fit, other) if other.unequal else (other, fit)
+    variances = np.linalg.eigvalsh(unequal.clusters.covariances[: len(groups)])
+    differ = np.abs(np.sqrt(variances) - 1).max() > _TOLERATED_WIDTH
+    return _better(groups, equal, unequal) if differ else equal
+
+
+def _cloud_seeds(
+    groups: Groups, start: ClusterFit, fit: ClusterFit
+) -> Iterator[tuple[RealArray, RealArray]]:
+    """Places outside the clusters where shots gather, and each level's share of shots there.
+
+    The clusters are those of ``start``, since ``fit`` may have widened over a cloud. It only tells
+    how many shots the tails account for.
+    """
+    levels, axes = start.clusters.centers.shape
+    counts = np.array([len(group) for group in groups])
+    reach = squared_reach(axes, counts.sum() - levels, 0.003)
+
+    def outside(points: RealArray) -> IntArray:
+        return np.flatnonzero(start.clusters.squared_distances(points).min(axis=0) > reach)
+
+    def near(points: RealArray, places: RealArray) -> NDArray[np.bool_]:
+        return log_spots(points, places) > -axes - 1
+
+    shots = np.vstack(groups)
+    points, labels = start.whiten(shots), np.repeat(np.arange(levels), counts)
+    rows = outside(points)
+    expected = start.changed(shares=fit.clusters.shares, tails=fit.clusters.tails).clusters
+    drawn = np.vstack(list(expected.draw(int(counts.mean()))))
+    drawn = drawn[outside(drawn)]
+    for _ in range(_MOST_CLOUDS):
+        if not len(rows):
+            return
+        places = points[thinned(rows, 200)]
+        place = places[near(points[thinned(rows, 2000)], places).sum(axis=1).argmax()]
+        members = rows[near(points[rows] - place, np.zeros((1, axes)))[0]]
+        place = points[members].mean(axis=0)
+        usual = near(drawn, place[None]).sum()
+        if len(members) > usual + 4 * math.sqrt(usual) + 5 + 0.005 * counts.mean():
+            yield shots[members].mean(axis=0), np.bincount(labels[members], None, levels) / counts
+        rows = rows[np.linalg.norm(points[rows] - place, axis=1) ** 2 > reach]
+
+
+def _with_cloud(fit: ClusterFit, center: RealArray, shares: RealArray) -> ClusterFit:
+    old, shares = fit.clusters, np.clip(shares, 1e-3, 0.9)[:, None]
+    return fit.changed(
+        centers=np.vstack([old.centers, fit.whiten(center)]),
+        shares=np.hstack([old.shares * (1 - shares), shares]),
+        tails=old.tails * (1 - shares),
+        shapes=np.concatenate([old.covariances, np.eye(old.centers.shape[1])[None]]),
+    )
+
+
+def _has_true_clouds(fit: ClusterFit) -> bool:
+    """Whether no cloud is merely a part of a level's cluster, or a stretch of a curved tail."""
+    clusters, levels = fit.clusters, fit.clusters.levels
+    centers, shares = clusters.centers[levels:], clusters.shares[:, levels:]
+    widths = np.sqrt(np.linalg.eigvalsh(clusters.covariances[levels:]))
+    is_broad = widths[:, 0] > 2
+    is_apart = clusters.squared_distances(centers)[:levels].min(axis=0) > 2**2
+    outweighs_tails = (shares > clusters.tails.sum(axis=1, keepdims=True) + 0.02).any(axis=0)
+    is_compact = widths[:, -1] < 1.6 * np.maximum(widths[:, 0], 1)
+    is_no_tail = ~clusters.between_levels(centers, 2) | (outweighs_tails & is_compact)
+    return bool((is_broad | (is_apart & is_no_tail)).all())
+
+
+def _with_right_owners(groups: Groups, fit: ClusterFit) -> ClusterFit:
+    """A level owns its fullest spot, unless that is another's cluster and a cloud is left over."""
+    levels = len(groups)
+    for level in range(levels):
+        clusters = fit.clusters
+        if len(clusters.centers) == levels:
+            break
+        cloud = levels + clusters.shares[level, levels:].argmax()
+        share = clusters.shares[level, cloud]
+        if share < max(0.1, clusters.shares[:, cloud].sum() / 2):
+            continue
+        order = np.arange(len(clusters.centers))
+        order[[level, cloud]] = cloud, level
+        swapped = dataclasses.replace(fit, clusters=clusters.with_spots(order))
+        if np.sort(clusters.squared_distances(clusters.centers[[level]])[:levels, 0])[1] < 2**2:
+            alone = dataclasses.replace(fit, clusters=clusters.with_spots(np.delete(order, cloud)))
+            trial = _with_best_mixing(groups, alone.changed(tails=0 * clusters.tails))
+            fit = _better(groups, fit, trial)
+        elif share > clusters.shares[level, level] + clusters.tails[level].sum():
+            fit = _with_best_noise(groups, _with_best_mixing(groups, swapped))
+    return fit
