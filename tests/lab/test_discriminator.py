@@ -88,7 +88,8 @@ def test_any_number_of_levels_and_tones(centers, error):
 def test_wild_points_and_shots_without_noise():
     iq, prepared = gaussian_shots()
     iq[::500] = 1e9
-    np.testing.assert_allclose(qs.Discriminator.fit(iq, prepared).centers, CENTERS, atol=0.12)
+    with pytest.warns(qs.AccuracyWarning, match="Set aside 6 of"):
+        np.testing.assert_allclose(qs.Discriminator.fit(iq, prepared).centers, CENTERS, atol=0.12)
     exact = qs.Discriminator.fit(CENTERS[prepared], prepared)
     assert exact.training.fidelity == 1
     assert np.isfinite(exact.predict_proba([1e30 + 0j])).all()
@@ -118,8 +119,10 @@ def test_fidelity_at_another_amplitude():
 
 def test_cross_validation_is_not_flattered_by_noise():
     iq, prepared = gaussian_shots(np.zeros((2, 30), complex), 150)
-    assert qs.Discriminator.fit(iq, prepared).training.fidelity > 0.63
-    assert qs.cross_validate(iq, prepared).fidelity < 0.58
+    with pytest.warns(qs.AccuracyWarning, match="cannot tell the centres"):
+        assert qs.Discriminator.fit(iq, prepared).training.fidelity > 0.63
+    with pytest.warns(qs.AccuracyWarning, match="cannot tell the centres"):
+        assert qs.cross_validate(iq, prepared).fidelity < 0.58
 
 
 def test_levels_keep_their_numbers_through_a_file(tmp_path):

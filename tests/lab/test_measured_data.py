@@ -22,6 +22,7 @@ def scan(name):
     return qs.fit_amplitude_scan(amplitudes, [each.iq for each in shots], shots[0].prepared)
 
 
+HOLDS_STRAYS = pytest.mark.filterwarnings("ignore:Set aside:quditsme_fast.AccuracyWarning")
 DATA_SETS = {
     "iq_readout": lambda: [qs.read_shots(data_file("iq_readout/*.npy"))],
     "qibocal": lambda: [
@@ -32,6 +33,7 @@ DATA_SETS = {
 }
 
 
+@HOLDS_STRAYS
 @pytest.mark.parametrize("name", DATA_SETS)
 def test_held_out_fidelity_is_no_worse_than_a_linear_discriminants(name):
     for shots in DATA_SETS[name]():
@@ -42,6 +44,7 @@ def test_held_out_fidelity_is_no_worse_than_a_linear_discriminants(name):
         assert ours.fidelity > linear.score(points[1::2], prepared[1::2]) - ours.fidelity_error
 
 
+@HOLDS_STRAYS
 def test_preparation_and_decay_dominate_the_third_qubit():
     shots = qs.read_shots(data_file("qibocal/*.csv"), where={"qubit": 3})
     budget = qs.cross_validate(shots.iq, shots.prepared).error_budget
@@ -64,6 +67,15 @@ def test_one_amplitude_of_q07_predicts_all():
     assert result.residual < 0.025
 
 
+def test_the_fourth_cluster_of_q06_is_set_aside():
+    shots = qutrit_shots("q06")
+    with pytest.warns(qs.AccuracyWarning, match="in stray clouds"):
+        fit = qs.Discriminator.fit(shots[-1].iq, shots[-1].prepared)
+    assert fit.set_aside[abs(shots[-1].iq - (0.033 + 0.017j)) < 0.003].all()
+    assert fit.noise < 1.3 * qs.Discriminator.fit(shots[4].iq, shots[4].prepared).noise
+
+
+@HOLDS_STRAYS
 def test_q06_is_not_linear():
     with pytest.warns(qs.AccuracyWarning, match="do not fit a linear model"):
         assert not scan("q06").fits

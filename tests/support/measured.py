@@ -69,5 +69,15 @@ def spoiled_shots(fault, centers=CENTERS, count=1000, seed=0):
     return iq, prepared, touched
 
 
-STRAYS = ("glitch", "glitches", "dropped", "dropped inside", "clipped", "far cloud", "near cloud", "cloud in one level", "broad cloud")
+STRAYS = (
+    "glitch",
+    "glitches",
+    "dropped",
+    "dropped inside",
+    "clipped",
+    "far cloud",
+    "near cloud",
+    "cloud in one level",
+    "broad cloud",
+)
 FAULTS = ("none", *STRAYS, "wide level", "wrong preparation", "decay")

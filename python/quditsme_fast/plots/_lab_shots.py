@@ -8,14 +8,20 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .._typing import RealArray
+from ..lab.classify._set_aside import Reason
 from ..lab.classify._shots import coordinates
 from ._design import draw_assignment, draw_clusters, draw_histograms
 from ._style import level_colour, new_figure
 
 if TYPE_CHECKING:
-    from ..lab import Comparison, Evaluation, MeasuredShots, RecordLevels
+    from ..lab import AmplitudeScan, Comparison, Evaluation, MeasuredShots, RecordLevels
 
 _MOST_LABELS = 8
+_BUDGET_NAMES = {
+    "overlap": "overlap",
+    "preparation_and_decay": "preparation\nand decay",
+    "set_aside": "set\naside",
+}
 
 
 def plot_measured_shots(result: "MeasuredShots") -> Figure:
@@ -31,11 +37,13 @@ def plot_measured_shots(result: "MeasuredShots") -> Figure:
 
 def plot_evaluation(result: "Evaluation") -> Figure:
     """The shots with the fitted centres, the assignment matrix and the error budget."""
-    figure, (shots, matrix, budget) = new_figure(
-        1, 3, figsize=(11.5, 3.8), width_ratios=(5, 4, 2.5)
-    )
+    figure, (shots, matrix, budget) = new_figure(1, 3, figsize=(11.5, 3.8), width_ratios=(5, 4, 3))
     centers = result._center_points
-    _draw_shots(shots, result._points, result._point_levels, result._plane_names)
+    kept = result._point_reasons == Reason.KEPT
+    kept |= not kept.any()
+    _draw_shots(shots, result._points[kept], result._point_levels[kept], result._plane_names)
+    if result.set_aside.any():
+        _draw_set_aside(shots, result._points[~kept], result._points[kept], result.set_aside.sum())
     if centers.shape[1] == 1:
         for center in centers[:, 0]:
             shots.axvline(center, color="black", linewidth=0.8, ymax=0.85)
@@ -46,10 +54,40 @@ def plot_evaluation(result: "Evaluation") -> Figure:
     title = f"Fidelity {result.summary_rows()['fidelity']}"
     matrix.set(xticklabels=names, yticklabels=names, title=title)
     parts = [100 * part for part in result.error_budget.values()]
-    budget.bar_label(
-        budget.bar(["overlap", "preparation\nand decay"], parts, color="0.55"), fmt="%.2g"
-    )
+    labels = [_BUDGET_NAMES[name] for name in result.error_budget]
+    budget.bar_label(budget.bar(labels, parts, color="0.55"), fmt="%.2g")
     budget.set(ylabel="error (%)", ymargin=0.1)
+    return figure
+
+
+def _draw_set_aside(panel: Axes, points: RealArray, kept: RealArray, count: int) -> None:
+    """In grey. Those that lie far out would shrink the clusters to a dot, so they are only counted."""
+    reach = 1.5 * np.ptp(kept, axis=0).max()
+    near = points[(np.abs(points - kept.mean(axis=0)) < reach).all(axis=1)]
+    if points.shape[1] > 1:
+        panel.plot(*near.T, "x", color="0.45", markersize=3, alpha=0.6, zorder=0, rasterized=True)
+    elif len(near):
+        edges = np.histogram_bin_edges(np.vstack([near, kept]), 80)
+        panel.hist(near[:, 0], edges.tolist(), color="0.75", zorder=0)
+    hidden = ", some out of view" * (len(near) < len(points))
+    panel.set_title(f"{count:,} set aside (grey){hidden}", loc="right")
+
+
+def mark_set_aside(figure: Figure, result: "AmplitudeScan") -> Figure:
+    """Write, by the fidelity at each amplitude, how many shots were set aside there."""
+    if result.set_aside.any():
+        figure.axes[0].set_title("Numbers count the shots set aside", fontsize="medium")
+    for index in np.flatnonzero(result.set_aside):
+        figure.axes[0].annotate(
+            str(result.set_aside[index]),
+            (result.amplitudes[index], result.fidelity[index]),
+            xytext=(0, -6),
+            textcoords="offset points",
+            rotation=90,
+            ha="center",
+            va="top",
+            fontsize="small",
+        )
     return figure
 
 
@@ -77,6 +115,8 @@ def plot_comparison(result: "Comparison") -> Figure:
         panels[name].set(adjustable="box")
         fidelity = getattr(result, f"{name}_assignment").diagonal().mean()
         panels[name].set_title(f"{name.capitalize()}: fidelity {fidelity:.4f}")
+    if result.set_aside.any():
+        panels["measured"].set_xlabel(f"I ({result.set_aside.sum():,} shots were set aside)")
     axis = np.linalg.eigh(np.atleast_2d(np.cov(points["simulated"].T)))[1][:, -1]
     edges = np.histogram_bin_edges(points["measured"] @ axis, 50)
     middles = (edges[1:] + edges[:-1]) / 2

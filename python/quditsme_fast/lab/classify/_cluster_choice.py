@@ -5,6 +5,7 @@ cannot show them. So each is kept only if it earns its parameters, by the Bayesi
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -29,14 +30,16 @@ def fit_clusters(groups: Groups) -> ClusterFit:
     """Fit ``groups[level][n, coordinate]``."""
     sample = [thinned(x, min(_SEARCHED_PER_LEVEL, _SEARCHED // len(groups))) for x in groups]
     start = robust_start(sample)
-    best = _with_best_noise(sample, _with_best_mixing(sample, start))
+    best = _with_best_noise(sample, _with_best_mixing(sample, start), start)
     failures = 0
-    for center, shares in _cloud_seeds(sample, start, best):
-        trial = _with_best_mixing(sample, _with_cloud(best, center, shares))
-        if trial.unequal:
-            trial = _with_best_noise(sample, trial)
+    for seed in itertools.chain(_gatherings(sample, start, best), _lopsidedness(sample, start)):
+        # A fit without clouds may have bent far to cover this one.
+        base = _with_cloud(
+            best if len(best.clusters.centers) > len(groups) else start, sample, seed
+        )
+        trial = _with_best_noise(sample, _with_best_mixing(sample, base), base)
         if _score(sample, trial) > _score(sample, best) and _has_true_clouds(trial):
-            best = trial if trial.unequal else _with_best_noise(sample, trial)
+            best = trial
         elif (failures := failures + 1) == _MOST_FAILURES:
             break
     best = _with_right_owners(sample, best)
@@ -71,9 +74,13 @@ def _with_best_mixing(groups: Groups, fit: ClusterFit) -> ClusterFit:
     return _better(groups, refine(groups, plain), refine(groups, fit))
 
 
-def _with_best_noise(groups: Groups, fit: ClusterFit) -> ClusterFit:
-    """With a noise for each level or one for all, whichever is better."""
-    other = refine(groups, dataclasses.replace(fit, unequal=not fit.unequal), steps=3)
+def _with_best_noise(groups: Groups, fit: ClusterFit, start: ClusterFit) -> ClusterFit:
+    """With a noise for each level or one for all, whichever is better.
+
+    Tails can mimic a wide cluster and then trap the fit, so it tries from ``start`` too.
+    """
+    others = (dataclasses.replace(each, unequal=not fit.unequal) for each in (fit, start))
+    other = max((refine(groups, each, steps=4) for each in others), key=lambda x: x.log_likelihood)
     # A few steps show whether unequal noise has any promise.
     if other.unequal and other.log_likelihood < fit.log_likelihood + other.clusters.levels + 1:
         return fit
@@ -84,10 +91,8 @@ def _with_best_noise(groups: Groups, fit: ClusterFit) -> ClusterFit:
     return _better(groups, equal, unequal) if differ else equal
 
 
-def _cloud_seeds(
-    groups: Groups, start: ClusterFit, fit: ClusterFit
-) -> Iterator[tuple[RealArray, RealArray]]:
-    """Places outside the clusters where shots gather, and each level's share of shots there.
+def _gatherings(groups: Groups, start: ClusterFit, fit: ClusterFit) -> Iterator[IntArray]:
+    """The rows of shots that gather outside the clusters, and may be a cloud.
 
     The clusters are those of ``start``, since ``fit`` may have widened over a cloud. It only tells
     how many shots the tails account for.
@@ -102,8 +107,7 @@ def _cloud_seeds(
     def near(points: RealArray, places: RealArray) -> NDArray[np.bool_]:
         return log_spots(points, places) > -axes - 1
 
-    shots = np.vstack(groups)
-    points, labels = start.whiten(shots), np.repeat(np.arange(levels), counts)
+    points = start.whiten(np.vstack(groups))
     rows = outside(points)
     expected = start.changed(shares=fit.clusters.shares, tails=fit.clusters.tails).clusters
     drawn = np.vstack(list(expected.draw(int(counts.mean()))))
@@ -117,12 +121,30 @@ def _cloud_seeds(
         place = points[members].mean(axis=0)
         usual = near(drawn, place[None]).sum()
         if len(members) > usual + 4 * math.sqrt(usual) + 5 + 0.005 * counts.mean():
-            yield shots[members].mean(axis=0), np.bincount(labels[members], None, levels) / counts
+            yield members
         rows = rows[np.linalg.norm(points[rows] - place, axis=1) ** 2 > reach]
 
 
-def _with_cloud(fit: ClusterFit, center: RealArray, shares: RealArray) -> ClusterFit:
-    old, shares = fit.clusters, np.clip(shares, 1e-3, 0.9)[:, None]
+def _lopsidedness(groups: Groups, start: ClusterFit) -> Iterator[IntArray]:
+    """The rows furthest out on the side to which the noise leans, if it does.
+
+    The noise of many tones hides a near cloud from ``_gatherings``, but the cloud skews it.
+    """
+    centers, points = start.clusters.centers, start.whiten(np.vstack(groups))
+    offsets = points - centers[log_spots(points, centers).argmax(axis=0)]
+    squares, (count, axes) = (offsets**2).sum(axis=1), points.shape
+    inside = squares < squared_reach(axes, count - len(groups), 1e-6)
+    leans = offsets * (inside * (squares - axes - 2))[:, None]
+    lean = leans.mean(axis=0)
+    if axes > 2 and count * lean @ lean > leans.var() * squared_reach(axes, count, 1e-4):
+        yield np.argsort(inside * (offsets @ lean))[-count // 10 :]
+
+
+def _with_cloud(fit: ClusterFit, groups: Groups, rows: IntArray) -> ClusterFit:
+    """With one more cloud, about these rows of all the levels' shots."""
+    old, counts = fit.clusters, [len(group) for group in groups]
+    labels, center = np.repeat(range(len(groups)), counts), np.vstack(groups)[rows].mean(axis=0)
+    shares = np.clip(np.bincount(labels[rows], minlength=len(groups)) / counts, 1e-3, 0.9)[:, None]
     return fit.changed(
         centers=np.vstack([old.centers, fit.whiten(center)]),
         shares=np.hstack([old.shares * (1 - shares), shares]),
@@ -136,12 +158,17 @@ def _has_true_clouds(fit: ClusterFit) -> bool:
     clusters, levels = fit.clusters, fit.clusters.levels
     centers, shares = clusters.centers[levels:], clusters.shares[:, levels:]
     widths = np.sqrt(np.linalg.eigvalsh(clusters.covariances[levels:]))
-    is_broad = widths[:, 0] > 2
     is_apart = clusters.squared_distances(centers)[:levels].min(axis=0) > 2**2
+    covers = clusters.squared_distances(clusters.centers[:levels])[levels:].T < 2**2
+    takes_over = (covers & (shares > clusters.shares.diagonal()[:, None])).any(axis=0)
+    is_no_cluster = (is_apart | (widths[:, 0] > 2)) & ~takes_over
+
     outweighs_tails = (shares > clusters.tails.sum(axis=1, keepdims=True) + 0.02).any(axis=0)
-    is_compact = widths[:, -1] < 1.6 * np.maximum(widths[:, 0], 1)
-    is_no_tail = ~clusters.between_levels(centers, 2) | (outweighs_tails & is_compact)
-    return bool((is_broad | (is_apart & is_no_tail)).all())
+    is_round = widths[:, -1] < 1.6 * np.maximum(widths[:, 0], 1)
+    spacing = np.linalg.norm(np.diff(clusters.centers[:levels], axis=0), axis=1).mean()
+    is_broad = widths[:, 0] > max(2, spacing / 2)
+    is_no_tail = ~clusters.between_levels(centers, 2) | (outweighs_tails & is_round) | is_broad
+    return bool((is_no_cluster & is_no_tail).all())
 
 
 def _with_right_owners(groups: Groups, fit: ClusterFit) -> ClusterFit:
@@ -163,5 +190,5 @@ def _with_right_owners(groups: Groups, fit: ClusterFit) -> ClusterFit:
             trial = _with_best_mixing(groups, alone.changed(tails=0 * clusters.tails))
             fit = _better(groups, fit, trial)
         elif share > clusters.shares[level, level] + clusters.tails[level].sum():
-            fit = _with_best_noise(groups, _with_best_mixing(groups, swapped))
+            fit = _with_best_noise(groups, _with_best_mixing(groups, swapped), swapped)
     return fit

@@ -85,12 +85,12 @@ class Clusters:
         weights, parts = self._mixture(points)
         return np.asarray(np.log(np.maximum(weights @ parts, 1e-300)))
 
-    def in_clouds(self, points: RealArray) -> NDArray[np.bool_]:
-        """Which points likelier than not belong to a stray cloud."""
+    def in_clouds(self, points: RealArray, prepared: IntArray | None) -> NDArray[np.bool_]:
+        """Which points likelier than not belong to a stray cloud, given their levels if known."""
         if len(self.centers) == self.levels:
             return np.zeros(len(points), bool)
         weights, parts = self._mixture(points)
-        parts *= weights.sum(axis=0)[:, None]
+        parts *= weights.sum(axis=0)[:, None] if prepared is None else weights[prepared].T
         in_clouds = parts[self.levels : len(self.centers)].sum(axis=0)
         return np.asarray(2 * in_clouds > parts.sum(axis=0))
 

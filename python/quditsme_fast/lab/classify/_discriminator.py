@@ -1,6 +1,7 @@
 """The assignment of integrated shots to levels."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, ClassVar
 
@@ -43,7 +44,7 @@ class Discriminator(Result):
         levels: The levels that were prepared, in rising order. Every level axis follows it.
         centers: ``[level]``, or ``[level, tone]``, in the shots' units.
         noise: The standard deviation of a quadrature about a centre, in the shots' units. It is
-            the root mean square over the levels, if their ``widths`` differ.
+            pooled over the levels, whose own ``widths`` may differ.
         training: The ``Evaluation`` of the shots that it was fitted to.
     """
 
@@ -194,7 +195,7 @@ class Discriminator(Result):
     def populations(self, iq: ArrayLike) -> RealArray:
         """The corrected populations ``[level]`` of unlabelled shots."""
         shots = self._checked(iq)
-        reasons = self._reasons(shots, Faults.of(_shots.coordinates(shots)))
+        reasons = self._reasons(shots, None, Faults.of(_shots.coordinates(shots)))
         lost, usual = (reasons >= Reason.DROPPED).sum(), self.training._lost.mean() * len(shots)
         if lost > 2 * usual + 0.002 * len(shots) + 3:
             warn_accuracy(
@@ -222,6 +223,28 @@ class Discriminator(Result):
     def plot(self) -> "Figure":
         """Draw the fit's shots and centres, their assignment matrix and the error budget."""
         return self.training.plot()
+
+    @property
+    def _noise_error(self) -> float:
+        """The standard error of ``noise``."""
+        shots = min(self.training._kept_counts.sum(), _FITTED_PER_LEVEL * len(self.levels))
+        return self.noise * self._blur / math.sqrt(2 * len(self._whitening) * max(shots, 1))
+
+    @property
+    def _center_errors(self) -> RealArray:
+        """The standard error of a quadrature of each centre, ``[level]``."""
+        shots = np.minimum(self.training._kept_counts.sum(axis=1), _FITTED_PER_LEVEL)
+        in_clusters = np.maximum(shots @ self._level_clusters.shares, 1)
+        return np.asarray(self.widths * self._blur / np.sqrt(in_clusters))
+
+    @property
+    def _blur(self) -> float:
+        """How much less sure clusters are when tails must be told from them.
+
+        The form is fitted to the scatter over seeds, which ``bench/test_classifiers.py`` checks.
+        """
+        least = np.sort(self.snr, axis=1)[:, 1].mean()
+        return float(1 + 4 / max(least, 1) ** 2) if self._tails.any() else 1.0
 
     @property
     def _clusters(self) -> Clusters:
@@ -255,9 +278,11 @@ class Discriminator(Result):
         for start in range(0, max(len(shots), 1), _SHOTS_AT_ONCE):
             yield clusters.log_densities(self._whiten(shots[start : start + _SHOTS_AT_ONCE]))
 
-    def _reasons(self, shots: SignalArray, faults: Faults) -> NDArray[np.int8]:
+    def _reasons(
+        self, shots: SignalArray, rows: IntArray | None, faults: Faults
+    ) -> NDArray[np.int8]:
         fitted = len(shots) if self.training is None else self.training.counts.sum()
-        return find_reasons(self._whiten(shots), faults, self._clusters, fitted)
+        return find_reasons(self._whiten(shots), rows, faults, self._clusters, fitted)
 
     def _evaluation(
         self, shots: SignalArray, labels: IntArray, assigned: IntArray, faults: Faults
@@ -277,7 +302,7 @@ class Discriminator(Result):
             plane = np.linalg.svd(centers - centers.mean(axis=0))[2][:2].T
             points, centers = self._whiten(shots[shown]) @ plane, centers @ plane
             names = ("main axis, in units of the noise", "second axis")
-        reasons, size = self._reasons(shots, faults), len(self.levels)
+        reasons, size = self._reasons(shots, rows, faults), len(self.levels)
         lost = reasons >= Reason.DROPPED
         counts = count_assignments(rows, columns, size)
         lost_counts = count_assignments(rows[lost], columns[lost], size)

@@ -75,6 +75,10 @@ class Evaluation(Result):
         return self._reasons >= Reason.DROPPED
 
     @property
+    def _kept_counts(self) -> IntArray:
+        return self.counts - self._lost_counts
+
+    @property
     def assignment(self) -> RealArray:
         """``[prepared, assigned]``. Each row adds up to 1."""
         return np.asarray(self.counts / self.counts.sum(axis=1, keepdims=True))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import warn_accuracy
-from ..._typing import RealArray
+from ..._typing import IntArray, RealArray
 from ._clusters import Clusters, squared_reach
 from ._digitiser import Faults
 
@@ -34,19 +34,17 @@ _WORDS = {
 
 
 def find_reasons(
-    points: RealArray, faults: Faults, clusters: Clusters, fitted: int
+    points: RealArray, prepared: IntArray | None, faults: Faults, clusters: Clusters, fitted: int
 ) -> NDArray[np.int8]:
-    """The ``Reason`` of each point, for clusters that were fitted to ``fitted`` shots.
-
-    It does not depend on the labels, so it cannot pick out the shots that are misread.
-    """
+    """The ``Reason`` of each point, for clusters that were fitted to ``fitted`` shots."""
     reach = squared_reach(points.shape[1], fitted - clusters.levels, _GLITCH_CHANCE)
     reasons = np.zeros(len(points), np.int8)
     for start in range(0, len(points), _SHOTS_AT_ONCE):
-        part, found = (each[start : start + _SHOTS_AT_ONCE] for each in (points, reasons))
+        rows = slice(start, start + _SHOTS_AT_ONCE)
+        part, found = points[rows], reasons[rows]
         far = np.flatnonzero(clusters.squared_distances(part).min(axis=0) > reach)
         found[far[~clusters.between_levels(part[far], reach**0.5)]] = Reason.GLITCH
-        found[clusters.in_clouds(part)] = Reason.CLOUD
+        found[clusters.in_clouds(part, None if prepared is None else prepared[rows])] = Reason.CLOUD
     reasons[faults.clipped.any(axis=1) & (reasons == Reason.KEPT)] = Reason.CLIPPED
     reasons[faults.dropped] = Reason.DROPPED
     return reasons

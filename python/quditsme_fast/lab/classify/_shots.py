@@ -48,7 +48,9 @@ def checked_labels(prepared: object, count: int) -> IntArray:
     return array.astype(np.int64)
 
 
-def by_level(values: NDArray[Any], labels: IntArray, least: int = LEAST_SHOTS) -> tuple[IntArray, list[NDArray[Any]]]:
+def by_level(
+    values: NDArray[Any], labels: IntArray, least: int = LEAST_SHOTS
+) -> tuple[IntArray, list[NDArray[Any]]]:
     """The levels that occur, and each one's values."""
     counts = np.bincount(labels)
     levels = np.flatnonzero(counts)

@@ -2,16 +2,18 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
-from ..._typing import RealArray
+from ..._errors import warn_accuracy
+from ..._typing import IntArray, RealArray
 from ...results._result import variable
 from ..classify import _shots
 from ..classify._discriminator import Discriminator
+from ..classify._set_aside import describe, warn_set_aside
 from ._fit import Fit
 
 if TYPE_CHECKING:
@@ -34,6 +36,8 @@ class AmplitudeScan(Fit):
         predicted: That of a linear resonator.
         noise: The clusters' width at each amplitude, in the shots' units.
         bend: The share by which the levels' mean separations depart from a straight line.
+        set_aside: How many shots were set aside at each amplitude. They count in both fidelities.
+            A ``Discriminator`` of that amplitude tells which.
     """
 
     amplitudes: RealArray = variable("amplitude", name="amplitude")
@@ -42,6 +46,13 @@ class AmplitudeScan(Fit):
     predicted: RealArray = variable("amplitude")
     noise: RealArray = variable("amplitude")
     bend: float = variable()
+    set_aside: IntArray = variable("amplitude", default=None)
+
+    _format_version: ClassVar[int] = 2
+
+    def __post_init__(self) -> None:
+        if self.set_aside is None:
+            object.__setattr__(self, "set_aside", np.zeros(len(self.amplitudes), np.int64))
 
     @property
     def residual(self) -> float:
@@ -51,8 +62,9 @@ class AmplitudeScan(Fit):
     def plot(self) -> "Figure":
         """Draw the fidelity and the clusters' width, with the linear model and the residual."""
         from ...plots._lab_fits import plot_amplitude_scan
+        from ...plots._lab_shots import mark_set_aside
 
-        return plot_amplitude_scan(self)
+        return mark_set_aside(plot_amplitude_scan(self), self)
 
     def __repr__(self) -> str:
         best = self.fidelity.argmax()
@@ -61,6 +73,9 @@ class AmplitudeScan(Fit):
             "predicted from": f"amplitude {self.amplitudes[self.reference]:.4g}",
             "residual": f"{self.residual:.3f} rms",
         }
+        if self.set_aside.any():
+            spoiled = np.count_nonzero(self.set_aside)
+            rows["set aside"] = f"{self.set_aside.sum():,} shots, at {spoiled} amplitude(s)"
         return self._summary(rows)
 
 
@@ -91,7 +106,7 @@ def fit_amplitude_scan(
         raise ValueError(
             f"iq and prepared must hold the shots of each of {len(drives)} amplitudes."
         )
-    fits = [Discriminator.fit(*pair) for pair in zip(iq, labels, strict=True)]
+    fits = [Discriminator._fit_quietly(*pair) for pair in zip(iq, labels, strict=True)]
     if len({(fit.centers.shape, *fit.levels) for fit in fits}) > 1:
         raise ValueError("Every amplitude must have shots of the same levels and tones.")
     fidelity = np.array([fit.training.fidelity for fit in fits])
@@ -100,14 +115,20 @@ def fit_amplitude_scan(
     reference = _checks.integer("reference", reference, least=0, most=len(drives) - 1)
     if not drives[reference]:
         raise ValueError(f"{reference=} picks an amplitude of 0, which predicts nothing.")
-    predicted = np.array([fits[reference].fidelity_at(x) for x in drives / drives[reference]])
+    # Each amplitude keeps its own lost shots, which say nothing of the resonator.
+    predicted = np.array(
+        [
+            fit.training._fidelity_with(fits[reference]._fidelities_at(scale))
+            for fit, scale in zip(fits, drives / drives[reference], strict=True)
+        ]
+    )
     noise = np.array([fit.noise for fit in fits])
-    counts = np.array([fit.training.counts.sum() for fit in fits])
+    counts = np.array([np.count_nonzero(~fit.training._lost) for fit in fits])
     errors = {
         "fidelity": np.array([fit.training.fidelity_error for fit in fits]),
-        "noise": noise / np.sqrt(counts),
+        "noise": np.array([fit._noise_error for fit in fits]),
     }
-    bend, chance = _bend(drives, iq, labels)
+    bend, chance = _bend(drives, iq, labels, fits)
     widening = noise.max() / noise.min() - 1
     miss = np.sqrt(np.mean((fidelity - predicted) ** 2))
     signs = {
@@ -119,6 +140,10 @@ def fit_amplitude_scan(
         > _TOLERATED_FIDELITY + 2 * errors["fidelity"].mean(),
     }
     seen = " and ".join(sign for sign, shows in signs.items() if shows)
+    warn_set_aside(describe(np.concatenate([fit.training._reasons for fit in fits])))
+    # At low amplitudes the levels are bound to merge, so only the reference must be clear.
+    for ambiguity in fits[reference].training.ambiguities:
+        warn_accuracy(f"At the reference amplitude: {ambiguity}")
     return AmplitudeScan(
         inputs={"reference": reference},
         uncertainties=errors,
@@ -130,20 +155,24 @@ def fit_amplitude_scan(
         predicted=predicted,
         noise=noise,
         bend=bend,
+        set_aside=np.array([fit.set_aside.sum() for fit in fits]),
     )._warned("The reference's clusters overlap too much to show preparation and decay.")
 
 
 def _bend(
-    drives: RealArray, iq: Sequence[ArrayLike], labels: Sequence[object]
+    drives: RealArray, iq: Sequence[ArrayLike], labels: Sequence[object], fits: list[Discriminator]
 ) -> tuple[float, float]:
     """The departure from proportion, and what noise alone would give.
 
-    It uses plain means, which stay linear in the amplitude whatever the preparation and the decay.
+    It uses the plain means of the shots that are not lost, which stay linear in the amplitude
+    whatever the preparation and the decay.
     """
     means, variance = [], 0.0
-    for shots, prepared in zip(iq, labels, strict=True):
+    for shots, prepared, fit in zip(iq, labels, fits, strict=True):
         points = _shots.coordinates(_shots.checked_shots(shots))
-        groups = _shots.by_level(points, _shots.checked_labels(prepared, len(points)))[1]
+        rows = _shots.by_level(np.arange(len(points)), _shots.checked_labels(prepared, len(points)))
+        kept = ~fit.training._lost
+        groups = [points[each[kept[each]] if kept[each].any() else each] for each in rows[1]]
         centers = np.array([group.mean(axis=0) for group in groups])
         means.append((centers - centers.mean(axis=0)).ravel())
         variance += sum(group.var(axis=0).sum() / len(group) for group in groups)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from ...results._result import variable
 from ...solvers._problem import check_experiment
 from ..classify import _shots
 from ..classify._discriminator import Discriminator
+from ..classify._evaluation import Evaluation
 from ._fit import LOOSE, Fit
 from ._least_squares import Solution, propagate
 
@@ -25,6 +26,7 @@ _SIMULATED_PER_LEVEL = 25_000
 _KEPT = 15_000
 # Smaller departures than these are not reported, however many shots show them.
 _TOLERATED_NOISE = 0.05
+_TOLERATED_WIDTHS = 0.2
 _TOLERATED_CENTERS = 0.05
 _TOLERATED_ASSIGNMENT = 0.01
 
@@ -43,12 +45,15 @@ class Comparison(Fit):
         conjugated: Whether Q has the opposite sign to the model's. Two levels cannot tell.
         noise_ratio: The measured clusters' width over the simulated ones'. Dividing the readout's
             eta by its square would match them.
-        measured_assignment: ``[prepared, assigned]``.
+        measured_assignment: ``[prepared, assigned]``, of all the measured shots.
         simulated_assignment: The same for the simulated shots, by a discriminator of their own.
-        measured: Up to 15,000 of the measured shots.
+        measured: Up to 15,000 of the measured shots, without those that belong to no cluster.
         simulated: As many simulated ones, in the measured units.
         prepared: The level of both.
         seed: The seed that was given or drawn.
+        set_aside: Which of all the measured shots ``[n]`` the ``Discriminator`` set aside.
+        wrongly_prepared: The share ``[prepared, level]`` that started in another level, beyond
+            what the model's decay explains. The simulated shots are prepared likewise.
     """
 
     gain: float = variable()
@@ -62,6 +67,14 @@ class Comparison(Fit):
     simulated: SignalArray = variable("shot")
     prepared: IntArray = variable("shot")
     seed: int
+    set_aside: NDArray[np.bool_] = variable("all_shots", default_factory=lambda: np.zeros(0, bool))
+    wrongly_prepared: RealArray = variable("row", "column", default=None)
+
+    _format_version: ClassVar[int] = 2
+
+    def __post_init__(self) -> None:
+        if self.wrongly_prepared is None:
+            object.__setattr__(self, "wrongly_prepared", np.zeros_like(self.measured_assignment))
 
     def plot(self) -> "Figure":
         """Draw both sets of shots side by side, with their histograms and the residual."""
@@ -75,9 +88,12 @@ class Comparison(Fit):
             matrix.diagonal().mean()
             for matrix in (self.measured_assignment, self.simulated_assignment)
         )
-        return self._summary(
-            rows | {"fidelity": f"{measured:.4f} measured, {simulated:.4f} simulated"}
-        )
+        rows["fidelity"] = f"{measured:.4f} measured, {simulated:.4f} simulated"
+        if self.wrongly_prepared.any():
+            rows["wrongly prepared"] = ", ".join(f"{x:.1%}" for x in self.wrongly_prepared.sum(1))
+        if self.set_aside.any():
+            rows["set aside"] = f"{self.set_aside.sum():,} of {len(self.set_aside):,} shots"
+        return self._summary(rows)
 
 
 def compare_shots(
@@ -92,8 +108,8 @@ def compare_shots(
 ) -> Comparison:
     """Simulate the shots that were measured, and fit the gain, phase and offset between the two.
 
-    Only the clusters' centres are fitted. So their width, their tails and the assignment matrix
-    test the model.
+    Only the clusters' centres and any wrong preparation are fitted. So their width, their tails and
+    the assignment matrix test the model. Shots that belong to no cluster take no part in the test.
 
     Args:
         device: The model of the qudit and its resonator.
@@ -118,17 +134,35 @@ def compare_shots(
     if measured.levels[-1] >= device.levels:
         raise ValueError(f"prepared holds level {measured.levels[-1]}, which the device lacks.")
     # As many shots on both sides make the two discriminators alike, where the clusters overlap.
-    counts = np.minimum(measured.training.counts.sum(axis=1), _SIMULATED_PER_LEVEL).tolist()
+    counts = np.clip(
+        measured.training._kept_counts.sum(axis=1), _shots.LEAST_SHOTS, _SIMULATED_PER_LEVEL
+    ).tolist()
     options: dict[str, Any] = {"weights": weights, "dt": dt, "seed": seed}
-    drawn = [
-        sample_shots(
-            device, readout, level, shots=count, first_shot=sum(counts[:row]), **options
-        ).iq
-        for row, (level, count) in enumerate(zip(measured.levels.tolist(), counts, strict=True))
-    ]
-    simulated = Discriminator.fit(np.concatenate(drawn), np.repeat(measured.levels, counts))
-    # A fitted centre is about this much less sure than the mean of a clean cluster.
-    center_error = 2 * measured.noise * math.sqrt(2 / min(counts))
+    levels = measured.levels.tolist()
+
+    def simulate(wrong: RealArray) -> tuple[list[SignalArray], Discriminator]:
+        """Each level's shots, with these shares ``[prepared, level]`` of other levels."""
+        sizes = np.floor(wrong * np.array(counts)[:, None]).astype(int)
+        sizes += np.diag(counts - sizes.sum(axis=1))
+        firsts = np.cumsum(sizes).reshape(sizes.shape) - sizes
+        drawn = []
+        for row in zip(sizes.tolist(), firsts.tolist(), strict=True):
+            parts = [
+                sample_shots(device, readout, level, shots=size, first_shot=first, **options).iq
+                for level, size, first in zip(levels, *row, strict=True)
+                if size
+            ]
+            drawn.append(np.concatenate(parts))
+        return drawn, Discriminator._fit_quietly(np.concatenate(drawn), np.repeat(levels, counts))
+
+    drawn, simulated = simulate(np.zeros((len(levels),) * 2))
+    if (wrong := _wrong_preparation(measured, simulated)).any():
+        drawn, simulated = simulate(wrong)
+    center_errors = np.hypot(
+        measured._center_errors, simulated._center_errors * measured.noise / simulated.noise
+    )
+    # Verdicts allow twice that, since faults too small to be found move the centres as well.
+    center_error = 2 * center_errors.max()
     plain, mirrored = (
         _match(simulated.centers, c) for c in (measured.centers, measured.centers.conj())
     )
@@ -146,14 +180,16 @@ def compare_shots(
             "noise_ratio": ratio,
         }
 
-    influence = fit.influence()
+    influence = fit.influence() * np.repeat(center_errors, 1 + readout.heterodyne)
     found = {name: np.asarray(value).item() for name, value in derive(fit.values).items()}
-    errors = propagate(derive, fit.values, influence @ influence.T * center_error**2)
+    errors = propagate(derive, fit.values, influence @ influence.T)
     errors["noise_ratio"] = math.hypot(
-        errors["noise_ratio"], found["noise_ratio"] * math.sqrt(2 / sum(counts))
+        errors["noise_ratio"],
+        *(found["noise_ratio"] * each._noise_error / each.noise for each in (measured, simulated)),
     )
     kept = min(*counts, _KEPT // len(counts))
-    twins = np.concatenate([part[:kept] for part in drawn])
+    twins = np.concatenate([_shots.thinned(part, kept) for part in drawn])
+    shown = [shots[(labels == level) & ~measured.training._lost] for level in levels]
     return Comparison(
         inputs={
             "device": device,
@@ -168,13 +204,30 @@ def compare_shots(
         conjugated=conjugated,
         measured_assignment=measured.training.assignment,
         simulated_assignment=simulated.training.assignment,
-        measured=np.concatenate(
-            [_shots.thinned(shots[labels == j], kept) for j in measured.levels]
-        ),
+        measured=np.concatenate([np.resize(_shots.thinned(part, kept), kept) for part in shown]),
         simulated=mirror(np.tensordot(fit.values, _curves(twins), 1)),
         prepared=np.repeat(measured.levels, kept),
         seed=seed,
+        set_aside=measured.set_aside,
+        wrongly_prepared=wrong,
     )._warned("The levels' centres are too close together.")
+
+
+def _wrong_preparation(measured: Discriminator, simulated: Discriminator) -> RealArray:
+    """The measured shares ``[prepared, level]`` that clearly exceed the simulated ones."""
+    own = np.eye(len(measured.levels))
+    seen, usual = (own if x.preparation is None else x.preparation for x in (measured, simulated))
+    shots = np.maximum(measured.training._kept_counts.sum(axis=1, keepdims=True), 1)
+    excess = np.where(own, 0, seen - usual)
+    return np.where(excess > 3 * measured._blur * np.sqrt((seen + usual) / shots), excess, 0.0)
+
+
+def _kept_assignment(evaluation: Evaluation) -> tuple[RealArray, RealArray]:
+    """The assignment matrix without the lost shots, and its standard errors."""
+    counts = evaluation._kept_counts
+    shots = np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    share = (counts + 0.5) / (shots + 1)
+    return counts / shots, np.sqrt(share * (1 - share) / shots)
 
 
 def _curves(shots: NDArray[Any]) -> NDArray[Any]:
@@ -198,16 +251,20 @@ def _misfits(
 ) -> tuple[str, ...]:
     miss = np.abs(fit.residuals).max()
     spacing = np.abs(measured.centers - measured.centers.mean()).max()
-    evaluations = (measured.training, simulated.training)
-    gap = np.abs(evaluations[0].assignment - evaluations[1].assignment)
-    gap_error = np.hypot(*(np.diff(each.intervals(0.68), axis=0)[0] / 2 for each in evaluations))
+    assignments, spreads = zip(
+        *(_kept_assignment(x.training) for x in (measured, simulated)), strict=True
+    )
+    gap, gap_error = np.abs(np.subtract(*assignments)), np.hypot(*spreads)
+    unevenness = measured.widths.max() / measured.widths.min()
     signs = {
         f"the centres lie differently, by {miss / measured.noise:.2g} times the noise (check chi, "
         "kappa and the detuning)": miss > max(_TOLERATED_CENTERS * spacing, 4 * center_error),
         f"the measured clusters are {ratio:.3g} times as wide (check eta and the amplitude)": abs(
             ratio - 1
         )
-        > max(_TOLERATED_NOISE, 4 * errors["noise_ratio"]),
+        > max(_TOLERATED_NOISE, 6 * errors["noise_ratio"]),
+        f"one measured cluster is {unevenness:.2g} times as wide as another (check that the "
+        "amplifier and the resonator are linear)": unevenness > 1 + _TOLERATED_WIDTHS,
         f"the assignment matrices differ by up to {gap.max():.2g} (check t1 and the preparation)": (
             gap > _TOLERATED_ASSIGNMENT + 5 * gap_error
         ).any(),
