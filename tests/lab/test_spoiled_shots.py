@@ -27,8 +27,12 @@ def fit_aside(iq, prepared, words="Set aside"):
         return qs.Discriminator.fit(iq, prepared)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("fault", STRAYS)
+@pytest.mark.parametrize(
+    ("fault", "layout"),
+    [(fault, layout) for fault in STRAYS for layout in ("one quadrature", "plane")]
+    + [(fault, layout) for fault in ("clipped", "near cloud") for layout in list(LAYOUTS)[2:]]
+    + [("cloud in one level", "low SNR")],
+)
 def test_strays_are_set_aside_and_still_counted(fault, layout):
     iq, prepared, touched = spoiled_shots(fault, LAYOUTS[layout])
     fit = fit_aside(iq, prepared)

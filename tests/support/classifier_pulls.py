@@ -1,5 +1,7 @@
 """How far the classifiers' results lie from the truth, in units of their stated errors."""
 
+import functools
+
 import numpy as np
 
 import quditsme_fast as qs
@@ -29,6 +31,7 @@ def fidelity_pulls(fault, seeds, centers=CENTERS, count=500):
     return np.array(pulls), np.array(covered)
 
 
+@functools.cache
 def model_clusters():
     """The centres of DEVICE's shots in units of their noise, and that noise."""
     shots = [qs.sample_shots(DEVICE, READOUT, j, shots=200_000, seed=j).iq for j in range(3)]

@@ -61,7 +61,7 @@ def plot_evaluation(result: "Evaluation") -> Figure:
 
 
 def _draw_set_aside(panel: Axes, points: RealArray, kept: RealArray, count: int) -> None:
-    """In grey. Those that lie far out would shrink the clusters to a dot, so they are only counted."""
+    """In grey. Those far out would shrink the clusters to a dot, so they are only counted."""
     reach = 1.5 * np.ptp(kept, axis=0).max()
     near = points[(np.abs(points - kept.mean(axis=0)) < reach).all(axis=1)]
     if points.shape[1] > 1:

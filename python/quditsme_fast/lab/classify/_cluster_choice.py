@@ -44,7 +44,21 @@ def fit_clusters(groups: Groups) -> ClusterFit:
             break
     best = _with_right_owners(sample, best)
     is_whole = sum(map(len, sample)) == sum(map(len, groups))
-    return best if is_whole else _with_best_mixing(groups, best)
+    return _with_even_clouds(groups, best if is_whole else _with_best_mixing(groups, best))
+
+
+def _with_even_clouds(groups: Groups, fit: ClusterFit) -> ClusterFit:
+    """Give all levels one share of a cloud that they feed alike, so that chance picks no owner."""
+    from scipy.special import chdtri
+
+    levels, counts = len(groups), np.array([len(group) for group in groups])
+    own, clouds = np.hsplit(fit.clusters.shares, [levels])
+    means = counts @ clouds / counts.sum()
+    alike = counts @ (clouds - means) ** 2 < chdtri(levels - 1, 1e-4) * means
+    even = np.where(alike, means, clouds)
+    rest = np.maximum(1 - np.array([even, clouds]).sum(axis=2, keepdims=True), 1e-12)
+    scale = rest[0] / rest[1]
+    return fit.changed(shares=np.hstack([own * scale, even]), tails=fit.clusters.tails * scale)
 
 
 def _score(groups: Groups, fit: ClusterFit) -> float:

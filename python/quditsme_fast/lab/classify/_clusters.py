@@ -3,8 +3,8 @@
 Each level has a centre. A shot that was prepared in level j lies about its own centre; about
 another, if its preparation failed; or on the line between its own and another, if it jumped on the
 way. The field spirals from one pointer state to the next, so such a tail may lie a little to one
-side. A shot may also lie in a stray cloud, which is no level's cluster. Clusters and clouds are both
-called spots. Everything here is in coordinates in which the levels' mean noise is 1.
+side. A shot may also lie in a stray cloud, which is no level's cluster. Clusters and clouds are
+both called spots. Everything here is in coordinates in which the levels' mean noise is 1.
 """
 
 import dataclasses
@@ -124,6 +124,12 @@ class Clusters:
         return Clusters(
             self.centers[chosen], shares / totals, self.tails / totals, self.bows, shapes
         )
+
+    def telling(self) -> "Clusters":
+        """Without the clouds that all levels share alike, which cannot change the likeliest."""
+        differs = np.ptp(self.shares, axis=0) > 0
+        differs[: self.levels] = True
+        return self if differs.all() else self.with_spots(np.flatnonzero(differs))
 
     def draw(self, count: int) -> Iterator[RealArray]:
         """``count`` points of each prepared level in turn, the same ones at every call."""

@@ -115,7 +115,7 @@ class Discriminator(Result):
 
     @property
     def widths(self) -> RealArray:
-        """Each level's own ``noise``, ``[level]``. They are equal unless the shots show otherwise."""
+        """Each level's own ``noise``, ``[level]``. All are equal unless the shots differ."""
         colouring = np.linalg.pinv(self._whitening)
         shapes = self._level_clusters.covariances
         variances = np.einsum("ab,lab->l", colouring.T @ colouring, shapes) / len(self._whitening)
@@ -150,7 +150,8 @@ class Discriminator(Result):
 
     def predict(self, iq: ArrayLike) -> IntArray:
         """The likeliest level of each shot, ``[n]``."""
-        indices = [part.argmax(axis=0) for part in self._log_densities(iq)]
+        parts = self._log_densities(iq, self._clusters.telling())
+        indices = [part.argmax(axis=0) for part in parts]
         return np.asarray(self.levels[np.concatenate(indices)])
 
     def predict_proba(self, iq: ArrayLike, prior: ArrayLike | None = None) -> RealArray:
@@ -160,7 +161,8 @@ class Discriminator(Result):
             iq: Shots, laid out as for the fit.
             prior: How likely each level is beforehand. By default all are equally so.
         """
-        return np.vstack([_shots.posterior(part.T, prior) for part in self._log_densities(iq)])
+        parts = self._log_densities(iq, self._clusters)
+        return np.vstack([_shots.posterior(part.T, prior) for part in parts])
 
     def assignment(self, iq: ArrayLike, prepared: ArrayLike) -> RealArray:
         """The share ``[prepared, assigned]`` of these shots. ``evaluate`` tells more."""
@@ -273,8 +275,8 @@ class Discriminator(Result):
             )
         return shots
 
-    def _log_densities(self, iq: object) -> Iterator[RealArray]:
-        shots, clusters = self._checked(iq), self._clusters
+    def _log_densities(self, iq: object, clusters: Clusters) -> Iterator[RealArray]:
+        shots = self._checked(iq)
         for start in range(0, max(len(shots), 1), _SHOTS_AT_ONCE):
             yield clusters.log_densities(self._whiten(shots[start : start + _SHOTS_AT_ONCE]))
 

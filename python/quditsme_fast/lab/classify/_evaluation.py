@@ -109,7 +109,7 @@ class Evaluation(Result):
         return budget | ({"set_aside": aside} if self._lost_counts.any() else {})
 
     def _fidelity_with(self, fidelities: RealArray) -> float:
-        """The fidelity if each level's shots in the clusters had these, and the lost ones stayed."""
+        """The fidelity if each level's kept shots had these, and the lost ones stayed."""
         shots, lost = self.counts.sum(axis=1), self._lost_counts
         return float(np.mean((fidelities * (shots - lost.sum(axis=1)) + lost.diagonal()) / shots))
 
