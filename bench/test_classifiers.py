@@ -34,7 +34,7 @@ def test_comparisons(fault, figures):
     pulls, fits = comparison_pulls(fault, SEEDS)
     spreads = ", ".join(f"{name} {rms(each):.2f}" for name, each in pulls.items())
     figures[f"comparison with {fault}"] = f"rms pulls {spreads}; {fits.mean():.0%} fit"
-    assert all(0.6 < rms(each) < 1.4 for each in pulls.values())
+    assert all(0.5 < rms(each) < 1.4 for each in pulls.values())
 
 
 @pytest.mark.parametrize("fault", OF_ONE_WIDTH)

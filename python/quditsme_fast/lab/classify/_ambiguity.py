@@ -19,12 +19,12 @@ def ambiguities(clusters: Clusters, levels: IntArray, counts: IntArray) -> tuple
             f"{counts.sum():,} shots are too few to show the noise of {axes} quadratures, so many "
             "fits are as good. Take ten times as many shots, or fewer tones.",
         )
-    # Each level's mean, which stays put however the fit shares out two clusters that coincide.
+    # The fit may pull two coinciding centres apart, but not the levels' means. So both are tested.
     blends = clusters.shares[:, :size] + (clusters.tails + np.diag(clusters.tails.sum(axis=1))) / 2
     blends /= blends.sum(axis=1, keepdims=True)
     centers = clusters.centers[:size]
-    means = blends @ centers
-    squares = ((means[:, None] - means) ** 2).sum(axis=-1)
+    places = np.array([centers, blends @ centers])
+    squares = ((places[:, :, None] - places[:, None]) ** 2).sum(axis=-1).min(axis=0)
     chance = squared_reach(axes, freedom, _SAME_CHANCE) * np.add.outer(1 / counts, 1 / counts)
     alike = squares < np.maximum(chance, _LEAST_SNR**2)
     found = []

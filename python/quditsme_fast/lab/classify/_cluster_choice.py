@@ -67,7 +67,10 @@ def _score(groups: Groups, fit: ClusterFit) -> float:
     used = np.hstack([clusters.shares, clusters.tails]) * count / clusters.levels > 1
     shares = max(int(used.sum()), clusters.levels + int(clusters.tails.any()))
     parameters = shares + clusters.centers.size + fit.shape_parameters
-    return fit.log_likelihood - parameters * math.log(count) / 2
+    # Among many quadratures, chance alone offers a direction for the tails, and a bow for each.
+    bows = np.count_nonzero(clusters.tails * count / clusters.levels > 10)
+    search = max(clusters.centers.shape[1] - 2, 0) * (clusters.tails.any() + bows / 2)
+    return float(fit.log_likelihood - parameters * math.log(count) / 2 - search)
 
 
 def _better(groups: Groups, *fits: ClusterFit) -> ClusterFit:
@@ -119,7 +122,7 @@ def _gatherings(groups: Groups, start: ClusterFit, fit: ClusterFit) -> Iterator[
         return np.flatnonzero(start.clusters.squared_distances(points).min(axis=0) > reach)
 
     def near(points: RealArray, places: RealArray) -> NDArray[np.bool_]:
-        return log_spots(points, places) > -axes - 1
+        return np.asarray(log_spots(points, places) > -axes - 1)
 
     points = start.whiten(np.vstack(groups))
     rows = outside(points)
@@ -192,7 +195,7 @@ def _with_right_owners(groups: Groups, fit: ClusterFit) -> ClusterFit:
         clusters = fit.clusters
         if len(clusters.centers) == levels:
             break
-        cloud = levels + clusters.shares[level, levels:].argmax()
+        cloud = levels + int(clusters.shares[level, levels:].argmax())
         share = clusters.shares[level, cloud]
         if share < max(0.1, clusters.shares[:, cloud].sum() / 2):
             continue

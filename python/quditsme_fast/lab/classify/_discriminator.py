@@ -243,7 +243,7 @@ class Discriminator(Result):
     def _blur(self) -> float:
         """How much less sure clusters are when tails must be told from them.
 
-        The form is fitted to the scatter over seeds, which ``bench/test_classifiers.py`` checks.
+        It is a rule of thumb, which ``bench/test_classifiers.py`` holds to the scatter over seeds.
         """
         least = np.sort(self.snr, axis=1)[:, 1].mean()
         return float(1 + 4 / max(least, 1) ** 2) if self._tails.any() else 1.0

@@ -140,7 +140,7 @@ def compare_shots(
     options: dict[str, Any] = {"weights": weights, "dt": dt, "seed": seed}
     levels = measured.levels.tolist()
 
-    def simulate(wrong: RealArray) -> tuple[list[SignalArray], Discriminator]:
+    def simulate(wrong: RealArray) -> tuple[list[NDArray[Any]], Discriminator]:
         """Each level's shots, with these shares ``[prepared, level]`` of other levels."""
         sizes = np.floor(wrong * np.array(counts)[:, None]).astype(int)
         sizes += np.diag(counts - sizes.sum(axis=1))
