@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._errors import warn_accuracy
 from ..._format import si, summary
@@ -44,6 +45,12 @@ class Fit(Result):
             warn_accuracy(f"The data cannot determine {', '.join(self.undetermined)}. {remedy}")
         return self
 
+    def _fill_in(self, **defaults: Any) -> None:
+        """Set the fields that are ``None``, as those are that an older file lacks."""
+        for name, value in defaults.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, value)
+
     def _value(self, name: str, value: Any, unit: str = "") -> str:
         """A parameter with its error, to the digits that the error leaves."""
         pairs = zip(np.ravel(value), np.ravel(self.uncertainties[name]), strict=True)
@@ -63,6 +70,20 @@ def _with_error(value: Any, error: float, unit: str) -> str:
     if unit:
         return f"{si(value, unit, digits + 1)} ± {si(float(f'{error:.2g}'), unit)}"
     return f"{value:.{digits}g} ± {error:.2g}"
+
+
+def set_aside_row(mask: NDArray[np.bool_]) -> dict[str, str]:
+    """The printout's row about the points that a fit left out, if there are any."""
+    return {"set aside": f"{mask.sum():,} of {mask.size:,} points"} if mask.any() else {}
+
+
+def warn_set_aside(mask: NDArray[np.bool_]) -> None:
+    """Warn of the points that a fit left out, if there are any."""
+    for count in set_aside_row(mask).values():
+        warn_accuracy(
+            f"The fit set aside {count} as glitches or dropped points. The result's set_aside and "
+            "plot() show which."
+        )
 
 
 def loose_resonator(device: Device, errors: Mapping[str, Any]) -> list[str]:

@@ -1,90 +1,190 @@
-"""The response of a resonator against frequency, and the search for its best fit.
+"""The response of a resonator against frequency.
 
-Every geometry has the form ``exp(2πi·f·delay) (a + b·u_j(f))``, where ``u_j`` is level j's field,
-scaled to 1 on resonance. They differ only in what ``a`` and ``b`` mean.
+Every geometry has the form ``exp(2πi·f·delay) B(f) (a + b·Σ_k P_jk u_k(f))``. ``u_k`` is level k's
+field, scaled to 1 on resonance, ``P_jk`` the share of level k in what was prepared as j, and ``B``
+the baseline. The geometries differ only in what ``a`` and ``b`` mean.
+
+Frequencies and rates are in spans of the sweep, and times in their inverse.
 """
 
 import dataclasses
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ... import _core
 from ..._typing import ComplexArray, RealArray
-from ._least_squares import Solution, block_means, solve
 
-_SEARCHED_POINTS = 512
-_TURNS = np.linspace(-1.5, 1.5, 25)
+Window = tuple[float, float] | None
+
+# A term of log B is a ripple, or else the degree of a polynomial.
+RIPPLE = 0
+_STEP = 1e-6
+
+
+def fields(offsets: RealArray, resonances: RealArray, kappa: float, window: Window) -> ComplexArray:
+    """``u[resonance, frequency]``: steady, or averaged over a window after the drive's start."""
+    steady = _core.steady_field(-1j, offsets, resonances[:, None], kappa)  # 2π/λ
+    if window is None:
+        return steady * (kappa / 2)
+    start, stop = (2 * np.pi * time / steady for time in window)
+    return np.asarray(
+        steady * (kappa / 2) * (1 - (np.exp(-start) - np.exp(-stop)) / (stop - start))
+    )
+
+
+def cable(offsets: RealArray, delay: float | RealArray) -> ComplexArray:
+    """The phase that a delay gives."""
+    return np.exp(2j * np.pi * np.multiply.outer(delay, offsets))
+
+
+class Parts(NamedTuple):
+    """Views into the vector of parameters."""
+
+    resonances: NDArray[Any]
+    log_kappa: NDArray[Any]
+    log_stretch: NDArray[Any]  # Of the window.
+    delay: NDArray[Any]
+    amplitudes: NDArray[Any]  # The real and imaginary parts of a and b.
+    shares: NDArray[Any]  # P_jk, for each of ``LineShape.pairs``.
+    baseline: NDArray[Any]
 
 
 @dataclasses.dataclass(frozen=True)
 class LineShape:
-    """The model. Frequencies and rates are in spans of the sweep, and times in their inverse.
-
-    Its parameters are each level's resonance, the logarithm of kappa, and the delay.
+    """The model.
 
     Attributes:
         offsets: The frequencies less the middle of the sweep, rising from -0.5 to 0.5.
+        levels: How many spectra there are.
         window: When the integration starts and stops, or ``None`` for the steady state.
+        wrong_preparation: The size expected of each ``P_jk``, before the data are seen.
+        terms: Those of the baseline.
+        stretches: Whether the window's length is fitted.
+        has_line: If not, the baseline alone must explain the data.
     """
 
     offsets: RealArray
-    window: tuple[float, float] | None
+    levels: int
+    window: Window
+    wrong_preparation: float
+    terms: tuple[int, ...] = ()
+    stretches: bool = False
+    has_line: bool = True
 
-    def fields(self, resonances: RealArray, kappa: float) -> ComplexArray:
-        """``u[resonance, frequency]``."""
-        steady = _core.steady_field(-1j, self.offsets, resonances[:, None], kappa)  # 2π/λ
-        if self.window is None:
-            return steady * (kappa / 2)
-        start, stop = (2 * np.pi * time / steady for time in self.window)
-        return np.asarray(
-            steady * (kappa / 2) * (1 - (np.exp(-start) - np.exp(-stop)) / (stop - start))
-        )
+    @functools.cached_property
+    def pairs(self) -> tuple[NDArray[np.intp], ...]:
+        """The ``j`` and ``k`` of the fitted shares: the ground state, and levels within two."""
+        j, k = np.indices((self.levels, self.levels))
+        return np.nonzero((j != k) & ((abs(j - k) <= 2) | (k == 0)) & (self.wrong_preparation > 0))
 
-    def basis(self, parameters: RealArray) -> ComplexArray:
-        """The curves that the real and imaginary parts of ``a`` and ``b`` multiply."""
-        fields = self.fields(parameters[:-2], np.exp(parameters[-2]))
-        cable = np.broadcast_to(self.cable(parameters[-1]), fields.shape)
-        return np.array([cable, 1j * cable, cable * fields, 1j * cable * fields])
+    @functools.cached_property
+    def _slices(self) -> list[slice]:
+        ends = np.cumsum([self.levels, 1, 1, 1, 4, len(self.pairs[0])]).tolist()
+        return [slice(*ends) for ends in zip([0, *ends], [*ends, None], strict=True)]
 
-    def cable(self, delay: float | RealArray) -> ComplexArray:
-        """The phase that a delay gives."""
-        return np.exp(2j * np.pi * np.multiply.outer(delay, self.offsets))
+    def parts(self, values: NDArray[Any]) -> Parts:
+        """The parameters by name."""
+        return Parts(*(values[part] for part in self._slices))
 
-    def fit(self, response: ComplexArray) -> Solution:
-        """The best fit to ``[level, frequency]``, from starts of its own."""
-        levels = len(response)
-        low = [*[-5] * levels, np.log(0.02 / len(self.offsets)), -np.inf]
-        high = [*[5] * levels, np.log(50), np.inf]
-        fits = [solve(self.basis, response, start, (low, high)) for start in self._starts(response)]
-        return min(fits, key=lambda fit: fit.cost)
+    def start(self, resonances: RealArray, kappa: float, delay: float) -> RealArray:
+        """Parameters for lines on a flat baseline, with ``a`` and ``b`` still to be found."""
+        return np.r_[resonances, np.log(kappa), 0, delay, np.zeros(4 + len(self.pairs[0]))]
 
-    def _starts(self, response: ComplexArray) -> list[RealArray]:
-        """Match every level against lines of all places and widths, at all likely delays."""
-        rough = self._rough_delay(response)
-        run = -(-len(self.offsets) // _SEARCHED_POINTS)
-        coarse = LineShape(block_means(self.offsets, run), self.window)
-        straightened = block_means(response * self.cable(-rough), run)
-        trials = straightened * coarse.cable(-_TURNS)[:, None]  # [delay, level, frequency]
-        # A sloping background stands in for what the steps in delay miss.
-        background = np.linalg.qr(np.vander(coarse.offsets, 2))[0]
-        trials -= trials @ background @ background.T
-        unexplained = (np.abs(trials) ** 2).sum(axis=(1, 2))
-        ranked = []
-        for kappa in 0.5 ** np.arange(np.log2(len(coarse.offsets))):
-            places = np.arange(-0.5 - kappa, 0.5 + kappa, kappa / 3)
-            lines = coarse.fields(places, kappa)
-            lines -= lines @ background @ background.T
-            lines /= np.linalg.norm(lines, axis=1, keepdims=True)
-            matches = np.abs(trials @ lines.conj().T) ** 2
-            costs = unexplained - matches.max(axis=2).sum(axis=1)
-            turn = costs.argmin()
-            start = [*places[matches[turn].argmax(axis=1)], np.log(kappa), rough + _TURNS[turn]]
-            ranked.append((costs[turn], start))
-        return [np.array(start) for _, start in sorted(ranked)[:3]]
+    def bounded(self, values: RealArray) -> RealArray:
+        """The nearest parameters with which nothing overflows."""
+        values = values.copy()
+        parts = self.parts(values)
+        parts.resonances.clip(-5, 5, out=parts.resonances)
+        parts.log_kappa.clip(-20, 4, out=parts.log_kappa)
+        parts.log_stretch.clip(-4, 4, out=parts.log_stretch)
+        return values
 
-    def _rough_delay(self, response: ComplexArray) -> float:
-        """The strongest delay in the response, which is the cable's to within a turn."""
-        count = int(np.clip(np.rint(1 / np.median(np.diff(self.offsets))), 8, 2**16)) + 1
-        even = [np.interp(np.linspace(-0.5, 0.5, count), self.offsets, row) for row in response]
-        power = (np.abs(np.fft.fft(even, 4 * count)) ** 2).sum(axis=0)
-        return float(np.fft.fftfreq(4 * count, 1 / (count - 1))[power.argmax()])
+    def extended(
+        self, values: RealArray, term: int, cycles: float = 0.0
+    ) -> tuple["LineShape", RealArray]:
+        """The same curve, with one more term in the baseline. A ripple has ``cycles`` in a span."""
+        new = {RIPPLE: [cycles, 0, 0, 0, 0], 1: [0]}.get(term, [0, 0])
+        return dataclasses.replace(self, terms=(*self.terms, term)), np.r_[values, new]
+
+    def mirrored(self, baseline: RealArray) -> RealArray:
+        """The parameters of a baseline's complex conjugate."""
+        signs = {RIPPLE: [-1, 1, -1, 1, -1], 1: [1]}
+        return baseline * [sign for term in self.terms for sign in signs.get(term, [1, -1])]
+
+    def preparation(self, values: RealArray) -> RealArray:
+        """``P[prepared, level]``."""
+        matrix = np.zeros((self.levels, self.levels))
+        matrix[self.pairs] = self.parts(values).shares
+        return np.asarray(matrix + np.diag(1 - matrix.sum(axis=1)))
+
+    @functools.cached_property
+    def _polynomials(self) -> RealArray:
+        return np.polynomial.legendre.legvander(2 * self.offsets, max(self.terms, default=0)).T
+
+    def baseline(self, values: RealArray) -> tuple[ComplexArray, list[ComplexArray]]:
+        """``B``, and the slopes of its logarithm."""
+        own = self.parts(values).baseline
+        total = np.zeros(len(self.offsets), complex)
+        slopes: list[ComplexArray] = []
+        for term in self.terms:
+            if term == RIPPLE:
+                cycles, *sizes = own[len(slopes) :][:5]
+                turn = cable(self.offsets, cycles)
+                forward, backward = complex(*sizes[:2]) * turn, complex(*sizes[2:]) * turn.conj()
+                slopes.append(2j * np.pi * self.offsets * (forward - backward))
+                curves = [turn, 1j * turn, turn.conj(), 1j * turn.conj()]
+            else:
+                # A tilt of the phase is the delay.
+                curves = [unit * self._polynomials[term] for unit in (1 + 0j, 1j)[:term]]
+            total += own[len(slopes) :][: len(curves)] @ np.array(curves)
+            slopes += curves
+        return np.exp(total.real.clip(-20, 20) + 1j * total.imag), slopes
+
+    def fields(self, values: RealArray) -> ComplexArray:
+        """``u[level, frequency]``."""
+        parts = self.parts(values)
+        kappa, stretch = np.exp([*parts.log_kappa, *parts.log_stretch])
+        window = self.window and (self.window[0] * stretch, self.window[1] * stretch)
+        return self.has_line * fields(self.offsets, parts.resonances, kappa, window)
+
+    def curves(self, values: RealArray) -> tuple[ComplexArray, ComplexArray]:
+        """What ``a`` and ``b`` multiply, ``[frequency]`` and ``[level, frequency]``."""
+        background = cable(self.offsets, self.parts(values).delay[0]) * self.baseline(values)[0]
+        return background, background * (self.preparation(values) @ self.fields(values))
+
+    def slopes(self, values: RealArray) -> Iterator[tuple[NDArray[np.intp], ComplexArray]]:
+        """For each level, the parameters that its spectrum depends on, and its slopes in them."""
+        parts, places = self.parts(values), self.parts(np.arange(len(values)))
+        a, b = parts.amplitudes.view(complex)
+        baseline, of_baseline = self.baseline(values)
+        background = cable(self.offsets, parts.delay[0]) * baseline
+        preparation, own = self.preparation(values), self.fields(values)
+
+        def of_fields(place: NDArray[np.intp], step: float) -> ComplexArray:
+            moved = values.copy()
+            moved[place] += step
+            return (self.fields(moved) - own) * (b / step * background)
+
+        of_place = of_fields(places.resonances, _STEP * np.exp(parts.log_kappa[0]))
+        of_kappa = of_fields(places.log_kappa, _STEP)
+        of_stretch = of_fields(places.log_stretch, _STEP) if self.stretches else 0 * own
+        for level, shares in enumerate(preparation):
+            line = background * (shares @ own)
+            model = a * background + b * line
+            mine = self.pairs[0] == level
+            others = self.pairs[1][mine]
+            present = [level, *others]
+            slopes = [
+                *(shares[present, None] * of_place[present]),
+                *(shares @ of_kappa, shares @ of_stretch, 2j * np.pi * self.offsets * model),
+                *(background, 1j * background, line, 1j * line),
+                *(b * background * (own[others] - own[level])),
+                *(slope * model for slope in of_baseline),
+            ]
+            shared = places[1:5]
+            where = np.concatenate([present, *shared, places.shares[mine], places.baseline])
+            yield where, np.array(slopes)

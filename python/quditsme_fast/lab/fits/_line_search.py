@@ -1,0 +1,184 @@
+"""The search for the best fit of a line shape, and for others that come close to it."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import ComplexArray, RealArray
+from ._least_squares import block_means
+from ._line_fit import PRICE, LineFit, running_median
+from ._line_shape import LineShape, cable, fields
+
+_SEARCHED_POINTS = 512
+_TURNS = np.linspace(-1.5, 1.5, 25)
+# Glitches are first sought against running medians: a short one spares a narrow line, and a long
+# one sees through a burst.
+_MEDIANS = (5, 21)
+# Two fits whose chi-squared differs by less than this are not told apart.
+ALIKE = 9
+
+
+class Answer(NamedTuple):
+    """A fit, and whether it is to the complex conjugate of the data."""
+
+    fit: LineFit
+    conjugated: bool
+
+
+def answers(shape: LineShape, data: ComplexArray, signs: tuple[bool, ...]) -> list[Answer]:
+    """The best fit, and then those that fit alike. ``signs`` are the values of ``conjugated``."""
+    versions = _cleaned(shape.offsets, data)
+    found = _refined(_first_fits(shape, data, versions, signs), [])
+    best, conjugated = found[0]
+    if best.size > 1:
+        # A strong ripple draws the first search away from a small line, but is known by now.
+        baseline = best.shape.baseline(best.values)[0]
+        flattened = versions / (baseline.conj() if conjugated else baseline)
+        found = _refined(_first_fits(shape, data, flattened, signs, found[0]), found)
+    found = _refined([Answer(_other_coupling(found[0].fit), found[0].conjugated)], found)
+    redundancy = found[0].fit.redundancy
+    limit = found[0].fit.score(redundancy) + ALIKE
+    return [answer for answer in found if answer.fit.score(redundancy) < limit]
+
+
+def baseline_suffices(fit: LineFit) -> bool:
+    """Whether the data are explained as well with no line at all."""
+    shape = dataclasses.replace(fit.shape, has_line=False)
+    flat = dataclasses.replace(shape, terms=())
+    line = 3 + shape.levels
+    starts = [(shape, fit.values), (flat, fit.values[: len(fit.values) - fit.size])]
+    limit = fit.score(fit.redundancy) + PRICE * line
+    return any(
+        LineFit.at(*start, fit.data, fit.kept)
+        .solved(8)
+        .with_baseline(fit.size + 3)
+        .score(fit.redundancy)
+        < limit
+        for start in starts[: 1 + bool(fit.size)]
+    )
+
+
+def pulsed(fit: LineFit) -> LineFit | None:
+    """A fit with a window of fitted length, if that is clearly better than this steady one."""
+    kappa = np.exp(fit.shape.parts(fit.values).log_kappa[0])
+    shape = dataclasses.replace(fit.shape, window=(0, 1.2 / kappa), stretches=True, terms=())
+    values = fit.values[: len(fit.values) - fit.size].copy()
+    shape.parts(values).log_kappa[:] -= 0.4
+    trial = LineFit.at(shape, values, fit.data, fit.kept).solved(15)
+    trial = trial.without_glitches().with_baseline(fit.size)
+    return trial if trial.score(trial.redundancy) + 2 * ALIKE < fit.score(trial.redundancy) else None
+
+
+def _refined(starts: list[Answer], found: list[Answer]) -> list[Answer]:
+    """All fits, best first, once the new ones have their baselines."""
+    for fit, conjugated in sorted(starts, key=lambda start: start.fit.score()):
+        # A rival that needs a richer baseline than the best has lost, unless the best is poor.
+        most = found[0].fit.size + 1 + 4 * bool(found[0].fit.size) if found else np.inf
+        found = [*found, Answer(fit.with_baseline(most), conjugated)]
+        redundancy = min(answer.fit.redundancy for answer in found)
+        found.sort(key=lambda answer: answer.fit.score(redundancy))
+    return found
+
+
+def _first_fits(
+    shape: LineShape,
+    data: ComplexArray,
+    versions: ComplexArray,
+    signs: tuple[bool, ...],
+    known: Answer | None = None,
+) -> list[Answer]:
+    """The best fit for each sign of Q, on a flat baseline or on that of a ``known`` fit."""
+    found = []
+    for conjugated in signs:
+        own, cleaned = (data.conj(), versions.conj()) if conjugated else (data, versions)
+        fits = []
+        for version, start in _starts(shape, cleaned):
+            fit = LineFit.at(shape, start, version, own != 0).solved(15)
+            if known:
+                fit = _on_baseline(fit, known.fit, known.conjugated != conjugated)
+            # The cleaned version has served to find the line. From here on the data count.
+            kept = dataclasses.replace(fit, data=own).plausible()
+            fits.append(LineFit.at(fit.shape, fit.values, own, kept).solved(15).without_glitches())
+        found.append(Answer(min(fits, key=LineFit.score), conjugated))
+    return found
+
+
+def _on_baseline(fit: LineFit, known: LineFit, mirrored: bool) -> LineFit:
+    """The same line, times the baseline of another fit, or times its conjugate."""
+    own = known.shape.parts(known.values).baseline
+    values = np.r_[fit.values, known.shape.mirrored(own) if mirrored else own]
+    model = fit.model * known.shape.baseline(values)[0]
+    return dataclasses.replace(fit, shape=known.shape, values=values, model=model)
+
+
+def _other_coupling(fit: LineFit) -> LineFit:
+    """The fit from the line of the same size and the other phase: overcoupled for undercoupled."""
+    values = fit.values.copy()
+    parts = fit.shape.parts(values)
+    a, b = parts.amplitudes.view(complex)
+    background, line = fit.shape.curves(values)
+    other = abs(a) ** 2 * background - (2 * abs(a) ** 2 + a * b.conjugate()) * line
+    phase = np.unwrap(np.angle(fit.model * other.conj())).mean(axis=0)
+    parts.delay[:] += np.cov(fit.shape.offsets, phase)[0, 1] / fit.shape.offsets.var() / (2 * np.pi)
+    return LineFit.at(fit.shape, values, fit.data, fit.kept).solved(15)
+
+
+def _cleaned(offsets: RealArray, data: ComplexArray) -> ComplexArray:
+    """Versions of the data with no zeros, most of them with what may be glitches smoothed over."""
+
+    def filled(values: ComplexArray) -> ComplexArray:
+        return np.array([np.interp(offsets, offsets[row != 0], row[row != 0]) for row in values])
+
+    sizes = filled(np.abs(data) + 0j).real
+    tamed = data * np.minimum(1, 2 * running_median(sizes, _MEDIANS[-1]) / sizes)
+    turn = cable(offsets, _rough_delay(offsets, tamed))
+    straight = filled(data / turn)
+    noise = np.median(np.abs(np.diff(straight)))
+    versions = []
+    for width in _MEDIANS:
+        smooth = running_median(straight.real, width) + 1j * running_median(straight.imag, width)
+        versions.append(np.where(np.abs(straight - smooth) > 3 * noise, smooth, straight))
+    return np.asarray(turn * np.array([*versions, straight]))
+
+
+def _starts(shape: LineShape, versions: ComplexArray) -> list[tuple[ComplexArray, RealArray]]:
+    """Match every level against lines of all places and widths, at all likely delays."""
+    rough = _rough_delay(shape.offsets, versions[0])
+    run = -(-len(shape.offsets) // _SEARCHED_POINTS)
+    offsets = block_means(shape.offsets, run)
+    straightened = block_means(versions * cable(shape.offsets, -rough), run)
+    # [version, delay, level, frequency]
+    trials = straightened[:, None] * cable(offsets, -_TURNS)[:, None]
+    # A sloping background stands in for what the steps in delay miss.
+    background = np.linalg.qr(np.vander(offsets, 2))[0]
+    trials -= trials @ background @ background.T
+    unexplained = (np.abs(trials) ** 2).sum(axis=(2, 3))
+    rows = trials.reshape(-1, len(offsets)).astype(np.complex64)
+    steps = np.gradient(offsets)
+    ranked: list[list[tuple[float, tuple[float, ...]]]] = [[] for _ in versions]
+    for kappa in 0.5 ** np.arange(-np.log2(max(np.quantile(steps, 0.1), 1e-7))):
+        # Narrow lines are sought only where the sweep is dense enough to show them.
+        near = offsets[steps <= 2 * kappa, None] + kappa * np.linspace(-1, 1, 7)
+        places = np.unique(np.rint(near * 2 / kappa)) * kappa / 2
+        lines = fields(offsets, places, kappa, shape.window)
+        lines -= lines @ background @ background.T
+        lines /= np.linalg.norm(lines, axis=1, keepdims=True) + 1e-300
+        matches = np.abs(rows @ lines.conj().T.astype(np.complex64)).reshape(*trials.shape[:3], -1)
+        costs = unexplained - (matches.max(axis=3).astype(float) ** 2).sum(axis=2)
+        for version, turn in enumerate(costs.argmin(axis=1)):
+            start = (*places[matches[version, turn].argmax(axis=1)], kappa, rough + _TURNS[turn])
+            ranked[version].append((costs[version, turn], start))
+    chosen: dict[tuple[float, ...], ComplexArray] = {}
+    for version, starts in zip(versions, ranked, strict=True):
+        for _, start in sorted(starts)[:2]:
+            chosen.setdefault(start, version)
+    return [(data, shape.start(np.array(s[:-2]), *s[-2:])) for s, data in chosen.items()]
+
+
+def _rough_delay(offsets: RealArray, response: ComplexArray) -> float:
+    """The strongest delay in the response, which is the cable's to within a turn."""
+    count = int(np.clip(np.rint(1 / np.median(np.diff(offsets))), 8, 2**16)) + 1
+    even = [np.interp(np.linspace(-0.5, 0.5, count), offsets, row) for row in response]
+    power = (np.abs(np.fft.fft(even, 4 * count)) ** 2).sum(axis=0)
+    return float(np.fft.fftfreq(4 * count, 1 / (count - 1))[power.argmax()])

@@ -1,0 +1,59 @@
+"""Spectra from the textbook forms, with the faults of real ones."""
+
+import numpy as np
+
+import quditsme_fast as qs
+from quditsme_fast._errors import held_warnings
+
+CENTRE, KAPPA, KAPPA_EXT = 7e9, 1e6, 0.7e6
+CHI = np.array([0, -0.8e6, -1.4e6])
+PREPARATION = np.array([[0.98, 0.02, 0], [0.04, 0.95, 0.01], [0.02, 0.05, 0.93]])
+GEOMETRIES = ("notch", "reflection", "transmission")
+FAULTS = ("glitches", "zeros", "tilt", "ripple", "preparation")
+
+
+def spectra(
+    geometry, faults=(), seed=0, *, levels=3, detunings=None, window=None, noise=0.01, coupling=0.7
+):
+    """The frequencies, the response as a network analyser shows it, and where it was spoiled."""
+    rng = np.random.default_rng(seed)
+    detunings = np.linspace(-6e6, 5e6, 151) if detunings is None else detunings
+    rate = np.pi * KAPPA + 2j * np.pi * (detunings - CHI[:levels, None])
+    lines = np.pi * KAPPA / rate
+    if window:
+        lines *= 1 - (1 - np.exp(-rate * window)) / (rate * window)
+    if "preparation" in faults and levels == 3:
+        lines = PREPARATION @ lines
+    depth = {"notch": 1, "reflection": 2}.get(geometry)
+    response = 1 - depth * coupling * (1 + 0.2j) * lines if depth else lines
+    x = 2 * (detunings - detunings.min()) / np.ptp(detunings) - 1
+    if "tilt" in faults:
+        response = response * (1 + rng.uniform(-0.15, 0.15) * x + rng.normal(0, 0.04) * x**2)
+    if "ripple" in faults:  # A standing wave between two mismatches.
+        trip = np.exp(-1j * np.pi * (rng.uniform(1, 8) * x + rng.uniform(0, 2)))
+        response = response / (1 - rng.uniform(0.02, 0.1) * trip)
+    response = response + noise * rng.normal(size=(*response.shape, 2)) @ [1, 1j]
+    glitches, zeros = (
+        (rng.random(response.shape) < 0.02) & (name in faults) for name in FAULTS[:2]
+    )
+    sizes = 10 ** rng.uniform(-0.5, 2, response.shape)
+    response = response + glitches * sizes * np.exp(2j * np.pi * rng.random(response.shape))
+    response = ~zeros * 3e-4 * response * np.exp(0.4j - 2j * np.pi * detunings * 80e-9)
+    return CENTRE + detunings, response, glitches | zeros
+
+
+def quiet_fit(frequencies, response, **options):
+    with held_warnings():
+        return qs.fit_spectroscopy(frequencies, response, **options)
+
+
+def pulls(fit, coupling=0.7):
+    """The errors of a fit in units of those that it states, by name."""
+    true = {"resonator_frequency": CENTRE, "kappa": KAPPA, "kappa_ext": coupling * KAPPA}
+    if coupling < 1:
+        true["q_internal"] = CENTRE / (KAPPA * (1 - coupling))
+    errors = fit.uncertainties
+    found = {k: (getattr(fit, k) - value) / errors[k] for k, value in true.items() if k in errors}
+    if fit.device:
+        found["chi"] = (fit.device.chi[-1] - CHI[fit.device.levels - 1]) / errors["chi"][-1]
+    return found
