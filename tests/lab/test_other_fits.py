@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import quditsme_fast as qs
+from quditsme_fast._errors import held_warnings
 from quditsme_fast.units import MHz, us
 from support import qutip_reference
 from support.measured import CENTERS, gaussian_shots
+from support.spoiled_spectra import power_fit_pulls
 
 DEVICE = qs.Device([0, 1.2 * MHz, 2.2 * MHz], 2.7 * MHz)
 READOUT = qs.Readout(qs.Pulse.square(4 * MHz, 1 * us), detuning=1 * MHz, eta=0.2)
@@ -67,6 +69,63 @@ def test_photons_from_qutips_stark_shift(tmp_path):
         qs.fit_stark_shift(qubit, X, -shifts, detuning=0.7 * MHz)
     with pytest.warns(qs.AccuracyWarning, match="not in proportion"):
         qs.fit_stark_shift(qubit, X, noisy(shift * np.tanh(X**2), 200), detuning=0.7 * MHz)
+
+
+@pytest.mark.parametrize("glitches", [0, 2])
+def test_errors_of_eta_and_the_scale_hold_with_glitches(glitches):
+    found = np.array([power_fit_pulls(seed, glitches) for seed in range(40)])
+    assert (abs(found[:, :2]) < 1).mean() == pytest.approx(0.68, abs=3 * 0.47 / np.sqrt(80))
+    assert found[:, 2].mean() > 0.9
+
+
+def test_dropped_points_are_set_aside_and_shown(tmp_path):
+    dropped = np.arange(12) == 0
+    shifts, coherence = noisy(5e9 + 1e5 * X**2, 200), noisy(0.4 * np.exp(-2.5 * X**2), 0.002)
+    with pytest.warns(qs.AccuracyWarning, match="set aside 1 of 12"):
+        stark = qs.fit_stark_shift(DEVICE, X, shifts * ~dropped, detuning=0.6 * MHz)
+    assert stark.scale == qs.fit_stark_shift(DEVICE, X[1:], shifts[1:], detuning=0.6 * MHz).scale
+    with pytest.warns(qs.AccuracyWarning, match="set aside 2 of 24"):
+        eta = qs.fit_efficiency(X, 2 * X * ~dropped[::-1], coherence * ~dropped)
+    assert abs(eta.eta - 0.2) < 3 * eta.uncertainties["eta"] < 0.01
+    np.testing.assert_array_equal(eta.set_aside, [dropped[::-1], dropped])
+    for fit in (stark, eta):
+        assert_presents(fit, tmp_path)
+        assert "set aside" in repr(fit)
+        assert "set aside: 1" in fit.plot().axes[0].get_title("right")
+
+
+def test_an_offset_or_a_floor_is_named_and_can_be_subtracted():
+    snr, coherence = noisy(2 * X, 0.005), noisy(0.4 * np.exp(-2.5 * X**2), 0.001, 1)
+    with pytest.warns(qs.AccuracyWarning, match="Subtract any offset"):
+        qs.fit_efficiency(X, snr + 0.1, coherence)
+    with pytest.warns(qs.AccuracyWarning, match="Subtract any floor"):
+        qs.fit_efficiency(X, snr, coherence + 0.1)
+    assert qs.fit_efficiency(X, snr, coherence).eta == pytest.approx(0.2, rel=0.02)
+
+
+@pytest.mark.parametrize("sign", [np.abs, np.positive, np.negative])
+def test_amplitudes_of_both_signs(sign):
+    x = np.linspace(-1, 1, 11)
+    assert qs.fit_efficiency(x, 2 * sign(x), np.exp(-2.5 * x**2)).eta == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.int16, np.float16, np.float32])
+def test_the_numeric_type_does_not_matter(kind):
+    x = np.arange(0, 240, 20)
+    series = np.array([x, x // 20, np.rint(200 * np.exp(-((x / 150) ** 2))), np.rint(x**2 / 200)])
+
+    def results(x, snr, coherence, shifts):
+        stark = qs.fit_stark_shift(DEVICE, x, shifts, detuning=0.6 * MHz)
+        with held_warnings():
+            eta = qs.fit_efficiency(x, snr, coherence).eta
+            return stark.scale, eta, qs.eta_from_snr(x[-1], 0.5)
+
+    assert results(*series.astype(kind)) == results(*series)
+
+
+def test_an_efficiency_above_one_warns():
+    with pytest.warns(qs.AccuracyWarning, match="above 1"):
+        assert qs.eta_from_snr(4, np.exp(-1)) == pytest.approx(2)
 
 
 def test_an_amplitude_scan_tells_a_line_from_saturation(tmp_path):

@@ -57,3 +57,26 @@ def pulls(fit, coupling=0.7):
     if fit.device:
         found["chi"] = (fit.device.chi[-1] - CHI[fit.device.levels - 1]) / errors["chi"][-1]
     return found
+
+
+def power_fit_pulls(seed, glitches, points=12):
+    """The pulls of eta and of the Stark fit's scale, and whether the right points were set aside."""
+    rng = np.random.default_rng(seed)
+    x = np.linspace(0, 1, points)
+    device = qs.Device([0, -0.5e6], 5e6)
+    # Only the scatter is tested here, so the fit to exact data serves as the truth.
+    shift = qs.fit_stark_shift(device, x, -1e5 * x**2, detuning=0)
+    series = np.array([2 * x, 0.4 * np.exp(-2.5 * x**2), 5e9 - 1e5 * x**2])
+    noise = np.array([[0.02], [0.004], [1e3]])
+    series += noise * rng.normal(size=series.shape)
+    spoiled = np.array([rng.permutation(points) < glitches for _ in series])
+    sizes = rng.choice([-1, 1], series.shape) * 10 ** rng.uniform(1.4, 3, series.shape)
+    series += spoiled * noise * sizes
+    with held_warnings():
+        eta = qs.fit_efficiency(x, *series[:2])
+        stark = qs.fit_stark_shift(device, x, series[2], detuning=0)
+    return (
+        (eta.eta - 0.2) / eta.uncertainties["eta"],
+        (stark.scale - shift.scale) / stark.uncertainties["scale"],
+        np.array_equal([*eta.set_aside, stark.set_aside], spoiled),
+    )

@@ -34,20 +34,18 @@ def plot_spectroscopy(result: "SpectroscopyFit") -> Figure:
     """The response's size and phase, with the cable's phase taken out."""
     figure, panels = _fit_figure(2)
     x, label = _frequency_axis(result.frequencies)
-    turns = 2e6 * np.pi * x * (-result.delay if result.conjugated else result.delay)
+    offsets = result.frequencies - result.frequencies[[0, -1]].mean()
+    turns = 2 * np.pi * offsets * (-result.delay if result.conjugated else result.delay)
     data, model = (
         z * np.exp(-1j * (turns + result.phase)) for z in (result.response, result.fitted)
     )
     phase = np.unwrap(np.angle(model))
-    _draw_fit(panels[:, 0], x, np.abs(data), np.abs(model), label, "size of the response")
-    _draw_fit(
-        panels[:, 1],
-        x,
-        phase + np.angle(data / model),
-        phase,
-        label,
-        "phase less the cable's (rad)",
-    )
+    parts = {
+        "size of the response": (np.abs(data), np.abs(model)),
+        "phase less the cable's (rad)": (phase + np.angle(data * model.conj()), phase),
+    }
+    for column, (name, curves) in zip(panels.T, parts.items(), strict=True):
+        _draw_fit(column, x, *curves, label, name, result.set_aside)
     return figure
 
 
@@ -66,8 +64,14 @@ def plot_efficiency(result: "EfficiencyFit") -> Figure:
     """The SNR and the coherence against the amplitude."""
     figure, panels = _fit_figure(2)
     x = result.amplitudes
-    _draw_fit(panels[:, 0], x, result.snr, result.fitted_snr, "amplitude", "SNR")
-    _draw_fit(panels[:, 1], x, result.coherence, result.fitted_coherence, "amplitude", "coherence")
+    parts = {
+        "SNR": (result.snr, result.fitted_snr),
+        "coherence": (result.coherence, result.fitted_coherence),
+    }
+    for column, (name, curves), aside in zip(
+        panels.T, parts.items(), result.set_aside, strict=True
+    ):
+        _draw_fit(column, x, *curves, "amplitude", name, aside)
     return figure
 
 
@@ -76,7 +80,8 @@ def plot_stark_shift(result: "StarkFit") -> Figure:
     figure, panels = _fit_figure(1)
     origin = result.fitted[np.abs(result.amplitudes).argmin()]
     data, model = ((hertz - origin) / 1e6 for hertz in (result.shifts, result.fitted))
-    _draw_fit(panels[:, 0], result.amplitudes**2, data, model, "amplitude²", "shift (MHz)")
+    x = result.amplitudes**2
+    _draw_fit(panels[:, 0], x, data, model, "amplitude²", "shift (MHz)", result.set_aside)
     return figure
 
 
@@ -98,15 +103,24 @@ def _fit_figure(columns: int) -> tuple[Figure, Any]:
 
 def _frequency_axis(frequencies: RealArray) -> tuple[RealArray, str]:
     middle = (frequencies.min() + frequencies.max()) / 2
-    return (frequencies - middle) / 1e6, f"frequency less {si(middle, 'Hz', 7)} (MHz)"
+    hertz, unit = (1e6, "MHz") if np.ptp(frequencies) > 5e5 else (1e3, "kHz")
+    return (frequencies - middle) / hertz, f"frequency less {si(middle, 'Hz', 10)} ({unit})"
 
 
 def _draw_fit(
-    panels: Any, x: RealArray, data: NDArray[Any], model: NDArray[Any], xlabel: str, ylabel: str
+    panels: Any,
+    x: RealArray,
+    data: NDArray[Any],
+    model: NDArray[Any],
+    xlabel: str,
+    ylabel: str,
+    set_aside: NDArray[np.bool_] | None = None,
 ) -> None:
     above, below = panels
     order = np.argsort(x)
     x, data, model = x[order], np.atleast_2d(data)[:, order], np.atleast_2d(model)[:, order]
+    aside = np.zeros(data.shape, bool) if set_aside is None else np.atleast_2d(set_aside)[:, order]
+    glitches, data = data[aside], np.where(aside, np.nan, data)
     size = 8 if len(x) < 40 else 3
     _draw_levels(above, x, model, "-", linewidth=1.2)
     _draw_levels(above, x, data, ".", markersize=size)
@@ -115,6 +129,15 @@ def _draw_fit(
         above.legend(["model", "data"], frameon=False)
     else:
         _name_levels(above, len(data))
+    if aside.any():
+        # At the panel's edge if they lie beyond it, so that they do not set its scale.
+        limits = above.get_ylim()
+        places = np.broadcast_to(x, aside.shape)[aside]
+        above.plot(places, glitches.clip(*limits), "x", color="0.3", markersize=5, clip_on=False)
+        above.set_ylim(limits)
+        above.set_title(
+            f"\N{MULTIPLICATION SIGN} set aside: {aside.sum():,}", loc="right", size="small"
+        )
     above.set(ylabel=ylabel)
     below.axhline(0, color="0.6", linewidth=0.8)
     below.set(xlabel=xlabel, ylabel="residual")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._typing import ComplexArray, RealArray
-from ._line_shape import RIPPLE, LineShape
+from ._line_shape import FEWEST_CYCLES, RIPPLE, LineShape
 
 Mask = NDArray[np.bool_]
 
@@ -69,6 +69,11 @@ class LineFit:
         """The number of the baseline's parameters."""
         return len(self.shape.parts(self.values).baseline)
 
+    @property
+    def outside(self) -> NDArray[np.intp]:
+        """The levels whose lines lie outside the sweep."""
+        return np.flatnonzero(np.abs(self.shape.parts(self.values).resonances) > 0.5)
+
     @functools.cached_property
     def freedom(self) -> int:
         """The degrees of freedom."""
@@ -99,19 +104,13 @@ class LineFit:
         misfit = max(2 * measured - len(self.values) + self.size, 1) * np.log(mean)
         return float((misfit + glitches) / redundancy + PRICE * self.size)
 
-    def _prior(self, variance: float) -> RealArray:
-        """The weight with which each parameter is drawn to zero."""
-        weights = np.zeros(len(self.values))
-        self.shape.parts(weights).shares[:] = variance / (self.shape.wrong_preparation or 1) ** 2
-        return weights
-
     def _penalised(self, variance: float) -> float:
-        return self.cost + float(self._prior(variance) @ self.values**2)
+        return self.cost + variance * float(self.shape.precisions(self.values) @ self.values**2)
 
     def _normal_equations(self, variance: float) -> tuple[RealArray, RealArray, RealArray]:
         """The curvature and the downhill slope of the cost, in the units that come third."""
         # Summed level by level: the whole Jacobian of a long sweep would not fit in memory.
-        prior = self._prior(variance)
+        prior = variance * self.shape.precisions(self.values)
         curvature, downhill = np.diag(prior), -prior * self.values
         for level, (where, slopes) in enumerate(self.shape.slopes(self.values)):
             rows = (slopes * self.kept[level]).view(float)
@@ -184,8 +183,14 @@ class LineFit:
         # Noise that drifts pays for terms that mean nothing. Only the last fit shows that noise.
         return min(path, key=lambda fit: fit.score(path[-1].redundancy))
 
-    def with_next_degree(self) -> "LineFit":
-        """With one more degree in the baseline's polynomial."""
+    def with_spare_terms(self) -> "LineFit":
+        """A baseline that is not flat goes on below the noise, and the errors must allow for it."""
+        if not self.size:
+            return self
+        fit = self._with_next_degree()
+        return (fit if max(fit.shape.terms) > 1 else fit._with_next_degree()).solved()
+
+    def _with_next_degree(self) -> "LineFit":
         return self._with(max(self.shape.terms, default=0) + 1)
 
     def _with(self, term: int, cycles: float = 0.0) -> "LineFit":
@@ -196,7 +201,7 @@ class LineFit:
         fits = []
         if max(self.shape.terms, default=0) < _MOST_DEGREE:
             # Two degrees at once too, since a symmetric baseline gains nothing from an odd one.
-            fits += [once := self.with_next_degree(), once.with_next_degree()]
+            fits += [once := self._with_next_degree(), once._with_next_degree()]
         if self.shape.terms.count(RIPPLE) < _MOST_RIPPLES:
             fits.append(self._with(RIPPLE, self._strongest_ripple()))
         return fits
@@ -208,5 +213,5 @@ class LineFit:
         even = np.zeros(16 * points, complex)
         np.add.at(even, np.rint((self.shape.offsets + 0.5) * 2 * points).astype(int), relative)
         power = np.abs(np.fft.fft(even)) ** 2
-        eighths = np.arange(6, 4 * points)
+        eighths = np.arange(round(8 * FEWEST_CYCLES), 4 * points)
         return float(eighths[(power[eighths] + power[-eighths]).argmax()] / 8)

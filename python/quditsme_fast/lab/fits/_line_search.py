@@ -17,6 +17,8 @@ _TURNS = np.linspace(-1.5, 1.5, 25)
 _MEDIANS = (5, 21)
 # Two fits whose chi-squared differs by less than this are not told apart.
 ALIKE = 9
+# A baseline that must be further than this from flat to imitate a line is no rival to it.
+_LARGEST_BASELINE = 0.25
 
 
 class Answer(NamedTuple):
@@ -30,51 +32,69 @@ def answers(shape: LineShape, data: ComplexArray, signs: tuple[bool, ...]) -> li
     """The best fit, and then those that fit alike. ``signs`` are the values of ``conjugated``."""
     versions = _cleaned(shape.offsets, data)
     found = _refined(_first_fits(shape, data, versions, signs), [])
+
+    def search_on(known: Answer) -> list[Answer]:
+        baseline = known.fit.shape.baseline(known.fit.values)[0]
+        flattened = versions / (baseline.conj() if known.conjugated else baseline)
+        return _refined(_first_fits(shape, data, flattened, signs, known), found)
+
+    # A strong ripple draws the first search away from a small line. So search again without it: as
+    # the best fit has it, and if that leaves a doubt, as a fit with no line has it.
+    if found[0].fit.size > 1:
+        found = search_on(found[0])
     best, conjugated = found[0]
-    if best.size > 1:
-        # A strong ripple draws the first search away from a small line, but is known by now.
-        baseline = best.shape.baseline(best.values)[0]
-        flattened = versions / (baseline.conj() if conjugated else baseline)
-        found = _refined(_first_fits(shape, data, flattened, signs, found[0]), found)
+    if best.correlation or len(best.outside) or not line_shows(best):
+        found = search_on(Answer(_with_new_baseline(_without_line(best), np.inf), conjugated))
     found = _refined([Answer(_other_coupling(found[0].fit), found[0].conjugated)], found)
     redundancy = found[0].fit.redundancy
     limit = found[0].fit.score(redundancy) + ALIKE
     return [answer for answer in found if answer.fit.score(redundancy) < limit]
 
 
-def baseline_suffices(fit: LineFit) -> bool:
-    """Whether the data are explained as well with no line at all."""
-    shape = dataclasses.replace(fit.shape, has_line=False)
-    flat = dataclasses.replace(shape, terms=())
-    line = 3 + shape.levels
-    starts = [(shape, fit.values), (flat, fit.values[: len(fit.values) - fit.size])]
-    limit = fit.score(fit.redundancy) + PRICE * line
-    return any(
-        LineFit.at(*start, fit.data, fit.kept)
-        .solved(8)
-        .with_baseline(fit.size + 3)
-        .score(fit.redundancy)
-        < limit
-        for start in starts[: 1 + bool(fit.size)]
+def line_shows(fit: LineFit) -> bool:
+    """Whether the line is more than a glitch, or a bump of the noise or of the baseline."""
+    score = fit.score(fit.redundancy) + PRICE * (3 + fit.shape.levels)
+    bare = _without_line(fit)
+    rivals = ((bare, 2 * ALIKE), (_with_new_baseline(bare, fit.size + 3), 0))
+    # Noise alone has bumps, the best of which stands about four errors high: hence the margin.
+    return not any(
+        rival.score(fit.redundancy) < score + margin
+        and np.abs(rival.shape.baseline(rival.values)[0] - 1).max() < _LARGEST_BASELINE
+        for rival, margin in rivals
     )
+
+
+def _without_line(fit: LineFit) -> LineFit:
+    """The fit with the same terms in the baseline, and no line."""
+    a = complex(*fit.shape.parts(fit.values).amplitudes[:2])
+    kept = dataclasses.replace(fit, model=a * fit.shape.curves(fit.values)[0]).plausible()
+    shape = dataclasses.replace(fit.shape, has_line=False)
+    return LineFit.at(shape, fit.values, fit.data, kept & fit.kept).solved(8)
+
+
+def _with_new_baseline(fit: LineFit, most: float) -> LineFit:
+    """The fit with a baseline found afresh, of up to about ``most`` parameters."""
+    flat = LineFit.at(*fit.shape.flattened(fit.values), fit.data, fit.kept)
+    return flat.solved(15).without_glitches().with_baseline(most)
 
 
 def pulsed(fit: LineFit) -> LineFit | None:
     """A fit with a window of fitted length, if that is clearly better than this steady one."""
     kappa = np.exp(fit.shape.parts(fit.values).log_kappa[0])
-    shape = dataclasses.replace(fit.shape, window=(0, 1.2 / kappa), stretches=True, terms=())
-    values = fit.values[: len(fit.values) - fit.size].copy()
+    shape = dataclasses.replace(fit.shape, window=(0, 1.2 / kappa), stretches=True)
+    values = fit.values.copy()
     shape.parts(values).log_kappa[:] -= 0.4
-    trial = LineFit.at(shape, values, fit.data, fit.kept).solved(15)
-    trial = trial.without_glitches().with_baseline(fit.size)
-    return trial if trial.score(trial.redundancy) + 2 * ALIKE < fit.score(trial.redundancy) else None
+    trial = _with_new_baseline(dataclasses.replace(fit, shape=shape, values=values), fit.size)
+    return (
+        trial if trial.score(trial.redundancy) + 2 * ALIKE < fit.score(trial.redundancy) else None
+    )
 
 
 def _refined(starts: list[Answer], found: list[Answer]) -> list[Answer]:
     """All fits, best first, once the new ones have their baselines."""
     for fit, conjugated in sorted(starts, key=lambda start: start.fit.score()):
         # A rival that needs a richer baseline than the best has lost, unless the best is poor.
-        most = found[0].fit.size + 1 + 4 * bool(found[0].fit.size) if found else np.inf
+        most = found[0].fit.size + 1 + 5 * bool(found[0].fit.size) if found else np.inf
         found = [*found, Answer(fit.with_baseline(most), conjugated)]
         redundancy = min(answer.fit.redundancy for answer in found)
         found.sort(key=lambda answer: answer.fit.score(redundancy))
@@ -106,10 +126,11 @@ def _first_fits(
 
 def _on_baseline(fit: LineFit, known: LineFit, mirrored: bool) -> LineFit:
     """The same line, times the baseline of another fit, or times its conjugate."""
-    own = known.shape.parts(known.values).baseline
-    values = np.r_[fit.values, known.shape.mirrored(own) if mirrored else own]
+    values = known.shape.mirrored(known.values) if mirrored else known.values.copy()
+    values[: len(fit.values)] = fit.values
     model = fit.model * known.shape.baseline(values)[0]
-    return dataclasses.replace(fit, shape=known.shape, values=values, model=model)
+    shape = dataclasses.replace(fit.shape, terms=known.shape.terms)
+    return dataclasses.replace(fit, shape=shape, values=values, model=model)
 
 
 def _other_coupling(fit: LineFit) -> LineFit:

@@ -20,8 +20,11 @@ from ..._typing import ComplexArray, RealArray
 
 Window = tuple[float, float] | None
 
-# A term of log B is a ripple, or else the degree of a polynomial.
+# A term of log B is a ripple, or else the degree of a polynomial. A ripple is w + h·w²/2, where
+# w = c·exp(2πi·f·cycles) + d·exp(-2πi·f·cycles). A standing wave has h = 1, a single echo h = -1.
 RIPPLE = 0
+# A slower ripple is left to the polynomial.
+FEWEST_CYCLES = 0.75
 _STEP = 1e-6
 
 
@@ -39,6 +42,11 @@ def fields(offsets: RealArray, resonances: RealArray, kappa: float, window: Wind
 def cable(offsets: RealArray, delay: float | RealArray) -> ComplexArray:
     """The phase that a delay gives."""
     return np.exp(2j * np.pi * np.multiply.outer(delay, offsets))
+
+
+def _size(term: int) -> int:
+    """The number of a term's parameters. A tilt has only one, since that of the phase is the delay."""
+    return {RIPPLE: 6, 1: 1}.get(term, 2)
 
 
 class Parts(NamedTuple):
@@ -101,19 +109,46 @@ class LineShape:
         parts.resonances.clip(-5, 5, out=parts.resonances)
         parts.log_kappa.clip(-20, 4, out=parts.log_kappa)
         parts.log_stretch.clip(-4, 4, out=parts.log_stretch)
+        for term, own in self._terms(values):
+            if term == RIPPLE:
+                own[0] = max(own[0], FEWEST_CYCLES)
         return values
+
+    def precisions(self, values: RealArray) -> RealArray:
+        """One over the variance expected of each parameter, or zero where anything goes."""
+        found = np.zeros(len(values))
+        self.parts(found).shares[:] = 1 / (self.wrong_preparation or 1) ** 2
+        for term, own in self._terms(found):
+            own[-1] = term == RIPPLE
+        return found
+
+    def _terms(self, values: RealArray) -> Iterator[tuple[int, RealArray]]:
+        """Each term of the baseline, with a view of its parameters."""
+        rest = self.parts(values).baseline
+        for term in self.terms:
+            yield term, rest[: _size(term)]
+            rest = rest[_size(term) :]
 
     def extended(
         self, values: RealArray, term: int, cycles: float = 0.0
     ) -> tuple["LineShape", RealArray]:
         """The same curve, with one more term in the baseline. A ripple has ``cycles`` in a span."""
-        new = {RIPPLE: [cycles, 0, 0, 0, 0], 1: [0]}.get(term, [0, 0])
+        new = [cycles] + [0] * (_size(term) - 1)
         return dataclasses.replace(self, terms=(*self.terms, term)), np.r_[values, new]
 
-    def mirrored(self, baseline: RealArray) -> RealArray:
-        """The parameters of a baseline's complex conjugate."""
-        signs = {RIPPLE: [-1, 1, -1, 1, -1], 1: [1]}
-        return baseline * [sign for term in self.terms for sign in signs.get(term, [1, -1])]
+    def flattened(self, values: RealArray) -> tuple["LineShape", RealArray]:
+        """The same lines on a flat baseline."""
+        return dataclasses.replace(self, terms=()), values[: self._slices[-1].start].copy()
+
+    def mirrored(self, values: RealArray) -> RealArray:
+        """The parameters with the complex conjugate of the baseline."""
+        values = values.copy()
+        for term, own in self._terms(values):
+            if term == RIPPLE:
+                own[1:5] = own[3], -own[4], own[1], -own[2]
+            else:
+                own[1:] *= -1
+        return values
 
     def preparation(self, values: RealArray) -> RealArray:
         """``P[prepared, level]``."""
@@ -127,21 +162,20 @@ class LineShape:
 
     def baseline(self, values: RealArray) -> tuple[ComplexArray, list[ComplexArray]]:
         """``B``, and the slopes of its logarithm."""
-        own = self.parts(values).baseline
         total = np.zeros(len(self.offsets), complex)
-        slopes: list[ComplexArray] = []
-        for term in self.terms:
+        slopes = []
+        for term, own in self._terms(values):
             if term == RIPPLE:
-                cycles, *sizes = own[len(slopes) :][:5]
-                turn = cable(self.offsets, cycles)
-                forward, backward = complex(*sizes[:2]) * turn, complex(*sizes[2:]) * turn.conj()
-                slopes.append(2j * np.pi * self.offsets * (forward - backward))
-                curves = [turn, 1j * turn, turn.conj(), 1j * turn.conj()]
+                turn = cable(self.offsets, own[0])
+                forward, backward = complex(*own[1:3]) * turn, complex(*own[3:5]) * turn.conj()
+                wave = forward + backward
+                total += wave + own[5] * wave**2 / 2
+                of_cycles = 2j * np.pi * self.offsets * (forward - backward)
+                of_wave = [of_cycles, turn, 1j * turn, turn.conj(), 1j * turn.conj()]
+                slopes += [*(np.array(of_wave) * (1 + own[5] * wave)), wave**2 / 2]
             else:
-                # A tilt of the phase is the delay.
-                curves = [unit * self._polynomials[term] for unit in (1 + 0j, 1j)[:term]]
-            total += own[len(slopes) :][: len(curves)] @ np.array(curves)
-            slopes += curves
+                total += complex(*own) * self._polynomials[term]
+                slopes += [unit * self._polynomials[term] for unit in (1, 1j)[: len(own)]]
         return np.exp(total.real.clip(-20, 20) + 1j * total.imag), slopes
 
     def fields(self, values: RealArray) -> ComplexArray:

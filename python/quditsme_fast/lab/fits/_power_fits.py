@@ -2,17 +2,19 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
+from ..._errors import warn_accuracy
 from ..._typing import RealArray
 from ...experiment import Device, Pulse, Readout
 from ...results._result import variable
 from ...solvers import pointer_states, steady_state
-from ._fit import LOOSE, Fit
+from ._fit import LOOSE, Fit, set_aside_row, warn_set_aside
 from ._least_squares import Solution, flat, solve
 
 if TYPE_CHECKING:
@@ -20,6 +22,12 @@ if TYPE_CHECKING:
 
 _LEAST_AMPLITUDES = 4
 _SETTLING_LIFETIMES = 80
+_FALSE_ALARMS = 3e-4
+_MOST_GLITCHES = 20
+# Keeps the squares of users' numbers finite.
+_LARGEST = 1e30
+
+Mask = NDArray[np.bool_]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,7 +41,11 @@ class EfficiencyFit(Fit):
         coherence: The measured coherence at each.
         fitted_snr: The model's.
         fitted_coherence: The model's.
+        set_aside: ``[series, amplitude]``: true at the glitches that the fit left out, of the SNR
+            and then of the coherence.
     """
+
+    _format_version: ClassVar[int] = 2
 
     eta: float = variable()
     amplitudes: RealArray = variable("amplitude", name="amplitude")
@@ -41,6 +53,10 @@ class EfficiencyFit(Fit):
     coherence: RealArray = variable("amplitude")
     fitted_snr: RealArray = variable("amplitude")
     fitted_coherence: RealArray = variable("amplitude")
+    set_aside: Mask = variable("series", "amplitude", default=None)
+
+    def __post_init__(self) -> None:
+        self._fill_in(set_aside=np.zeros((2, len(self.amplitudes)), bool))
 
     def plot(self) -> "Figure":
         """Draw the data, the model and the residual."""
@@ -49,7 +65,7 @@ class EfficiencyFit(Fit):
         return plot_efficiency(self)
 
     def __repr__(self) -> str:
-        return self._summary({"eta": self._value("eta", self.eta)})
+        return self._summary({"eta": self._value("eta", self.eta)} | set_aside_row(self.set_aside))
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,13 +78,20 @@ class StarkFit(Fit):
         amplitudes: ``[amplitude]``, in the instrument's units.
         shifts: The measured frequency at each, in Hz.
         fitted: The model's.
+        set_aside: ``[amplitude]``: true at the glitches that the fit left out.
     """
+
+    _format_version: ClassVar[int] = 2
 
     scale: float = variable(units="Hz")
     photons: RealArray = variable("amplitude", "level")
     amplitudes: RealArray = variable("amplitude", name="amplitude")
     shifts: RealArray = variable("amplitude", units="Hz")
     fitted: RealArray = variable("amplitude", units="Hz")
+    set_aside: Mask = variable("amplitude", default=None)
+
+    def __post_init__(self) -> None:
+        self._fill_in(set_aside=np.zeros(len(self.amplitudes), bool))
 
     def plot(self) -> "Figure":
         """Draw the data, the model and the residual."""
@@ -78,7 +101,8 @@ class StarkFit(Fit):
 
     def __repr__(self) -> str:
         rows = {"scale": self._value("scale", self.scale, "Hz")}
-        return self._summary(rows | {"most photons": f"{self.photons.max():.3g}"})
+        rows["most photons"] = f"{self.photons.max():.3g}"
+        return self._summary(rows | set_aside_row(self.set_aside))
 
 
 def eta_from_snr(snr: float, coherence: float) -> float:
@@ -91,7 +115,10 @@ def eta_from_snr(snr: float, coherence: float) -> float:
     """
     if not 0 < (coherence := _checks.real("coherence", coherence)) < 1:
         raise ValueError(f"coherence={coherence:g} must be between 0 and 1.")
-    return _efficiency(_checks.non_negative("snr", snr), -math.log(coherence))
+    eta = _efficiency(_checks.non_negative("snr", snr, limit=_LARGEST), -math.log(coherence))
+    if eta > 1 + 1e-3:
+        warn_accuracy(_above_one(eta))
+    return eta
 
 
 def fit_efficiency(amplitudes: ArrayLike, snr: ArrayLike, coherence: ArrayLike) -> EfficiencyFit:
@@ -106,24 +133,30 @@ def fit_efficiency(amplitudes: ArrayLike, snr: ArrayLike, coherence: ArrayLike) 
     """
     given, ratios, contrast = _checked_series(amplitudes, snr=snr, coherence=coherence)
     x = np.abs(given) / np.abs(given).max()
-    line = Solution.at(lambda _: x[None], ratios, np.empty(0))
-
-    def gaussian(parameters: RealArray) -> RealArray:
-        return np.array([np.exp(-parameters[0] * x**2)])
-
-    starts = [Solution.at(gaussian, contrast, np.array([b])) for b in np.geomspace(0.01, 1e3, 16)]
-    bell = solve(gaussian, contrast, min(starts, key=lambda fit: fit.cost).parameters, (1e-9, 1e4))
+    if abs(ratios @ np.sign(given)) > 2 * abs(
+        ratios.sum()
+    ):  # The SNR carries the amplitude's sign.
+        x = given / np.abs(given).max()
+    line, on_line = _without_glitches(lambda kept: _linear(x[None], ratios, kept), len(x))
+    bell, on_bell = _without_glitches(lambda kept: _gaussian(x, contrast, kept), len(x))
     slope, beta = line.values[0], bell.values[0]
     eta = _efficiency(slope, beta)
     error = math.hypot(slope * _error(line, 0) / (4 * beta), eta * _error(bell, 0) / beta)
-    misfits = ["The model does not fit: the SNR is not in proportion to the amplitude."] * _bends(
-        line, x**3
-    )
-    misfits += ["The model does not fit: the coherence does not fall as a Gaussian."] * _bends(
-        bell, x**4 * bell.model
-    )
+    misfits = []
+    if _bends(line, x[on_line] ** 3, x[on_line] ** 0):
+        misfits.append(
+            "The model does not fit: the SNR is not in proportion to the amplitude. Subtract any "
+            "offset, and leave out amplitudes at which it saturates."
+        )
+    if _bends(bell, x[on_bell] ** 4 * bell.model, x[on_bell] ** 0):
+        misfits.append(
+            "The model does not fit: the coherence does not fall as a Gaussian. Subtract any "
+            "floor, and leave out the highest amplitudes."
+        )
     if eta > 1 + 3 * error:
-        misfits.append(f"eta={eta:.3g} is above 1. Check the definition of the SNR.")
+        misfits.append(_above_one(eta))
+    set_aside = ~np.array([on_line, on_bell])
+    warn_set_aside(set_aside)
     return EfficiencyFit(
         inputs={},
         uncertainties={"eta": error},
@@ -133,8 +166,9 @@ def fit_efficiency(amplitudes: ArrayLike, snr: ArrayLike, coherence: ArrayLike) 
         amplitudes=given,
         snr=ratios,
         coherence=contrast,
-        fitted_snr=line.model,
-        fitted_coherence=bell.model,
+        fitted_snr=slope * x,
+        fitted_coherence=bell.values[1] * np.exp(-beta * x**2),
+        set_aside=set_aside,
     )._warned("Use amplitudes that take away from little to most of the coherence.")
 
 
@@ -174,14 +208,16 @@ def fit_stark_shift(
             f"At detuning={detuning:g} the drive does not shift this transition. Move it."
         )
     power = given**2
-    line = Solution.at(lambda _: np.array([power, power**0]), measured, np.empty(0))
+    curves = np.array([power, power**0])
+    line, kept = _without_glitches(lambda kept: _linear(curves, measured, kept), len(power))
     square, error = line.values[0] / response, _error(line, 0) / abs(response)
     misfits = [
         "The model does not fit: the shift is not in proportion to the power. Lower the drive."
-    ] * _bends(line, power**2)
+    ] * _bends(line, (power[kept] / power.max()) ** 2)
     if square < -3 * error:
         raise ValueError(
-            "shifts moves the other way than the device's chi implies. Check both signs."
+            "shifts moves the other way than the device's chi implies. Check the signs of shifts, "
+            "chi and detuning."
         )
     scale = math.sqrt(max(square, 0))
     unit_photons = np.abs(steady_state(device, probe.peak, detuning) / probe.peak) ** 2
@@ -189,6 +225,7 @@ def fit_stark_shift(
         "scale": error / (2 * scale) if square > error else math.sqrt(error),
         "photons": error * np.outer(power, unit_photons),
     }
+    warn_set_aside(~kept)
     return StarkFit(
         inputs={"device": device, "detuning": float(detuning), "transition": (j, k)},
         uncertainties=errors,
@@ -198,7 +235,8 @@ def fit_stark_shift(
         photons=scale**2 * np.outer(power, unit_photons),
         amplitudes=given,
         shifts=measured,
-        fitted=line.model,
+        fitted=line.values @ curves,
+        set_aside=~kept,
     )._warned("Drive harder, so that the shift stands clear of its noise.")
 
 
@@ -206,13 +244,60 @@ def _efficiency(snr: float, beta: float) -> float:
     return float(snr**2 / (8 * beta))
 
 
+def _above_one(eta: float) -> str:
+    return f"eta={eta:.3g} is above 1. Check the definition of the SNR."
+
+
+def _linear(curves: RealArray, data: RealArray, kept: Mask) -> Solution:
+    return Solution.at(lambda _: curves[:, kept], data[kept], np.empty(0))
+
+
+def _gaussian(x: RealArray, data: RealArray, kept: Mask) -> Solution:
+    def basis(parameters: RealArray) -> RealArray:
+        return np.exp(-np.outer(parameters, x[kept] ** 2))
+
+    rates = np.geomspace(0.01, 1e3, 16)
+    bells = basis(rates)
+    matches = (bells @ data[kept]) ** 2 / ((bells**2).sum(axis=1) + 1e-300)
+    return solve(basis, data[kept], [rates[matches.argmax()]], (1e-9, 1e4))
+
+
+def _without_glitches(fit: Callable[[Mask], Solution], count: int) -> tuple[Solution, Mask]:
+    """The fit to all points but glitches, which may be up to a quarter, and the points kept.
+
+    Glitches hide each other. So the worst points go one by one, whether they stand out or not, and
+    the last that did stand out from those that were left is the last glitch.
+    """
+    from scipy.special import fdtrc
+
+    kept = np.ones(count, bool)
+    best = current = fit(kept), kept
+    for _ in range(min(count // 4, count - _LEAST_AMPLITUDES, _MOST_GLITCHES)):
+        before, kept = current
+        span = np.linalg.qr(before.influence().T)[0]
+        gains = before.residuals**2 / np.maximum(1 - (span**2).sum(axis=1), 1e-12)
+        # A curve can bend to pass through a glitch, so the points with most pull are tried too.
+        suspects = {gains.argmax(), (span**2).sum(axis=1).argmax(), np.abs(before.data).argmax()}
+        masks = [kept & (np.arange(count) != np.flatnonzero(kept)[k]) for k in sorted(suspects)]
+        current = min(((fit(mask), mask) for mask in masks), key=lambda pair: pair[0].cost)
+        after = current[0]
+        freedom, gain = len(after.data) - len(after.values), before.cost - after.cost
+        if gain > (1e-3 * np.ptp(after.model)) ** 2 + (1e-12 * np.abs(after.data).max()) ** 2:
+            ratio = freedom * gain / max(after.cost, 1e-30 * gain)
+            if fdtrc(1, freedom, ratio) < _FALSE_ALARMS / count:
+                best = current
+    return best
+
+
 def _checked_series(amplitudes: object, **series: object) -> list[RealArray]:
-    x = _checks.real_array("amplitudes", amplitudes, ndim=1, limit=1e30)
+    x = _checks.real_array("amplitudes", amplitudes, ndim=1, limit=_LARGEST)
     if (different := len(np.unique(np.abs(x)))) < _LEAST_AMPLITUDES:
         raise ValueError(
             f"amplitudes has {different} different sizes, but needs {_LEAST_AMPLITUDES}."
         )
-    arrays = [_checks.real_array(name, value, ndim=1) for name, value in series.items()]
+    arrays = [
+        _checks.real_array(name, value, ndim=1, limit=1e100) for name, value in series.items()
+    ]
     for name, array in zip(series, arrays, strict=True):
         if len(array) != len(x):
             raise ValueError(f"{name} has {len(array)} entries, but amplitudes has {len(x)}.")
@@ -227,16 +312,15 @@ def _error(fit: Solution, index: int) -> float:
     return float(widening * np.sqrt(fit.covariance()[index, index]))
 
 
-def _bends(fit: Solution, next_term: RealArray) -> bool:
-    """Whether the next term of the series explains more of the residual than chance would."""
+def _bends(fit: Solution, *terms: RealArray) -> bool:
+    """Whether any one of these further terms explains more of the residual than chance would."""
     from scipy.special import fdtrc
 
     freedom = len(fit.data) - len(fit.values) - 1
     span = np.linalg.qr(fit.influence().T)[0]
-    new = next_term - span @ (span.T @ next_term)
-    explained = (flat(fit.residuals) @ new) ** 2 / max(new @ new, 1e-300)
+    news = [term - span @ (span.T @ term) for term in terms]
+    explained = max((flat(fit.residuals) @ new) ** 2 / max(new @ new, 1e-300) for new in news)
     if explained <= 1e-12 * np.ptp(fit.data) ** 2:
         return False
-    return bool(
-        fdtrc(1, freedom, freedom * explained / max(fit.cost - explained, 1e-9 * explained)) < 1e-3
-    )
+    ratio = freedom * explained / max(fit.cost - explained, 1e-9 * explained)
+    return bool(fdtrc(1, freedom, ratio) < 1e-3 / len(terms))

@@ -19,7 +19,7 @@ from ..reading._data import Spectra
 from ._fit import LOOSE, Fit, bounded_coupling, loose_resonator, set_aside_row, warn_set_aside
 from ._least_squares import propagate
 from ._line_fit import LineFit
-from ._line_search import Answer, answers, baseline_suffices, pulsed
+from ._line_search import Answer, answers, line_shows, pulsed
 from ._line_shape import LineShape
 
 if TYPE_CHECKING:
@@ -198,8 +198,7 @@ def fit_spectroscopy(
     scaled = data / np.maximum(sweep.scale, 1e-9 * np.abs(data))
     signs = (False, True) if conjugated is None else (bool(conjugated),)
     (chosen, conjugated), *rivals = answers(shape, scaled, signs)
-    # A baseline that is not flat goes on, below the noise. The errors should allow for that.
-    best = chosen.with_next_degree().solved() if chosen.size else chosen
+    best = chosen.with_spare_terms()
     covariance = best.covariance()
     found = sweep.quantities(Answer(best, conjugated), best.values)
     errors = propagate(
@@ -209,12 +208,15 @@ def fit_spectroscopy(
     misfits: list[str] = []
     alternatives: list[str] = []
     undetermined = [name for name in _RESONATOR if name in found]
-    if _line_shows(chosen):
+    if line_shows(chosen):
         misfits = sweep.misfits(chosen, found, errors)
         alternatives, disputed = sweep.alternatives(rivals, conjugated, found, errors)
         undetermined = list(dict.fromkeys([*_loose(found, errors), *disputed]))
     else:
-        misfits.append("No line stands out from the noise and the baseline within the sweep.")
+        misfits.append(
+            "No line stands out from the noise and the baseline. It may lie "
+            "outside the sweep, between its steps or below its noise."
+        )
     if "kappa_ext" in found:
         coupling = (found["kappa_ext"], found["kappa"], errors["kappa_int"])
         found["kappa_ext"] = bounded_coupling(*coupling, misfits)
@@ -233,7 +235,10 @@ def fit_spectroscopy(
         misfits=tuple(misfits),
         alternatives=tuple(alternatives),
         device=Device(**resonator) if len(data) > 1 else None,
-        **{name: found[name] if np.ndim(found[name]) else np.asarray(found[name]).item() for name in stored},
+        **{
+            name: found[name] if np.ndim(found[name]) else np.asarray(found[name]).item()
+            for name in stored
+        },
         baseline=baseline if best.size else None,
         conjugated=conjugated,
         residual=float(np.sqrt(best.cost) / np.linalg.norm(best.data[best.kept])),
@@ -305,7 +310,7 @@ class _Sweep:
         """The ways in which a fit with a line in it fails."""
         said = []
         parts = fit.shape.parts(fit.values)
-        if len(outside := np.flatnonzero(np.abs(parts.resonances) > 0.5)):
+        if len(outside := fit.outside):
             place = si(self.middle + found["resonances"][outside[0]], "Hz", 7)
             said.append(
                 f"The line of level {outside[0]} lies outside the sweep, perhaps near {place}. "
@@ -373,14 +378,6 @@ class _Sweep:
                 said[rival.conjugated] = f"Another answer fits alike: {'; '.join(values)}. {remedy}"
                 disputed += names
         return list(said.values()), disputed
-
-
-def _line_shows(fit: LineFit) -> bool:
-    """Whether the line is more than a bump of the noise or of the baseline."""
-    parts = fit.shape.parts(fit.values)
-    depth_variance = fit.shape.parts(fit.covariance().diagonal()).amplitudes[2:].min()
-    # Noise alone has bumps, the best of which stands about four errors high.
-    return (parts.amplitudes[2:] ** 2).sum() > 36 * depth_variance and not baseline_suffices(fit)
 
 
 def _loose(found: dict[str, Any], errors: dict[str, Any]) -> list[str]:

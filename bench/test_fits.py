@@ -1,0 +1,50 @@
+"""The fits' stated errors against their true ones, over many seeds of spoiled data."""
+
+import numpy as np
+import pytest
+
+from support.spoiled_spectra import FAULTS, GEOMETRIES, power_fit_pulls, pulls, quiet_fit, spectra
+
+SEEDS = range(100, 190)
+SWEEPS = {
+    "three levels, clean": ((), {}),
+    "three levels": (FAULTS, {}),
+    "three levels, pulsed": (FAULTS, {"window": 1e-6}),
+    "one line": (FAULTS, {"levels": 1}),
+    "one line, 3 widths": (FAULTS, {"levels": 1, "detunings": np.linspace(-1.5e6, 1.5e6, 101)}),
+    "one line, 80 widths": (FAULTS, {"levels": 1, "detunings": np.linspace(-30e6, 50e6, 401)}),
+}
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_pulls_of_spectroscopy(name, figures):
+    faults, options = SWEEPS[name]
+    found, doubted, wrongly_set_aside = [], 0, 0
+    for seed in SEEDS:
+        geometry = GEOMETRIES[seed % 3]
+        frequencies, response, bad = spectra(geometry, faults, seed, **options)
+        fit = quiet_fit(frequencies, response, geometry=geometry, window=options.get("window"))
+        wrongly_set_aside += (fit.set_aside & ~bad).sum()
+        if fit.fits and not fit.undetermined:
+            found += pulls(fit).values()
+        else:
+            doubted += 1
+    spread = np.sqrt(np.mean(np.square(found)))
+    figures[name] = (
+        f"pulls {spread:.2f} rms, at most {np.abs(found).max():.1f}; {doubted} of {len(SEEDS)} "
+        f"fits in doubt; {wrongly_set_aside} good points set aside"
+    )
+    # The pulls of one fit are correlated, so each fit counts once.
+    assert spread == pytest.approx(1, abs=3 / np.sqrt(2 * len(SEEDS)))
+    assert doubted <= 0.1 * len(SEEDS) * bool(faults)
+
+
+@pytest.mark.parametrize("glitches", [0, 1, 2])
+def test_pulls_of_the_efficiency_and_the_stark_shift(glitches, figures):
+    found = np.array([power_fit_pulls(seed, glitches) for seed in range(400)])
+    inside = (np.abs(found[:, :2]) < 1).mean(axis=0)
+    figures[f"{glitches} glitches in 12"] = (
+        f"within one error: eta {inside[0]:.0%}, scale {inside[1]:.0%}; "
+        f"the right points set aside in {found[:, 2].mean():.1%}"
+    )
+    assert inside == pytest.approx(0.683, abs=3 * 0.465 / np.sqrt(len(found)))
