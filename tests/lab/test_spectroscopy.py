@@ -130,7 +130,9 @@ def assert_right(fit, **truth):
     assert max(map(abs, spoiled.pulls(fit, **truth).values())) < 4
 
 
-@pytest.mark.parametrize(("geometry", "window"), zip(GEOMETRIES, [None, 1 * us, None], strict=True))
+@pytest.mark.parametrize(
+    ("geometry", "window"), [("notch", None), ("reflection", 1 * us), ("transmission", None)]
+)
 def test_all_faults_at_once(geometry, window, tmp_path):
     frequencies, response, bad = spectra(geometry, FAULTS, 1, window=window)
     with pytest.warns(qs.AccuracyWarning, match=f"set aside {bad.sum()} of 453"):
@@ -196,7 +198,9 @@ def test_clean_sweeps_do_not_warn(geometry, detunings):
     assert_right(qs.fit_spectroscopy(*sweep, geometry=geometry))
 
 
-@pytest.mark.parametrize(("geometry", "start"), zip(GEOMETRIES, [0.3, 2, 20], strict=True))
+@pytest.mark.parametrize(
+    ("geometry", "start"), [("notch", 0.3), ("reflection", 2), ("transmission", 20)]
+)
 def test_a_line_outside_the_sweep_never_passes(geometry, start):
     detunings = np.linspace(start, start + 8, 61) * MHz
     sweep = spectra(geometry, ["tilt"], levels=1, detunings=detunings)[:2]

@@ -60,7 +60,7 @@ def pulls(fit, coupling=0.7):
 
 
 def power_fit_pulls(seed, glitches, points=12):
-    """The pulls of eta and of the Stark fit's scale, and whether the right points were set aside."""
+    """The pulls of eta and of the Stark fit's scale, and whether just the glitches went."""
     rng = np.random.default_rng(seed)
     x = np.linspace(0, 1, points)
     device = qs.Device([0, -0.5e6], 5e6)

@@ -53,6 +53,9 @@ def answers(shape: LineShape, data: ComplexArray, signs: tuple[bool, ...]) -> li
 
 def line_shows(fit: LineFit) -> bool:
     """Whether the line is more than a glitch, or a bump of the noise or of the baseline."""
+    kappa = np.exp(fit.shape.parts(fit.values).log_kappa[0])
+    if kappa < 0.1 * np.diff(fit.shape.offsets).min():
+        return False  # It passes through one point of each spectrum, as it would through a glitch.
     score = fit.score(fit.redundancy) + PRICE * (3 + fit.shape.levels)
     bare = _without_line(fit)
     rivals = ((bare, 2 * ALIKE), (_with_new_baseline(bare, fit.size + 3), 0))

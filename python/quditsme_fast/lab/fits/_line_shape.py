@@ -45,7 +45,7 @@ def cable(offsets: RealArray, delay: float | RealArray) -> ComplexArray:
 
 
 def _size(term: int) -> int:
-    """The number of a term's parameters. A tilt has only one, since that of the phase is the delay."""
+    """The number of a term's parameters. A tilt has one, since that of the phase is the delay."""
     return {RIPPLE: 6, 1: 1}.get(term, 2)
 
 
@@ -100,7 +100,8 @@ class LineShape:
 
     def start(self, resonances: RealArray, kappa: float, delay: float) -> RealArray:
         """Parameters for lines on a flat baseline, with ``a`` and ``b`` still to be found."""
-        return np.r_[resonances, np.log(kappa), 0, delay, np.zeros(4 + len(self.pairs[0]))]
+        rest = np.zeros(4 + len(self.pairs[0]))
+        return np.array([*resonances, np.log(kappa), 0, delay, *rest])
 
     def bounded(self, values: RealArray) -> RealArray:
         """The nearest parameters with which nothing overflows."""
@@ -158,7 +159,8 @@ class LineShape:
 
     @functools.cached_property
     def _polynomials(self) -> RealArray:
-        return np.polynomial.legendre.legvander(2 * self.offsets, max(self.terms, default=0)).T
+        columns = np.polynomial.legendre.legvander(2 * self.offsets, max(self.terms, default=0))
+        return np.asarray(columns.T, float)
 
     def baseline(self, values: RealArray) -> tuple[ComplexArray, list[ComplexArray]]:
         """``B``, and the slopes of its logarithm."""
@@ -201,7 +203,7 @@ class LineShape:
         def of_fields(place: NDArray[np.intp], step: float) -> ComplexArray:
             moved = values.copy()
             moved[place] += step
-            return (self.fields(moved) - own) * (b / step * background)
+            return np.asarray((self.fields(moved) - own) * (b / step * background))
 
         of_place = of_fields(places.resonances, _STEP * np.exp(parts.log_kappa[0]))
         of_kappa = of_fields(places.log_kappa, _STEP)

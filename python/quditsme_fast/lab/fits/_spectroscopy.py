@@ -253,7 +253,7 @@ def fit_spectroscopy(
     for sentence in alternatives:
         warn_accuracy(sentence)
     return result._warned(
-        "Sweep across the whole of each line, in steps well below its width, and average for longer."
+        "Sweep across the whole of each line, in steps below its width, and average for longer."
     )
 
 
@@ -357,16 +357,18 @@ class _Sweep:
         """A sentence for each sign of Q that has another answer, and the parameters in dispute."""
         said: dict[bool, str] = {}
         disputed = []
+        digits = {"resonances": 9, "kappa": 3, "kappa_ext": 3}
         for rival in rivals:
             other = self.quantities(rival, rival.fit.values)
             names = [
                 name
-                for name in ("resonances", "kappa", "kappa_ext")
+                for name in digits
                 if name in found and np.any(np.abs(other[name] - found[name]) > 4 * errors[name])
             ]
             other["resonances"] = other["resonances"] + self.middle
             values = [
-                f"{name}={', '.join(si(each, 'Hz', 7 if name == 'resonances' else 3) for each in np.ravel(other[name]))}"
+                f"{name}="
+                + ", ".join(si(each, "Hz", digits[name]) for each in np.ravel(other[name]))
                 for name in names
             ]
             remedy = "Widen the sweep."
@@ -399,7 +401,7 @@ def _checked_sweep(frequencies: object, response: object) -> tuple[RealArray, Co
     if isinstance(frequencies, Spectra) != (response is None):
         raise TypeError("Pass either frequencies and response, or Spectra with no response.")
     if isinstance(frequencies, Spectra):
-        frequencies, response = frequencies.frequencies, frequencies.response
+        return _checked_sweep(frequencies.frequencies, frequencies.response)
     hertz = _checks.real_array("frequencies", frequencies, ndim=1, limit=_checks.MAX_FREQUENCY)
     given = _checks.complex_array("response", response, limit=1e150)
     data = np.atleast_2d(given)
