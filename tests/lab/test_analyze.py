@@ -28,10 +28,20 @@ def test_it_prints_the_matrix_and_the_budget_and_writes_a_plot(tmp_path, capsys)
     assert qs.load("out/shots-qubit_1-discriminator.nc").predict(5 + 0j) == 1
 
 
+def test_it_reads_magnitude_and_phase_and_reports_what_it_dropped(capsys):
+    columns = np.c_[20 * np.log10(abs(IQ)), np.angle(IQ, deg=True), PREPARED]
+    columns[:2, 1] = np.nan
+    np.savetxt("polar.txt", columns, header="mag phase state")
+    assert main(["analyze", "polar.txt", "--polar", "db,deg", "--drop-missing"]) == 0
+    printed = capsys.readouterr().out
+    assert "Dropped 2 shots" in printed
+    assert f"{qs.cross_validate(IQ[2:], PREPARED[2:]).fidelity:.4f} ±" in printed
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["shots.csv"], "--where 'qubit'=0"),
+        (["shots.csv"], "--where qubit=0"),
         (["shots.csv", "--iq", "I", "P"], "No variable is named 'P'"),
         (["rows.npy"], "--axes"),
         (["rows.npy", "--axes", "a,shot", "--select", "a=x"], "must be an integer"),

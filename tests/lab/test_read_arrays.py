@@ -1,3 +1,5 @@
+import itertools
+
 import h5py
 import numpy as np
 import pytest
@@ -106,7 +108,7 @@ def test_named_axes_and_their_coordinates(tmp_path):
     np.testing.assert_array_equal(backwards.prepared, LABELS[::-1])
     assert_reads(array.assign_coords(ReIm=["I", "Q"]).isel(ReIm=[1, 0], amplitude=1))
     assert backwards.selected == {"amplitude": 0.2}
-    with pytest.raises(ValueError, match=r"select=\{'amplitude': index\}"):
+    with pytest.raises(ValueError, match=r"select=\{'amplitude': 0\}"):
         qs.read_shots(array)
 
 
@@ -176,3 +178,32 @@ def test_shots_save_and_plot(tmp_path):
     assert_reads(tmp_path / "a.nc")
     assert "50 of level 2" in repr(qs.load(tmp_path / "a.nc"))
     assert len(shots.plot().axes[0].collections[0].get_offsets()) == 150
+
+
+@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+def test_brackets_unfold_an_axis_with_the_first_name_slowest(order):
+    a, b, c = (("level=3", "shot", "iq")[axis] for axis in order)
+    stored = PAIRS.transpose(order)
+    assert_reads(stored.reshape(-1, stored.shape[2]), axes=f"({a} {b}), {c}")
+    assert_reads(stored.reshape(stored.shape[0], -1), axes=[a, f"({b} {c})"])
+    assert_reads(stored.ravel(), axes=f"({a}, {b}, {c})")
+
+
+def test_a_folded_axis_must_fit():
+    assert_reads({"iq": FLAT, "state": [0, 1, 2]}, axes="(level shot)", prepared="state")
+    for axes, message in {"(level=4 shot)": "does not fit", "(level shot": "in pairs"}.items():
+        with pytest.raises(ValueError, match=message):
+            qs.read_shots(FLAT, axes=axes)
+
+
+def test_labels_with_the_signals_shape():
+    assert_reads({"iq": PAIRS, "state": LABELS.reshape(3, 50)}, prepared="state")
+
+
+def test_the_count_of_dropped_shots_is_shown_and_saved(tmp_path):
+    labels = np.where(np.arange(150) == 7, np.nan, LABELS)
+    source = {"iq": np.where(LABELS == 2, np.nan, FLAT), "state": labels}
+    qs.read_shots(source, drop_missing=True).save(tmp_path / "a.nc")
+    shots = qs.load(tmp_path / "a.nc")
+    np.testing.assert_array_equal(shots.iq, np.delete(FLAT[:100], 7))
+    assert "51 with missing values" in repr(shots)

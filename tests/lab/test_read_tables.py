@@ -94,7 +94,7 @@ def test_several_qubits_are_not_pooled_unasked(table):
         (CLEAN.replace("3,1", "3"), "label '', in line 4"),
         (CLEAN.replace("3,1", "3,1,7"), "Line 4 has 4 cells"),
         (CLEAN.replace(ROWS[1], "Second qubit\n" + ROWS[1]), "Line 3.* interrupts"),
-        (CLEAN.replace("I,Q", "I (V),Q (mV)"), "is in V, but 'Q .mV.' is in mV"),
+        (CLEAN.replace("I,Q", "I (V),Q (mA)"), "is in V, but 'Q .mA.' is in mA"),
         (CLEAN.replace(".", ","), "headings|cells"),
         ("I,Q,state\n", "no rows of numbers"),
         ("", "no rows of numbers"),
@@ -104,3 +104,50 @@ def test_several_qubits_are_not_pooled_unasked(table):
 def test_a_flawed_table_is_refused_with_its_line(table, text, message):
     with pytest.raises(ValueError, match=message):
         qs.read_shots(table(text))
+
+
+def test_a_first_column_without_a_heading_is_the_index_only_if_it_counts(table):
+    assert qs.read_shots(table("0.5\n1.5\n")).iq.tolist() == [0.5, 1.5]
+    assert qs.read_shots(table("0,0.5\n1,1.5\n")).iq.tolist() == [0.5, 1.5]
+    with pytest.raises(ValueError, match="Which holds the signal"):
+        qs.read_shots(table("0.1,0.5\n0.2,1.5\n"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "divides"),
+    [
+        ("status", ["ok"] * 39 + ["fridge door opened"], False),
+        ("status", [""] * 36 + ["odd", "odd", "late", "late"], False),
+        ("comment", ["ok"] * 38 + ["odd"] * 2, False),
+        ("qubit", ["a"] * 38 + ["b"] * 2, True),
+        ("qubit", ["a"] * 20 + [""] + ["b"] * 19, True),
+    ],
+)
+def test_remarks_do_not_divide_the_rows_but_settings_do(table, heading, cells, divides):
+    path = table(f"I,Q,{heading}\n" + "".join(f"{n},0.5,{c}\n" for n, c in enumerate(cells)))
+    if divides:
+        with pytest.raises(ValueError, match="divides the rows into 'a', 'b'"):
+            qs.read_shots(path)
+    else:
+        assert len(qs.read_shots(path).iq) == 40
+
+
+def test_where_tells_neighbouring_serial_numbers_apart(table):
+    path = table("I,Q,run\n" + "".join(f"{n},0.5,{1700000000 + n // 4}\n" for n in range(8)))
+    assert qs.read_shots(path, where={"run": 1700000001}).iq.real.tolist() == [4, 5, 6, 7]
+
+
+@pytest.mark.parametrize(
+    "row", ["1,,0", "n/a,1,0", "#DIV/0!,1,0", "1,NaN,1", "1,2,", "1,inf,0", "1"]
+)
+def test_rows_with_missing_values_are_dropped_on_request(table, row):
+    path = table(CLEAN.replace(ROWS[1], f"{row}\n{ROWS[1]}"))
+    with pytest.raises(ValueError, match=r"(?i)line 3.*drop_missing=True"):
+        qs.read_shots(path)
+    assert_reads(path, drop_missing=True)
+    assert qs.read_shots(path, drop_missing=True).dropped == 1
+
+
+def test_a_mistyped_number_is_not_a_missing_one(table):
+    with pytest.raises(ValueError, match=r"Line 3 has '0\.oo2'"):
+        qs.read_shots(table(CLEAN.replace("0.002", "0.oo2")), drop_missing=True)

@@ -73,6 +73,45 @@ def test_tables_of_records(tmp_path):
     np.testing.assert_array_equal(qs.read_records(path, axes="shot, sample")[:], RECORDS.real)
 
 
+def test_records_in_turn_need_no_column_for_the_shot():
+    columns = {"t_ns": np.tile(np.arange(40), 10), "state": np.repeat([0, 1], 200)}
+    assert_records(qs.read_records({"iq": RECORDS.ravel(), **columns}), ns)
+
+
+@pytest.mark.parametrize(
+    ("order", "axes"),
+    [((3, 0, 1, 2), "(iq level=2 shot), sample"), ((1, 0, 2, 3), "(shot level=2), (sample iq)")],
+)
+def test_folded_records_are_read_in_chunks(tmp_path, monkeypatch, order, axes):
+    monkeypatch.setattr(_records, "_SAMPLES_IN_A_CHUNK", 120)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["raw"] = PAIRS.transpose(order).reshape(20 if order[0] else 10, -1)
+    assert_records(qs.read_records(tmp_path / "a.h5", axes=axes, dt=ns), ns)
+
+
+def test_records_are_picked_and_dropped_whole(monkeypatch):
+    monkeypatch.setattr(_records, "_SAMPLES_IN_A_CHUNK", 80)
+    source = {"iq": RECORDS.copy(), "qubit": np.arange(10) % 2, "state": np.arange(10) // 5}
+    source["iq"][3, 7] = np.nan
+    options = {"axes": "shot, sample", "where": {"qubit": 1}, "dt": ns}
+    with pytest.raises(ValueError, match="drop_missing=True"):
+        qs.read_records(source, **options).integrate()
+    records = qs.read_records(source, **options, drop_missing=True)
+    np.testing.assert_array_equal(records[:], RECORDS[[1, 5, 7, 9]])
+    assert records.prepared.tolist() == [0, 1, 1, 1]
+    assert qs.demodulate(records, 50 * MHz).dropped == 1
+
+
+def test_spectra_lose_incomplete_frequencies_and_levels_never_reached():
+    response = np.vstack([RECORDS[:2], np.full(40, np.nan)])
+    response[1, 30:] = np.nan
+    spectra = qs.read_spectra(response, frequencies=7e9 + np.arange(40), drop_missing=True)
+    np.testing.assert_array_equal(spectra.response, RECORDS[:2, :30])
+    assert "60 points dropped" in repr(spectra)
+    with pytest.raises(ValueError, match="Nothing in it is complete"):
+        qs.read_spectra(response[::-1], frequencies=7e9 + np.arange(40), drop_missing=True)
+
+
 def test_spectra_in_arrays_and_tables(tmp_path):
     hertz, response = 7e9 + 1e6 * np.arange(40), RECORDS[:2]
     long, wide = tmp_path / "long.csv", tmp_path / "wide.tsv"

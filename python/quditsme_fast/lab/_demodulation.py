@@ -59,7 +59,7 @@ def demodulate(
         return np.asarray(np.einsum("nsr,sr->ns", runs, kernel))
 
     cost = max(records.shape[1], records._cost)
-    return Records((len(records), samples), read, records.prepared, dt * run, cost)
+    return Records((len(records), samples), read, records.prepared, dt * run, cost, records.dropped)
 
 
 def _image_free(carrier: ComplexArray, frequency: float, dt: float) -> ComplexArray:

@@ -26,6 +26,7 @@ class Records:
         shape: The number of records, and of samples in each.
         prepared: The level that was prepared for each record, if it is known.
         dt: The sampling interval in seconds, if it is known.
+        dropped: How many records ``drop_missing`` left out.
     """
 
     shape: tuple[int, int]
@@ -34,6 +35,7 @@ class Records:
     dt: float | None = None
     # The samples that are read for each record, where that is more than the record keeps.
     _cost: int = 0
+    dropped: int = 0
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -76,23 +78,33 @@ class Records:
         return np.concatenate([chunk @ kernel for chunk in self.chunks()])
 
     def _chunks(self, start: int, stop: int) -> Iterator[SignalArray]:
+        return (self._checked(*span) for span in self._spans(start, stop))
+
+    def _spans(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         step = max(1, _SAMPLES_IN_A_CHUNK // max(self.shape[1], self._cost))
-        for first in range(start, stop, step):
-            yield self._checked(first, min(first + step, stop))
+        return ((first, min(first + step, stop)) for first in range(start, stop, step))
+
+    def _complete(self) -> NDArray[np.bool_]:
+        """Which records have no missing sample."""
+        spans = self._spans(0, len(self))
+        return np.concatenate([np.isfinite(self._read(*span)).all(axis=1) for span in spans])
 
     def _checked(self, start: int, stop: int) -> SignalArray:
         values = self._read(start, stop)
         if not (finite := np.isfinite(values)).all():
             row, sample = np.argwhere(~finite)[0]
-            raise ValueError(f"Sample {sample} of record {start + row} is missing or not finite.")
+            raise ValueError(
+                f"Sample {sample} of record {start + row} is missing or not finite. To leave out "
+                "such records, open them with read_records and drop_missing=True."
+            )
         return values
 
     def __repr__(self) -> str:
         levels = "unknown" if self.prepared is None else str(np.unique(self.prepared).tolist())
-        return summary(
-            f"Records: {self.shape[0]:,} of {self.shape[1]:,} samples",
-            {"dt": "unknown" if self.dt is None else si(self.dt, "s"), "prepared levels": levels},
-        )
+        rows = {"dt": "unknown" if self.dt is None else si(self.dt, "s"), "prepared levels": levels}
+        if self.dropped:
+            rows["dropped"] = f"{self.dropped:,} with missing values"
+        return summary(f"Records: {self.shape[0]:,} of {self.shape[1]:,} samples", rows)
 
 
 def as_records(name: str, value: object) -> Records:
@@ -122,6 +134,20 @@ def joined(parts: list[Records], prepared: IntArray | None, dt: float | None) ->
 
     cost = max(part._cost for part in parts)
     return Records((ends[-1], parts[0].shape[1]), read, prepared, dt, cost)
+
+
+def subset(records: Records, wanted: NDArray[np.bool_], prepared: IntArray | None) -> Records:
+    """The wanted records, with these labels."""
+    if wanted.all():
+        return dataclasses.replace(records, prepared=prepared)
+    rows = np.flatnonzero(wanted)
+
+    def read(start: int, stop: int) -> SignalArray:
+        spans = records._spans(int(rows[start]), int(rows[stop - 1]) + 1)
+        pieces = [records._read(a, b)[wanted[a:b]] for a, b in spans if wanted[a:b].any()]
+        return np.asarray(np.concatenate(pieces))
+
+    return Records((len(rows), records.shape[1]), read, prepared, records.dt, records._cost)
 
 
 def sampling_interval(records: Records, dt: object) -> float:

@@ -1,20 +1,17 @@
 """Print the assignment matrix and the error budget of a file of shots, and plot them."""
 
 import argparse
+import csv
 import re
+import shlex
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..._format import summary
+from ..._typing import IntArray, SignalArray
 from ...lab import Discriminator, cross_validate, read_shots
-
-# The readers' messages speak of keywords, which are flags here.
-_AS_FLAGS = {
-    r"\b(where|select)=\{'([^']*)': ([^}]*)\}": r"--\1 '\2'=\3",
-    r"\biq=\('I', 'Q'\)": "--iq I Q",
-    r"\blevels=\[\.\.\.\]": "--level",
-    r"\b(iq|prepared|axes|decimal)=('[^']*')": r"--\1 \2",
-}
+from ...lab.reading import Question
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     layout.add_argument(
         "--level", **signal, action="append", help="like --iq, for one level; give it once for each"
     )
-    layout.add_argument("--axes", metavar="NAMES", help="each axis in order, such as level,shot,iq")
+    layout.add_argument(
+        "--no-prepared",
+        action="store_false",
+        dest="prepared",
+        default=None,
+        help="take no variable for the labels",
+    )
+    layout.add_argument(
+        "--axes",
+        metavar="NAMES",
+        help="each axis in order: 'level, shot, iq' or '(iq level), shot'",
+    )
     pairs: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
     layout.add_argument("--select", **pairs, metavar="AXIS=INDEX", help="one entry along an axis")
     layout.add_argument(
@@ -47,6 +55,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     layout.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark"
+    )
+    layout.add_argument(
+        "--polar", metavar="UNITS", help="the units of magnitude and phase, such as db,deg"
+    )
+    layout.add_argument("--units", **pairs, metavar="NAME=UNIT", help="a unit that the file lacks")
+    layout.add_argument(
+        "--drop-missing", action="store_true", help="leave out the shots with a missing value"
     )
 
 
@@ -60,21 +75,27 @@ def execute(options: argparse.Namespace) -> None:
             levels=options.level,
             axes=options.axes,
             select={axis: _name(index) for axis, index in options.select},  # type: ignore[misc]
-            where={name: v.split(",") if "," in v else v for name, v in options.where},
+            where={name: _values(text) for name, text in options.where},
             decimal=options.decimal,
+            polar=options.polar,
+            units={_name(name): unit for name, unit in options.units},
+            drop_missing=options.drop_missing,
         )
-    except ValueError as error:
-        message = str(error)
-        for keyword, flag in _AS_FLAGS.items():
-            message = re.sub(keyword, flag, message)
-        raise ValueError(message) from error
+    except Question as question:
+        raise ValueError(question.worded(_as_flags)) from question
     if shots.prepared is None:
         raise ValueError(
             f"{options.file} does not say which level was prepared for each shot. Name the labels "
             "with --prepared, or each level's signal with --level."
         )
-    evaluation = cross_validate(shots.iq, shots.prepared)
-    print(summary(f"{len(shots.iq):,} shots, each held out of its fit", evaluation.summary_rows()))
+    if options.drop_missing:
+        print(f"Dropped {shots.dropped:,} shots with missing values")
+    _evaluate(shots.iq, shots.prepared, options)
+
+
+def _evaluate(iq: SignalArray, prepared: IntArray, options: argparse.Namespace) -> None:
+    evaluation = cross_validate(iq, prepared)
+    print(summary(f"{len(iq):,} shots, each held out of its fit", evaluation.summary_rows()))
 
     picks = [f"{name}_{value}" for name, value in (*options.select, *options.where)]
     picks += [str(name) for name in options.iq or ()]
@@ -82,8 +103,31 @@ def execute(options: argparse.Namespace) -> None:
     plot, saved = (options.out / f"{stem}-{end}" for end in ("assignment.png", "discriminator.nc"))
     options.out.mkdir(parents=True, exist_ok=True)
     evaluation.plot().savefig(plot, dpi=150)
-    Discriminator.fit(shots.iq, shots.prepared).save(saved)
+    Discriminator.fit(iq, prepared).save(saved)
     print(f"Wrote {plot} and {saved}")
+
+
+def _as_flags(options: Mapping[str, Any]) -> str:
+    """A reader's keywords as they are typed in a shell."""
+    words = []
+    for key, value in options.items():
+        flag = "--level" if key == "levels" else f"--{key.replace('_', '-')}"
+        if isinstance(value, bool):
+            words.append(flag if value else f"--no-{key}")
+        elif isinstance(value, Mapping):
+            for name, entry in value.items():
+                entries = map(str, entry if isinstance(entry, list) else [entry])
+                quoted = (f'"{text}"' if "," in text else text for text in entries)
+                words += [flag, f"{name}={','.join(quoted)}"]
+        else:
+            for names in value if key == "levels" else [value]:
+                words += [flag, *map(str, names if isinstance(names, tuple) else [names])]
+    return shlex.join(words)
+
+
+def _values(text: str) -> str | list[str]:
+    """One value or several. Double quotes keep a comma within one."""
+    return next(csv.reader([text])) if "," in text else text
 
 
 def _name(text: str) -> str | int:

@@ -1,1 +1,5 @@
 """Measured data, from the files that instruments and people write."""
+
+from ._question import Question
+
+__all__ = ["Question"]

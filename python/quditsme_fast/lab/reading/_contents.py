@@ -1,182 +1,184 @@
-"""Which of a file's variables hold the signal, the labels and the coordinates."""
+"""A source's variables: finding one by name or by role, and the units that it is in."""
 
-import math
+import dataclasses
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ... import _checks
-from ..._typing import IntArray, RealArray
-from ._variable import Variable, listing, split_units
+from ..._memory import require_memory
+from ..._typing import RealArray
+from ._names import Unit, parse_unit, split_units
+from ._question import Question, listing
+from ._variable import Variable
 
 Name = str | int
-# One variable, or one for I and one for Q.
-SignalName = Name | Sequence[Name]
 
-_LEVEL_WORDS = {"g": 0, "ground": 0, "false": 0, "e": 1, "excited": 1, "true": 1, "f": 2, "h": 3}
+_SETTINGS_GROUP = re.compile(r"(^|/)[^/]*(setting|config|meta|instrument|param)[^/]*/", re.I)
 
 
 class Contents:
     """The variables of one source."""
 
     def __init__(self, variables: list[Variable]) -> None:
-        self.variables = variables
+        self.variables = [v for v in variables if not v.is_hidden]
+        self._hidden = [v for v in variables if v.is_hidden]
+        self._given_units: dict[Name, str] = {}
 
-    def ask(self, question: str) -> ValueError:
+    def ask(self, *pieces: str | Mapping[str, Any]) -> Question:
         """An error that asks, and lists what there is to choose from."""
-        return ValueError(f"{question} It holds {listing(self.variables)}.")
+        return Question(*pieces, f" It holds {listing(self.variables)}.")
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it is columns of text."""
+        return bool(self.variables) and all(v.lines is not None for v in self.variables)
+
+    @property
+    def is_matrix(self) -> bool:
+        """Whether it is one matrix and nothing else."""
+        return len(self.variables) == 1 and len(self.variables[0].shape) == 2
 
     def split_into_columns(self) -> None:
         """Treat a lone matrix as a table, whose columns go by their numbers."""
-        if len(self.variables) == 1 and len(self.variables[0].shape) == 2:
+        if self.is_matrix:
             columns = self.variables[0].read(()).T
             self.variables = [Variable.of(f"column {k}", c) for k, c in enumerate(columns)]
 
     def join_columns(self) -> None:
         """Treat a table as one matrix."""
-        if self.variables and all(column.lines is not None for column in self.variables):
-            columns = [_numeric(column).read(()) for column in self.variables]
+        if self.is_table:
+            columns = [column.numeric().read(()) for column in self.variables]
             self.variables = [Variable.of("table", np.stack(columns, axis=1))]
 
-    def named(self, name: Name) -> Variable:
-        """The variable with this name, in any letter case, or the column with this number."""
+    def merge_axes(self, shape: tuple[int, ...]) -> None:
+        """Make one axis of the first few, in every array that begins with this shape."""
+        for place, old in enumerate(self.variables):
+            if old.shape[: len(shape)] == shape:
+                require_memory(
+                    32 * old.size, f"Reading {old} whole", "Save the labels as a vector."
+                )
+                values = old.read(()).reshape(-1, *old.shape[len(shape) :])
+                dims = (None, *old.dims[len(shape) :])
+                self.variables[place] = dataclasses.replace(
+                    old, shape=values.shape, read=values.__getitem__, dims=dims
+                )
+
+    def all_named(self, name: Name) -> list[Variable]:
+        """The variables with this name, or else with it as an alias or in another letter case."""
         if isinstance(name, int):
-            return self.variables[
-                _checks.integer("column", name, least=0, most=len(self.variables) - 1)
-            ]
+            most = len(self.variables) - 1
+            return [self.variables[_checks.integer("column", name, least=0, most=most)]]
         wanted = _checks.instance("A name", name, str).strip("/ ")
-        found = [v for v in self.variables if v.name == wanted] or [
-            v for v in self.variables if wanted.casefold() in _spellings(v.name)
-        ]
-        if len(found) != 1:
-            raise self.ask(f"{'More than one' if found else 'No'} variable is named {name!r}.")
+        for pool in (self.variables, self._hidden):
+            if found := (
+                [v for v in pool if v.name == wanted]
+                or [v for v in pool if wanted in v.aliases and "/" not in v.name]
+                or [v for v in pool if wanted.casefold() in _spellings([v.name])]
+                or [v for v in pool if wanted.casefold() in _spellings(v.aliases)]
+                or [v for v in pool if v.is_unreadable and wanted.startswith(f"{v.name}/")]
+                or [v for k, v in enumerate(pool) if wanted == f"column {k}"]
+            ):
+                return found
+        return []
+
+    def named(self, name: Name) -> Variable:
+        """The one variable with this name, or the column with this number."""
+        found = self.all_named(name)
+        if len(found) > 1:
+            keys = listing(repr(self.key(v)) for v in found)
+            raise ValueError(f"More than one variable is named {name!r}. Use one of {keys}.")
+        if not found:
+            raise self.ask(f"No variable is named {name!r}.")
         return found[0]
 
-    def meaning(self, role: str) -> list[Variable]:
-        """The arrays whose names say that they have this role."""
-        return [v for v in self.variables if v.meaning == role and math.prod(v.shape) > 1]
+    def key(self, variable: Variable) -> str:
+        """A name that finds this variable and no other, on the command line too."""
+        name = variable.name
+        is_plain = not re.fullmatch(r"\d+|-.*|.*=.*", name) and self.all_named(name) == [variable]
+        if is_plain or variable not in self.variables:
+            return name
+        return f"column {self.variables.index(variable)}"
 
-    def signal(self, name: SignalName | None, taken: Sequence[Variable]) -> list[Variable]:
-        """The signal's one variable, or its I and its Q."""
-        if name is None:
-            parts = self._only_signal(taken)
-        else:
-            names: Any = name if isinstance(name, list | tuple) else [name]
-            parts = [self.named(each) for each in names]
-        if len(parts) not in (1, 2):
-            raise ValueError(f"iq={name!r} must name one variable, or two: I and then Q.")
-        first, last = (_numeric(part) for part in (parts[0], parts[-1]))
-        if len(parts) == 2 and (first.shape != last.shape or "c" in (first.kind, last.kind)):
-            raise ValueError(f"{first} and {last} are not I and Q: real, and of one shape.")
-        if first.dims != last.dims and set(first.dims) == set(last.dims):
-            raise ValueError(f"{first} and {last} have their axes in different orders.")
-        units = first.stated_units, last.stated_units
-        if all(units) and units[0].lower() != units[1].lower():
-            raise ValueError(f"{first} is in {units[0]}, but {last} is in {units[1]}.")
-        if not math.prod(first.shape):
-            raise ValueError(f"{first} is empty.")
-        return parts
+    def beside(self, signal: Variable, candidates: Iterable[Variable]) -> list[Variable]:
+        """Those nearest to the signal among the file's groups, and not of another run."""
+        if self.is_table:
+            return list(candidates)
+        path = signal.name.split("/")
+        names = {v.name for v in self.variables}
 
-    def _only_signal(self, taken: Sequence[Variable]) -> list[Variable]:
-        free = [v for v in self.variables if v not in taken and v.dims != (v.name,)]
-        free = [v for v in free if math.prod(v.shape) > 1 or v.lines is not None]
-        i, q = ([v for v in free if v.meaning == role] for role in "iq")
-        if len(i) == len(q) == 1:
-            return i + q
-        arrays = [v for v in free if v.is_numeric or v.meaning in ("i", "q", "iq")]
-        # A vector named "shot" counts the shots, but an array named "shots" holds them.
-        arrays = [
-            v
-            for v in arrays
-            if v.meaning not in ("shot", "sample", "frequency", "level")
-            or len(v.shape) > 1
-            or v.kind == "c"
-        ]
-        called_iq = [v for v in arrays if v.meaning == "iq"]
-        if len(called_iq) == 1 and all(len(v.shape) <= len(called_iq[0].shape) for v in arrays):
-            return called_iq
-        if len(arrays) == 1 and not any(v.flaw and not v.meaning for v in free):
-            return arrays
-        raise self.ask(
-            "Which holds the signal? Name it with iq='name', or iq=('I', 'Q') for two; or name one "
-            "for each level with levels=[...]."
-        )
+        def nearness(other: Variable) -> int:
+            *groups, _ = other.name.split("/")
+            pairs = zip(groups, path, strict=False)
+            shared = len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], pairs)))
+            branch = "/".join([*groups[shared:], ""])
+            has_own_signal = "/".join([*groups, path[-1]]) in names
+            is_foreign = branch and (has_own_signal or _SETTINGS_GROUP.search(branch))
+            return -1 if is_foreign and other.meaning == "level" else 2 * shared + (not branch)
 
-    def labels(self, name: Name | None) -> Variable | None:
-        """The vector that says which level was prepared, if there is one."""
-        if name is not None:
-            return self.named(name)
-        found = [v for v in self.meaning("level") if v.dims != (v.name,) and v.kind != "c"]
-        found = [v for v in found if sum(size > 1 for size in v.shape) == 1]
-        explicit = [v for v in found if re.search("prep|initial", v.name, re.IGNORECASE)]
-        if len(found := explicit or found) > 1:
-            raise self.ask("Which holds the prepared level? Name it with prepared='name'.")
-        return found[0] if found else None
+        scores = {other: nearness(other) for other in candidates}
+        best = max([0, *scores.values()])
+        return [other for other, score in scores.items() if score == best]
 
-    def coordinate(self, dim: str | None) -> Variable | None:
+    def coordinate(self, signal: Variable, axis: int) -> Variable | None:
         """The values along a named axis."""
-        own = (v for v in self.variables if v.name.rsplit("/", 1)[-1] == dim and len(v.shape) == 1)
-        return next(own, None)
+        dim, shape = signal.dims[axis], signal.shape[axis : axis + 1]
+        own = (v for v in self.variables if v.name.rsplit("/", 1)[-1] == dim and v.shape == shape)
+        return next(iter(self.beside(signal, own)), None)
+
+    def give_units(self, units: Mapping[Name, str]) -> None:
+        """Add the user's units to the file's, which they must not contradict."""
+        for name, text in units.items():
+            variable = self.named(name)
+            if (unit := parse_unit(_checks.instance(f"units[{name!r}]", text, str))) is None:
+                raise ValueError(
+                    f"{text!r}, given for {name!r}, is not a multiple of Hz, s, V or rad, nor "
+                    "deg, dB or linear."
+                )
+            if variable.unit and unit not in map(parse_unit, variable.stated_units):
+                raise ValueError(
+                    f"The file says that {variable} is in {variable.stated_units[0]}, not {text}. "
+                    "Leave that unit out, or correct the file."
+                )
+            given = dataclasses.replace(variable, given_units=text)
+            self.variables = [given if v is variable else v for v in self.variables]
+        self._given_units = dict(units)
+
+    def with_units(self, units: Mapping[Variable, str]) -> dict[str, Any]:
+        """The option that gives these units too."""
+        return {"units": self._given_units | {self.key(v): text for v, text in units.items()}}
+
+    def unit(self, variable: Variable) -> Unit | None:
+        """A variable's unit, unless the file gives it two."""
+        first = variable.unit
+        for text in variable.stated_units[1:]:
+            other = parse_unit(text)
+            if first and other and other != first and other.base in (first.base, "dB"):
+                raise Question(
+                    f"{variable} is given in both {variable.stated_units[0]} and {text}. Pass ",
+                    self.with_units({variable: variable.stated_units[0]}),
+                    " or ",
+                    self.with_units({variable: text}),
+                    ".",
+                )
+        return first
+
+    def in_si_units(self, variable: Variable, base: str) -> RealArray:
+        """Frequencies in ``"Hz"`` or times in ``"s"``, which they are in if nothing is said."""
+        values = variable.numeric().read(()).ravel().real.astype(float)
+        unit = self.unit(variable)
+        if variable.stated_units and (unit is None or unit.base != base):
+            problem = f"{variable} is in {variable.stated_units[0]!r}, not a multiple of {base}."
+            if unit:
+                raise ValueError(problem)
+            answer = self.with_units({variable: base})
+            raise Question(f"{problem} Say which multiple it is, as in ", answer, ".")
+        return values * unit.factor if unit else values
 
 
-def _spellings(name: str) -> set[str]:
-    forms = (name, split_units(name)[0], name.rsplit("/", 1)[-1])
-    return {form.casefold() for form in forms}
-
-
-def _numeric(variable: Variable) -> Variable:
-    if not variable.is_numeric:
-        raise ValueError(variable.flaw or f"{variable} does not hold numbers.")
-    return variable
-
-
-def as_text(values: NDArray[Any]) -> NDArray[Any]:
-    """Entries as lower-case text."""
-    words = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist())
-    return np.array([str(word).strip().lower() for word in words])
-
-
-def as_levels(variable: Variable, rows: NDArray[np.bool_] | None = None) -> IntArray:
-    """Labels as levels. They may be whole numbers, kets such as ``|1>``, or g, e, f and h."""
-    values = variable.read(()).ravel()
-    entries = np.arange(len(values)) if rows is None else np.flatnonzero(rows)
-    values = values[entries] if variable.kind in "iuf" else as_text(values[entries])
-    distinct, first, inverse = np.unique(values, return_index=True, return_inverse=True)
-    levels = []
-    for label, entry in zip(distinct.tolist(), entries[first], strict=True):
-        word = str(label).strip("|>⟩ ")
-        if digits := re.fullmatch(r"(?:state|level)?[ _]?(\d{1,4})(?:[.,]0*)?", word):
-            levels.append(int(digits[1]))
-        elif word in _LEVEL_WORDS:
-            levels.append(_LEVEL_WORDS[word])
-        else:
-            raise ValueError(
-                f"The label {label!r}, in {variable.place(entry)}, is not a level. Levels are "
-                "0, 1, 2, … or g, e, f, h."
-            )
-    return np.array(levels, np.int64)[inverse]
-
-
-def in_si_units(variable: Variable, unit: str) -> RealArray:
-    """A vector of frequencies in ``"Hz"`` or of times in ``"s"``, from the units that it has."""
-    values = _numeric(variable).read(()).ravel().real.astype(float)
-    if not (finite := np.isfinite(values)).all():
-        raise ValueError(f"There is no finite number in {variable.place(int(finite.argmin()))}.")
-    given = variable.stated_units
-    if given.lower() in ("", unit.lower()):
-        return values
-    import pint
-
-    # Nobody sweeps a resonator in millihertz, or samples it in megaseconds.
-    spelled = {"khz": "kHz", "mhz": "MHz", "ghz": "GHz"}.get(given.lower(), given.lower())
-    refusal = ValueError(f"{variable} is in {given!r}, which is not a multiple of {unit}.")
-    if not spelled.isalpha():
-        raise refusal
-    try:
-        factor: float = pint.get_application_registry().convert(1.0, spelled, unit)  # type: ignore[no-untyped-call]
-    except pint.PintError:
-        raise refusal from None
-    return np.asarray(values * factor)
+def _spellings(names: Iterable[str]) -> set[str]:
+    forms = ((name, split_units(name)[0], name.rsplit("/", 1)[-1]) for name in names)
+    return {form.casefold() for form in itertools.chain(*forms)}

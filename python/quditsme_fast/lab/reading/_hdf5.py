@@ -1,6 +1,7 @@
-"""HDF5 files, which netCDF4 files and MATLAB's version 7.3 are too."""
+"""HDF5 files, which netCDF4 files, Labber's logs and MATLAB's version 7.3 are too."""
 
 import dataclasses
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._labber import labber_channels
+from ._matlab import from_matlab
+from ._netcdf import Described, as_text, default_fill, described, unpacked
 from ._variable import Index, Variable
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
@@ -17,44 +21,91 @@ def read_hdf5(path: Path) -> list[Variable]:
     """Every dataset in every group. The file stays open for as long as one of them is held."""
     import h5py
 
-    items: dict[str, Any] = {}
-    h5py.File(path, "r").visititems(items.__setitem__)
-    return [
-        variable
-        for name, item in items.items()
-        if isinstance(item, h5py.Dataset) and item.shape is not None and not name.startswith("#")
-        if not _text(item.attrs.get("NAME")).startswith(_BARE_DIMENSION)
-        for variable in _variables(name, item)
-    ]
+    file = h5py.File(path, "r")
+    items, links, broken = _walk(file)
+    if any("MATLAB_class" in item.attrs for item in items.values()):
+        return list(from_matlab(file, _array))
+    variables = described(
+        (dataclasses.replace(variable, aliases=_linked_names(variable.name, links)), attributes)
+        for name, item in sorted(items.items(), key=lambda pair: pair[0].split("/"))
+        if isinstance(item, h5py.Dataset) and item.shape is not None
+        if not as_text(item.attrs.get("NAME")).startswith(_BARE_DIMENSION)
+        for variable, attributes in _variables(name, item)
+    )
+    if channels := list(labber_channels(items)):
+        variables = [*channels, *(dataclasses.replace(v, is_hidden=True) for v in variables)]
+    return variables + broken
 
 
-def _text(value: object) -> str:
-    if isinstance(value, bytes):
-        return value.decode(errors="replace")
-    return value if isinstance(value, str) else ""
+def _walk(file: Any) -> tuple[dict[str, Any], dict[str, str], list[Variable]]:
+    """Each object under one name, the other names that lead to one, and the broken links."""
+    import h5py
+
+    names, links, broken = {file["/"]: ""}, {}, []
+    waiting = deque((file, "", key) for key in file)
+    # Links wait until all else is found, so that each object goes by the name that it really has.
+    postponed: deque[tuple[Any, str, str]] = deque()
+    while waiting or postponed:
+        is_due = not waiting
+        group, prefix, key = entry = (waiting or postponed).popleft()
+        name, link = prefix + key, group.get(key, getlink=True)
+        if not is_due and not isinstance(link, h5py.HardLink):
+            postponed.append(entry)
+            continue
+        try:
+            item = group[key]
+        except (KeyError, OSError, RuntimeError):
+            if isinstance(link, h5py.HardLink):
+                raise
+            target = f"{link.path} in {link.filename}" if hasattr(link, "filename") else link.path
+            reason = f"is a link to {target}, which is missing or leads back to the link."
+            broken.append(Variable.unreadable(name, reason))
+            continue
+        if item in names:
+            links[name] = names[item]
+        elif not name.startswith("#"):
+            names[item] = name
+            if isinstance(item, h5py.Group):
+                waiting.extend((item, f"{name}/", key) for key in item)
+    return {name: item for item, name in names.items()}, links, broken
 
 
-def _variables(name: str, dataset: Any) -> Iterator[Variable]:
-    fields = dataset.dtype.names
-    is_complex = fields in (("real", "imag"), ("r", "i"), ("re", "im"))
-    dims = tuple(_axis_name(dataset, axis) for axis in range(dataset.ndim))
-    if fields and not is_complex:
-        for field in fields:
-            if not dataset.dtype[field].shape:
-                column = dataset.fields(field)
-                kind = dataset.dtype[field].kind
-                yield Variable(f"{name}/{field}", dataset.shape, kind, column.__getitem__, dims)
-        return
+def _linked_names(name: str, links: dict[str, str]) -> tuple[str, ...]:
+    return tuple(
+        f"{link}/{name.removeprefix(target).lstrip('/')}".rstrip("/")
+        for link, target in links.items()
+        if not target or f"{name}/".startswith(f"{target}/")
+    )
 
+
+def _is_complex(dataset: Any) -> bool:
+    return dataset.dtype.names in (("real", "imag"), ("r", "i"), ("re", "im"))
+
+
+def _array(name: str, dataset: Any) -> Variable:
     def read(index: Index) -> NDArray[Any]:
         values = np.asarray(dataset[index])
-        if is_complex:
-            return np.asarray(values[fields[0]] + 1j * values[fields[1]])
-        return _unpacked(values, dataset.attrs) if values.dtype.kind in "iuf" else values
+        if not _is_complex(dataset):
+            return values
+        real, imaginary = dataset.dtype.names
+        return np.asarray(values[real] + 1j * values[imaginary])
 
-    kind = "c" if is_complex else dataset.dtype.kind
-    variable = Variable(name, dataset.shape, kind, read, dims, _text(dataset.attrs.get("units")))
-    yield _as_in_matlab(variable) if "MATLAB_class" in dataset.attrs else variable
+    kind = "c" if _is_complex(dataset) else dataset.dtype.kind
+    dims = tuple(_axis_name(dataset, axis) for axis in range(dataset.ndim))
+    return Variable(name, dataset.shape, kind, read, dims)
+
+
+def _variables(name: str, dataset: Any) -> Iterator[Described]:
+    whole = _array(name, dataset)
+    if dataset.dtype.names and not _is_complex(dataset):
+        for field in dataset.dtype.names:
+            if not dataset.dtype[field].shape:
+                read, kind = dataset.fields(field).__getitem__, dataset.dtype[field].kind
+                yield dataclasses.replace(whole, name=f"{name}/{field}", kind=kind, read=read), {}
+        return
+    fill = default_fill(dataset.dtype)
+    is_netcdf = fill is not None and dataset.fillvalue == fill
+    yield unpacked(whole, dataset.attrs, fill if is_netcdf else None), dataset.attrs
 
 
 def _axis_name(dataset: Any, axis: int) -> str | None:
@@ -62,28 +113,3 @@ def _axis_name(dataset: Any, axis: int) -> str | None:
         return str(dataset.name).rsplit("/", 1)[-1]
     dimension = dataset.dims[axis]
     return dimension.label or (dimension[0].name.rsplit("/", 1)[-1] if len(dimension) else None)
-
-
-def _unpacked(values: NDArray[Any], attributes: Any) -> NDArray[Any]:
-    """Apply netCDF's conventions for missing and for packed numbers."""
-    for key in ("_FillValue", "missing_value"):
-        if key in attributes and (missing := np.isin(values, attributes[key])).any():
-            values = np.where(missing, np.nan, values)
-    if "scale_factor" in attributes or "add_offset" in attributes:
-        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
-        values = values.astype(float) * np.squeeze(scale) + np.squeeze(offset)
-    return values
-
-
-def _as_in_matlab(stored: Variable) -> Variable:
-    """MATLAB stores its axes in reverse, and has no vectors but matrices with one row."""
-    long_axes = [axis for axis, size in enumerate(stored.shape) if size != 1][::-1]
-
-    def read(index: Index) -> NDArray[Any]:
-        whole: list[int | slice] = [0] * len(stored.shape)
-        for place, axis in enumerate(long_axes):
-            whole[axis] = index[place] if place < len(index) else slice(None)
-        return stored.read(tuple(whole)).T
-
-    shape = tuple(stored.shape[axis] for axis in long_axes)
-    return dataclasses.replace(stored, shape=shape, read=read, dims=(None,) * len(shape))

@@ -7,18 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._question import Question
+
 _DIGITS = r"(?:\d+(?:[.,'’ \u00a0\u202f]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
 _NUMBER = re.compile(rf"\(?[-+−]?{_DIGITS}(?:[ij]|\s*[-+−]\s*{_DIGITS}[ij])?\)?")
 _GROUPED = {
     mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
     for mark, other in (".,", ",.")
 }
+SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)", re.IGNORECASE)
+_GAPS = ("", "-", "--", "–", "—", "?", "na", "n/a", "<na>", "nan", "-nan", "null", "none")
 _PLAIN = str.maketrans("−dDi", "-eej", "'’ \u00a0\u202f")
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a real or complex number in any spelling."""
     return _NUMBER.fullmatch(cell) is not None
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell says that its value is missing."""
+    return cell.lower() in _GAPS or SPREADSHEET_ERROR.fullmatch(cell) is not None
 
 
 def decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str:
@@ -39,15 +48,19 @@ def decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str:
             elif last == "," or may_group:
                 doubtful = cell
     if doubtful and len(found) != 1:
-        raise ValueError(
+        raise Question(
             f"The mark in {doubtful!r} could separate decimals or thousands. Say which is the "
-            "decimal mark, with decimal=',' or decimal='.'."
+            "decimal mark, with ",
+            {"decimal": ","},
+            " or ",
+            {"decimal": "."},
+            ".",
         )
     return "," if "," in found else "."
 
 
 def parse_column(cells: NDArray[Any], decimal: str) -> NDArray[Any] | int:
-    """The column as real or complex numbers, or else the index of a cell that is not one."""
+    """The column as numbers with NaN in its gaps, or else the index of a cell that is neither."""
     if decimal == "." or not (np.strings.find(cells, ".") >= 0).any():
         try:
             return (cells if decimal == "." else np.strings.replace(cells, ",", ".")).astype(float)
@@ -56,6 +69,9 @@ def parse_column(cells: NDArray[Any], decimal: str) -> NDArray[Any] | int:
     grouping = "," if decimal == "." else "."
     values = np.empty(len(cells), complex)
     for row, cell in enumerate(cells.tolist()):
+        if is_gap(cell) or cell.lower().lstrip("+-") == "inf":
+            values[row] = np.nan if is_gap(cell) else float(cell)
+            continue
         if not is_number(cell):
             return row
         if cell[0] == "(" and cell[-1] == ")" and cell[-2] not in "ij":
@@ -66,4 +82,6 @@ def parse_column(cells: NDArray[Any], decimal: str) -> NDArray[Any] | int:
             values[row] = complex(cell.replace(",", ".").translate(_PLAIN))
         except ValueError:
             return row
+    if np.isnan(values).all():
+        return 0
     return values if values.imag.any() else values.real.copy()

@@ -1,52 +1,73 @@
 """The readers of shots, records and spectra."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterator
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from ... import _checks
-from ..._typing import IntArray, RealArray, SignalArray
-from .._records import Records, as_records, joined
-from ._contents import Name, in_si_units
+from ..._errors import warn_accuracy
+from ..._format import si
+from ..._typing import RealArray
+from .._records import Records, as_records, joined, subset
+from ._contents import Name
+from ._curves import ask_for_coordinate, pivot
 from ._data import MeasuredShots, Spectra
+from ._labels import NO_LEVEL
 from ._layout import Layout, Options
+from ._question import Question, as_keywords, missing_values
+from ._variable import Variable
+
+_LOWEST_RESONATOR = 1e6
 
 
 def read_shots(source: object, **options: Unpack[Options]) -> MeasuredShots:
     """Read integrated shots, and the level that was prepared for each.
 
     The layout is taken from the usual names and from the shape, where only one layout fits.
-    Otherwise the error lists what the source holds, and names the option that settles it.
+    Otherwise the error lists what the source holds, and shows options that settle it.
 
     Args:
-        source: The path of an npy, npz, CSV, TSV, HDF5, netCDF or MATLAB file; or an xarray
-            object, a dictionary of arrays, or an array.
+        source: The path of an npy, npz, CSV, TSV, Touchstone, HDF5, netCDF or MATLAB file; or an
+            xarray object, a dictionary of arrays, or an array.
         **options: See below.
 
     Keyword Args:
         iq: The variable or column with the signal, or two as ``("I", "Q")``. A column may go by its
             number, from 0.
-        prepared: The variable or column with the labels: 0, 1, 2, … or g, e, f, h.
+        prepared: The variable or column with the labels: 0, 1, 2, … or g, e, f, h. ``False`` says
+            that there is none.
         levels: In place of ``iq``, the signal of each level, as ``[("Ig", "Qg"), ("Ie", "Qe")]``.
         axes: A name for each axis, such as ``"level, shot, iq"``. ``tone`` keeps several tones or
-            weights. An axis with any other name needs ``select`` or ``where``.
+            weights. An axis with any other name needs ``select`` or ``where``. Brackets say that
+            one axis holds several, the first slowest: ``"(level=3 shot), iq"``.
         select: ``{axis: index}``, to take one entry along an axis.
         where: ``{column or axis: value}``, to take the rows or the entry with that value. For a
             column, a list takes several values and ``"*"`` takes all.
         decimal: A table's decimal mark, ``"."`` or ``","``, where its numbers do not tell.
+        polar: That the signal is a magnitude and a phase, and their units where the file has none:
+            ``"db"`` or ``"linear"``, then ``"deg"`` or ``"rad"``, as in ``"db, deg"``.
+        units: ``{variable: unit}``, for those to which the file gives none, as ``{"f": "GHz"}``.
+        drop_missing: Whether to leave out what has a missing value, and not refuse it. The result's
+            ``dropped`` counts it.
     """
     with _naming(source):
         layout = Layout(source, "tone", options)
-        values = layout.read_all()
+        values, prepared = layout.read_all(), layout.prepared
+        complete = np.isfinite(values).all(axis=1) & (prepared != NO_LEVEL)
+        if not complete.all():
+            _require_leave_to_drop(layout, complete.any(), layout.describe_gaps(~complete))
+            values, prepared = values[complete], None if prepared is None else prepared[complete]
     return MeasuredShots(
         inputs=_inputs(source, options),
         iq=values if "tone" in layout.blocks[0].roles else values[:, 0],
-        prepared=layout.prepared,
+        prepared=prepared,
         selected=layout.selected,
+        dropped=len(complete) - len(values),
     )
 
 
@@ -62,64 +83,94 @@ def read_records(
     Args:
         source: As for ``read_shots``. A table has a row for each sample, with columns for the time
             and the shot; or, with ``axes="shot, sample"``, a row for each record.
-        dt: The sampling interval in seconds. By default it is that of times with units.
+        dt: The sampling interval in seconds. By default it is that of times with units, which it
+            must not contradict.
         times: The variable or column with the samples' times, if its name is not a usual one.
         **options: Those of ``read_shots``. The axes are ``level``, ``shot``, ``sample`` and ``iq``.
     """
     dt = None if dt is None else _checks.positive("dt", dt)
     with _naming(source):
         layout = Layout(source, "sample", options, times)
-        along = layout.coordinate("sample")
-        has_units = along is not None and along.stated_units
-        instants = None if along is None else in_si_units(along, "s")
+        along, block = layout.along, layout.blocks[0]
+        has_units = along is not None and (along.unit or (along.stated_units and dt is None))
+        instants = None
+        if along is not None and has_units:
+            instants = layout.contents.in_si_units(along, "s")
         if layout.is_flat:
-            if instants is None:
-                raise layout.contents.ask(
-                    "Which holds each sample's time? Name it with times='name'. If each row is a "
-                    "record, pass axes='shot, sample'."
-                )
-            shots = layout.coordinate("shot")
-            instants, values, prepared = _pivot(layout, instants, shots.read(()) if shots else None)
-            parts = [as_records("records", values)]
+            if along is None:
+                raise ask_for_coordinate(layout, "times", block.size("shot"))
+            places = along.numeric().read(()).real if instants is None else instants
+            points, values, prepared = pivot(layout, places)
+            instants = points if has_units else None
+            records = joined([as_records("records", values)], prepared, None)
         else:
-            if not layout.rows.all():
-                raise ValueError("where cannot pick among records. Use select, along an axis.")
-            samples, prepared = layout.blocks[0].size("sample"), layout.prepared
-            parts = [Records((block.size("shot"), samples), block.read) for block in layout.blocks]
-        if dt is None and has_units and instants is not None:
-            dt = _even_step(instants)
-    return joined(parts, prepared, dt)
+            samples = block.size("sample")
+            parts = [Records((each.size("shot"), samples), each.read) for each in layout.blocks]
+            records = subset(joined(parts, None, None), layout.rows, layout.prepared)
+            # Times of another length are those of the shots, or of another signal.
+            instants = instants if along and along.size == samples else None
+        if instants is not None:
+            dt = _sampling_interval(instants, dt)
+        if layout.drop_missing:
+            complete = records._complete() & (records.prepared != NO_LEVEL)
+            _require_leave_to_drop(layout, complete.any(), "Every record has a missing value.")
+            labels = None if records.prepared is None else records.prepared[complete]
+            records = subset(records, complete, labels)
+            return dataclasses.replace(records, dt=dt, dropped=len(complete) - len(records))
+    return dataclasses.replace(records, dt=dt)
 
 
 def read_spectra(
-    source: object, *, frequencies: Name | None = None, **options: Unpack[Options]
+    source: object, *, frequencies: Name | ArrayLike | None = None, **options: Unpack[Options]
 ) -> Spectra:
     """Read the resonator's response for each level, against the drive's frequency.
 
     Args:
         source: As for ``read_shots``. A table has a row for each level and frequency; or, with
-            ``levels``, columns for each level.
-        frequencies: The variable or column with the frequencies, if its name is not a usual one.
-            They are taken as Hz unless the file gives their units.
+            ``levels``, columns for each level. Of two ports' S-parameters, S21 is the default.
+        frequencies: The variable or column with the frequencies, if its name is not a usual one; or
+            the values themselves. They are taken as Hz unless the file or ``units`` says otherwise.
         **options: Those of ``read_shots``. The axes are ``level``, ``frequency`` and ``iq``.
     """
+    given: Name | Variable | None
+    if frequencies is None or isinstance(frequencies, Name):
+        given = frequencies
+    else:
+        frequencies = _checks.real_array("frequencies", frequencies, ndim=1)
+        given = Variable.of("frequencies", frequencies, given_units="Hz")
     with _naming(source):
-        layout = Layout(source, "frequency", options, frequencies)
-        along = layout.coordinate("frequency")
+        layout = Layout(source, "frequency", options, given)
+        along = layout.along
         length = layout.blocks[0].size("shot" if layout.is_flat else "frequency")
         if along is None or along.shape != (length,):
-            raise layout.contents.ask(
-                f"Which holds the {length:,} frequencies? Name it with frequencies='name'."
-            )
-        hertz = in_si_units(along, "Hz")
+            raise ask_for_coordinate(layout, "frequencies", length)
+        hertz = layout.contents.in_si_units(along, "Hz")
         if layout.is_flat:
-            hertz, response, levels = _pivot(layout, hertz, None)
+            hertz, response, levels = pivot(layout, hertz)
         else:
             response, levels = layout.read_all(), layout.prepared
+        count = int(layout.rows.sum()) * layout.blocks[0].size("frequency")
+        if levels is not None:
+            response = response[np.argsort(levels)[np.count_nonzero(levels == NO_LEVEL) :]]
+        found = np.isfinite(response) & np.isfinite(hertz)
+        if not found.all():
+            # An aborted run lacks its last levels. To drop any other would renumber the rest.
+            reached = np.flatnonzero(found.any(axis=1)).max(initial=0) + 1
+            complete = found[:reached].all(axis=0)
+            level, place = np.argwhere(~found)[0]
+            problem = (
+                f"{np.count_nonzero(~found):,} of its points are missing or not finite, first in "
+                f"curve {level}, at {along.place(place)}."
+            )
+            _require_leave_to_drop(layout, complete.any(), problem)
+            hertz, response = hertz[complete], response[:reached, complete]
+    if np.abs(hertz).max() < _LOWEST_RESONATOR and not along.given_units:
+        warn_accuracy(f"{_name(source)}: {_low_frequencies(layout, along, hertz)}")
     return Spectra(
         inputs=_inputs(source, {"frequencies": frequencies, **options}),
         frequencies=hertz,
-        response=response if levels is None else response[np.argsort(levels)],
+        response=response,
+        dropped=count - response.size,
     )
 
 
@@ -128,6 +179,8 @@ def _naming(source: object) -> Iterator[None]:
     """Put the file's name before every complaint about it."""
     try:
         yield
+    except Question as question:
+        raise Question(f"{_name(source)}: ", *question.pieces) from None
     except ValueError as error:
         raise ValueError(f"{_name(source)}: {error}") from error.__cause__
 
@@ -140,34 +193,43 @@ def _inputs(source: object, options: Any) -> dict[str, Any]:
     return {"source": _name(source), **options}
 
 
-def _pivot(
-    layout: Layout, along: NDArray[Any], shots: NDArray[Any] | None
-) -> tuple[RealArray, SignalArray, IntArray | None]:
-    """A table of one number a row, as its points, ``[level and shot, point]`` and levels."""
-    values = layout.read_all()[:, 0]
+def _require_leave_to_drop(layout: Layout, any_complete: bool | np.bool_, problem: str) -> None:
+    if not any_complete:
+        raise ValueError(f"{problem} Nothing in it is complete.")
+    if not layout.drop_missing:
+        raise missing_values(problem)
 
-    def column(entries: NDArray[Any]) -> NDArray[Any]:
-        if len(entries) * len(layout.blocks) != len(layout.rows):
-            raise layout.contents.ask("Its vectors are of unequal length.")
-        return np.tile(entries, len(layout.blocks))[layout.rows]
 
-    points, point = np.unique(column(along), return_inverse=True)
-    shot = np.unique(column(shots), return_inverse=True)[1] if shots is not None else 0 * point
-    level = 0 * point if layout.prepared is None else layout.prepared
-    keys, row = np.unique(level * (shot.max() + 1) + shot, return_inverse=True)
-    if len(values) != len(keys) * len(points) or np.bincount(row * len(points) + point).max() > 1:
+def _sampling_interval(times: RealArray, given: float | None) -> float:
+    """The step of the file's times, or the ``dt`` that agrees with it or sets uneven ones aside."""
+    written = np.flatnonzero(np.isfinite(times))
+    steps = int(np.ptp(written)) if len(written) else 0
+    step = float(times[written[-1]] - times[written[0]]) / steps if steps else 0.0
+    rounding = np.abs(np.diff(times[written]) - step * np.diff(written)).max(initial=0)
+    if step <= 0 or rounding > 0.1 * step:
+        if given is None:
+            raise Question(
+                "Its times do not rise in even steps. To set them aside, give the interval in "
+                "seconds, as in ",
+                {"dt": float(f"{abs(step):.4g}") or 1e-9},
+                ".",
+            )
+    elif given and abs(given - step) > 1e-3 * step + 2 * rounding / steps:
         raise ValueError(
-            f"Its {len(values):,} rows do not give each of {len(keys):,} curves one value at "
-            f"each of {len(points):,} points. Rows are missing or repeated, or the table lacks a "
-            "column for the level or the shot."
+            f"dt={given:g}, but its times rise in steps of {si(step, 's')}. Leave dt out, or "
+            "correct the file."
         )
-    table = np.empty((len(keys), len(points)), values.dtype.str)
-    table[row, point] = values
-    return points, table, None if layout.prepared is None else keys // (shot.max() + 1)
+    return given or step
 
 
-def _even_step(times: RealArray) -> float:
-    step = float(times[-1] - times[0]) / max(len(times) - 1, 1)
-    if step <= 0 or np.abs(np.diff(times) - step).max() > 0.1 * step:
-        raise ValueError("Its times do not rise in even steps. Pass dt to set them aside.")
-    return step
+def _low_frequencies(layout: Layout, along: Variable, hertz: RealArray) -> str:
+    def option(units: str) -> str:
+        return as_keywords(layout.contents.with_units({along: units}))
+
+    highest = float(np.abs(hertz).max())
+    text = f"The frequencies reach only {si(highest, 'Hz')}, which is far below any resonator."
+    if along.unit:
+        stated = along.stated_units[0]
+        return f"{text} If the file is right that they are in {stated}, pass {option(stated)}."
+    likely = "GHz" if highest < 1000 and hertz.min() > 0 else "MHz"
+    return f"{text} The file gives no unit: pass {option(likely)}, or whichever they are in."

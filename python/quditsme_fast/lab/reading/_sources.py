@@ -12,11 +12,19 @@ import numpy as np
 from ... import _checks
 from ..._memory import require_memory
 from ._hdf5 import read_hdf5
-from ._table import read_table
+from ._netcdf import from_xarray, read_netcdf3
+from ._table import read_table, read_text
+from ._touchstone import is_touchstone, read_touchstone
 from ._variable import Variable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_STARTS = (0, 512, 1024, 2048, 4096)
+_REFUSED = {
+    b"CDF\x05": "It is in netCDF's CDF-5 format, which is not read. Install netCDF4 and pass "
+    "xarray.open_dataset(path), or convert it with nccopy -k nc4.",
+    b"SQLite format 3": "It is an SQLite database, which is not read. For one of QCoDeS, pass a "
+    "run's to_xarray_dataset(), or export it to netCDF.",
+}
 
 
 def open_source(source: object, decimal: str | None) -> list[Variable]:
@@ -26,7 +34,7 @@ def open_source(source: object, decimal: str | None) -> list[Variable]:
     if isinstance(source, str | os.PathLike):
         return _open_file(Path(source).expanduser(), decimal)
     if hasattr(source, "coords"):
-        return _from_xarray(source)
+        return from_xarray(source)
     if isinstance(source, np.ndarray | Mapping):
         return list(_from_memory("", source))
     raise _checks.wrong_type("source", source, "a path, an xarray object, an array or a dict")
@@ -40,7 +48,12 @@ def _open_file(path: Path, decimal: str | None) -> list[Variable]:
     with path.open("rb") as file:
         start = file.read(_HDF5_STARTS[-1] + len(_HDF5))
     if (reader := _binary_reader(start, path.suffix.lower())) is None:
-        return read_table(path, decimal)
+        for magic, refusal in _REFUSED.items():
+            if start.startswith(magic):
+                raise ValueError(refusal)
+        if is_touchstone(text := read_text(path), path.suffix):
+            return read_touchstone(text, path.suffix, decimal)
+        return read_table(text, decimal)
     try:
         return reader(path)
     except Exception as error:  # Each library has its own errors for a damaged file.
@@ -55,7 +68,7 @@ def _binary_reader(start: bytes, suffix: str) -> Callable[[Path], list[Variable]
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _read_npz
     if start.startswith((b"CDF\x01", b"CDF\x02")):
-        return _read_netcdf3
+        return read_netcdf3
     if suffix == ".mat" or (start.startswith(b"MATLAB") and start[126:128] in (b"IM", b"MI")):
         return _read_matlab
     return None
@@ -68,13 +81,17 @@ def _from_memory(name: str, value: object) -> Iterator[Variable]:
         parts = value
     elif (array := _array_or_cells(value)).dtype.names:
         parts = {field: array[field] for field in array.dtype.names}
-    elif array.dtype.kind == "O" and array.ndim and any(np.ndim(item) for item in array.flat):
+    elif array.dtype.kind == "O" and array.ndim and any(map(_is_container, array.flat)):
         parts = dict(enumerate(array.flat))
     else:
         yield Variable.of(name or "array", array)
         return
     for key, part in parts.items():
         yield from _from_memory(f"{name}/{key}" if name else str(key), part)
+
+
+def _is_container(item: Any) -> bool:
+    return isinstance(item, Mapping | list) or np.ndim(item) > 0
 
 
 def _array_or_cells(value: Any) -> Any:
@@ -84,20 +101,6 @@ def _array_or_cells(value: Any) -> Any:
         return np.asarray(value)
     except ValueError:
         return np.fromiter(value, object)
-
-
-def _from_xarray(source: Any) -> list[Variable]:
-    if not hasattr(source, "data_vars"):
-        source = source.to_dataset(name="array" if source.name is None else source.name)
-    return [
-        Variable.of(
-            str(name),
-            array,
-            dims=tuple(map(str, array.dims)),
-            units=str(array.attrs.get("units", "")),
-        )
-        for name, array in source.variables.items()
-    ]
 
 
 def _read_npy(path: Path) -> list[Variable]:
@@ -134,13 +137,6 @@ def _npz_member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -
         raw.seek(member.header_offset + 26)
         start = member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4))) + header_size
     return np.memmap(path, dtype, "r", start, shape, "F" if fortran else "C")
-
-
-def _read_netcdf3(path: Path) -> list[Variable]:
-    import xarray
-
-    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "cache": False}
-    return _from_xarray(xarray.open_dataset(path, engine="scipy", **options))
 
 
 def _read_matlab(path: Path) -> list[Variable]:

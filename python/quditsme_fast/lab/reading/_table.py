@@ -14,31 +14,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._memory import require_memory
-from ._numbers import decimal_mark, is_number, parse_column
-from ._variable import Variable, meaning
+from ._names import meaning, parse_unit, part_of, units_in
+from ._numbers import SPREADSHEET_ERROR, decimal_mark, is_number, parse_column
+from ._variable import Variable
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 _DELIMITERS = "\t;|, "
 _COMMENTS = ("#", "%", "!", "//")
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)")
 _HEAD_ROWS = 400
 _ROWS_AT_ONCE = 2048
 _MEMORY_PER_BYTE = 12
 
 
-def read_table(path: Path, decimal: str | None) -> list[Variable]:
-    """The columns of a table. Those without a heading are named ``column 0`` and so on."""
+def read_text(path: Path) -> str:
+    """A file's text, in whichever encoding it has."""
     require_memory(
         _MEMORY_PER_BYTE * path.stat().st_size,
         "A text table is read whole, and this one",
         "Save it as HDF5 or npy, which are read in chunks.",
     )
-    text = _decode(path.read_bytes())
+    return _decode(path.read_bytes())
+
+
+def read_table(text: str, decimal: str | None) -> list[Variable]:
+    """The columns of a table. Those without a heading are named ``column 0`` and so on."""
     delimiter = _delimiter(text)
     rows = _rows(text, delimiter)
     head = list(itertools.islice(rows, _HEAD_ROWS))
-    header, units, start = _preamble(head)
+    header, units, start = _preamble(head, delimiter)
     width = max(len(header), _usual_width(cells for _, cells in head[start:]))
     body = _body(itertools.chain(head[start:], rows), [cells for _, cells in head[:start]], width)
     lines, cells = _gather(body)
@@ -48,12 +52,25 @@ def read_table(path: Path, decimal: str | None) -> list[Variable]:
     for place in range(width):
         name = "".join(header[place : place + 1]) or f"column {place}"
         unit = "".join(units[place : place + 1]).strip("()[]")
-        values, flaw = parse_column(cells[:, place], mark), ""
+        details: dict[str, Any] = {"units": unit, "lines": lines}
+        values = parse_column(cells[:, place], mark)
         if isinstance(values, int):
-            flaw = f"Line {lines[values]} has {cells[values, place]!r} for {name!r}, not a number."
+            cell = cells[values, place]
+            details["flaw"] = f"Line {lines[values]} has {cell!r} for {name!r}, not a number."
             values = cells[:, place]
-        columns.append(Variable.of(name, values, units=unit, lines=lines, flaw=flaw))
+        elif (gaps := np.isnan(values)).any() and (cells[gaps, place] != "nan").any():
+            details["cells"] = cells[:, place]
+        if name == "column 0" and (header or _counts(values)):
+            details["aliases"] = ("index",)
+        columns.append(Variable.of(name, values, **details))
     return columns
+
+
+def _counts(values: NDArray[Any]) -> bool:
+    """Whether a first column with no heading numbers the rows, and is not I."""
+    if values.dtype.kind != "f" or not np.isfinite(values).all() or (values % 1).any():
+        return False
+    return bool(values.min() in (0, 1) or (np.diff(values) == 1).all())
 
 
 def _decode(data: bytes) -> str:
@@ -93,7 +110,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    is_data = len(cells) > 1 and _SPREADSHEET_ERROR.fullmatch(cells[0])
+    is_data = len(cells) > 1 and SPREADSHEET_ERROR.fullmatch(cells[0])
     return cells[0].startswith(_COMMENTS) and not is_data
 
 
@@ -116,7 +133,7 @@ def _delimiter(text: str) -> str:
     return max(_DELIMITERS, key=merit)
 
 
-def _preamble(head: list[Row]) -> tuple[list[str], list[str], int]:
+def _preamble(head: list[Row], delimiter: str) -> tuple[list[str], list[str], int]:
     """The headings, the units, and the index of the first row of data."""
     rows = [cells for _, cells in head]
     counts = [0 if _is_comment(cells) else sum(map(is_number, cells)) for cells in rows]
@@ -125,11 +142,15 @@ def _preamble(head: list[Row]) -> tuple[list[str], list[str], int]:
     usual = Counter(filter(None, counts[::-1])).most_common(1)[0][0]
     start = next(place for place, count in enumerate(counts) if count >= usual)
     width = _usual_width(rows[start:])
-    worded = {place: _uncommented(rows[place]) for place in range(start) if not counts[place]}
+    worded = {
+        place: _headings(rows[place], delimiter, width)
+        for place in range(start)
+        if not counts[place]
+    }
 
     def merit(place: int) -> tuple[int, int]:
         cells = [cell for cell in worded[place] if cell]
-        return sum(meaning(cell) is not None for cell in cells), len(cells)
+        return sum(bool(meaning(cell) or _is_half(cell)) for cell in cells), len(cells)
 
     wide = [place for place, cells in worded.items() if len(cells) >= min(width, 2)]
     best = max(wide, key=merit, default=-1)
@@ -149,13 +170,28 @@ def _preamble(head: list[Row]) -> tuple[list[str], list[str], int]:
             f"Line {head[best][0]} has {len(worded[best])} headings, but the rows have {width} "
             "cells. Check the delimiter, and quote numbers that hold a comma."
         )
-    return worded[best], worded.get(best + 1, []), start
+    units = worded.get(best + 1, [])
+    is_remark = len(units) == 1 < width and not parse_unit(units[0].strip("()[]"))
+    return worded[best], [] if is_remark else units, start
 
 
-def _uncommented(cells: list[str]) -> list[str]:
-    """``numpy.savetxt`` writes its header as a comment."""
+def _is_half(heading: str) -> bool:
+    """Whether a heading names half of a signal. A bare ``dB`` belongs to the row of units."""
+    return not parse_unit(heading) and bool(part_of(heading, parse_unit(units_in(heading))))
+
+
+def _headings(cells: list[str], delimiter: str, width: int) -> list[str]:
+    """``numpy.savetxt`` writes its header as a comment, and as it was typed."""
     first = re.sub(r"^[#%!/]+\s*", "", cells[0])
-    return [first, *cells[1:]] if first or not cells[0] else cells[1:]
+    cells = [first, *cells[1:]] if first or not cells[0] else cells[1:]
+    if len(cells) == width or (delimiter != " " and len(cells) > 1):
+        return [cell.rstrip(",;") for cell in cells]
+    line = " ".join(cells)
+    # A space parts two headings, but not a heading from its unit.
+    for between in (r"\s*[,;\t]\s*", r"\s+(?![(\[])", r"(?<!/)\s+(?![(\[/]|[kMG]?Hz\b)"):
+        if len(headings := re.split(between, line)) == width:
+            return headings
+    return cells
 
 
 def _body(rows: Iterable[Row], preamble: list[list[str]], width: int) -> Iterator[Row]:

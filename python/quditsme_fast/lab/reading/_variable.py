@@ -1,34 +1,23 @@
-"""A named array in a file, and what its name says about it."""
+"""A named array in a file. Every format is read into a list of these."""
 
 import dataclasses
-import re
-import unicodedata
-from collections.abc import Callable, Iterable
-from typing import Any
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._typing import IntArray
+from ._names import Part, Unit, meaning, parse_unit, part_of, units_in
 
 Index = tuple[int | slice, ...]
 
-_MOST_LISTED = 40
-# The first pattern that matches decides. Each sees a name's words, joined by single spaces.
-_MEANINGS = {
-    "iq": r"^(iq|i q|re ?im|real ?imag\w*|quadratures|complex|components?)$",
-    "level": r"\b(prep|state|level|label)|^class$",
-    "frequency": r"\bfreq|^f( [kmg]?hz)?$|^detunings?$",
-    "sample": r"\b(time|sample)s?\b|^t( [nuµμm]?s)?$",
-    "shot": r"\b(shot|loop|rep|repetition|iteration|trial|record|trace|index|unnamed|id)s?\b"
-    r"|^(n|no|nr|row|trajectory|column 0|)$",
-    "i": r"\b(i|re|real|in ?phase)\b",
-    "q": r"\b(q|im|imag|imaginary)\b|^quadrature$",
-    "tone": r"^(tone|weight)s?$",
-}
+_NO_UNITS = ("", "-", "1", "na", "n/a", "none")
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Variable:
     """An array that is read only when, and only as far as, it is needed.
 
@@ -36,11 +25,16 @@ class Variable:
         name: Its name, with the groups that hold it.
         shape: The length of each axis.
         kind: NumPy's letter for its type.
-        read: Gives the part at an index. ``()`` is all of it.
+        read: Gives the part at an index, with NaN for what is missing. ``()`` is all of it.
         dims: The name of each axis, or ``None``.
-        units: Its units, if the file gives any.
+        units: The units that the file gives beside its name.
+        given_units: The units that the user gave.
+        aliases: Its other names: titles in its attributes, and links to it.
+        is_setting: Whether the file says that it was set, and not measured.
+        is_hidden: Whether it is only found by name, because other variables present it better.
         lines: For a table's column, the line of each entry.
-        flaw: Why a table's column could not be read as numbers.
+        cells: For a column of numbers with gaps, its text.
+        flaw: Why it could not be read as numbers.
     """
 
     name: str
@@ -49,7 +43,12 @@ class Variable:
     read: Callable[[Index], NDArray[Any]]
     dims: tuple[str | None, ...]
     units: str = ""
+    given_units: str = ""
+    aliases: tuple[str, ...] = ()
+    is_setting: bool = False
+    is_hidden: bool = False
     lines: IntArray | None = None
+    cells: NDArray[Any] | None = None
     flaw: str = ""
 
     @classmethod
@@ -59,21 +58,81 @@ class Variable:
         details.setdefault("read", lambda index: np.asarray(array[index]))
         return cls(name, tuple(array.shape), array.dtype.kind, **details)
 
-    @property
-    def meaning(self) -> str | None:
-        """What the name says that it holds."""
-        return meaning(self.name)
+    @classmethod
+    def unreadable(cls, name: str, reason: str) -> "Variable":
+        """Something that is refused only if it is needed."""
+        flaw = f"{name!r} {reason}"
+
+        def read(index: Index) -> NoReturn:
+            raise ValueError(flaw)
+
+        return cls(name, (), "V", read, (), flaw=flaw)
 
     @property
-    def stated_units(self) -> str:
-        """Its units, from the file or from its name; or nothing, if they only fill a place."""
-        units = (self.units or split_units(self.name)[1]).strip()
-        return "" if units.lower() in ("-", "1", "na", "n/a", "none") else units
+    def size(self) -> int:
+        """The number of its entries."""
+        return math.prod(self.shape)
 
     @property
     def is_numeric(self) -> bool:
         """Whether it holds numbers."""
         return self.kind in "iufc"
+
+    @property
+    def is_unreadable(self) -> bool:
+        """Whether nothing is known of it but its name."""
+        return bool(self.flaw) and self.lines is None
+
+    @property
+    def is_axis(self) -> bool:
+        """Whether it holds the values along an axis of its own name."""
+        return self.dims == (self.name.rsplit("/", 1)[-1],)
+
+    @functools.cached_property
+    def stated_units(self) -> list[str]:
+        """All that is said of its units, with those first that the readers know."""
+        said = (units.strip() for units in (self.units, *map(units_in, (self.name, *self.aliases))))
+        units = [self.given_units] if self.given_units else dict.fromkeys(said)
+        return sorted(
+            (text for text in units if text.lower() not in _NO_UNITS),
+            key=lambda text: parse_unit(text) is None,
+        )
+
+    @property
+    def unit(self) -> Unit | None:
+        """The first of its units that the readers know."""
+        return parse_unit(self.stated_units[0]) if self.stated_units else None
+
+    @functools.cached_property
+    def meaning(self) -> str | None:
+        """What its names say that it holds. Where they do not tell, hertz do."""
+        said = next(filter(None, map(meaning, (self.name, *self.aliases))), None)
+        if self.unit and said == "level":
+            said = None
+        return said or ("frequency" if self.unit and self.unit.base == "Hz" else None)
+
+    @functools.cached_property
+    def part(self) -> Part | None:
+        """Which half of a signal its names or its unit say that it is."""
+        if self.kind == "c" or self.meaning == "frequency":
+            return None
+        names = (self.name, *self.aliases)
+        worded = [name for name in names if part_of(name, None)]
+        return part_of((worded or names)[0], self.unit)
+
+    def as_written(self) -> NDArray[Any]:
+        """Its entries in a row: numbers if all of them are, and else lower-case text."""
+        values = (self.read(()) if self.cells is None else self.cells).ravel()
+        if values.dtype.kind in "iufc":
+            return values
+        words = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist())
+        return np.array([str(word).strip().lower() for word in words])
+
+    def numeric(self) -> "Variable":
+        """Itself, if it holds numbers."""
+        if not self.is_numeric:
+            raise ValueError(self.flaw or f"{self} does not hold numbers.")
+        return self
 
     def place(self, entry: int) -> str:
         """Where an entry of a vector stands, for a message."""
@@ -83,31 +142,10 @@ class Variable:
     def __str__(self) -> str:
         if self.lines is not None:
             return repr(self.name)
+        if self.is_unreadable:
+            return f"{self.name!r} (unreadable)"
         axes = zip(self.dims, self.shape, strict=True)
         shape = ", ".join(f"{dim}: {size}" if dim else str(size) for dim, size in axes)
         kind = {"c": "complex", "f": "real", "i": "integer", "u": "integer"}.get(self.kind, "text")
-        return f"{self.name!r} ({kind} [{shape}])"
-
-
-def split_units(name: str) -> tuple[str, str]:
-    """A heading such as ``Frequency (GHz)`` or ``t_ns``, as its name and its units."""
-    name = unicodedata.normalize("NFKC", name)
-    if found := re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", name):
-        return found[1], found[2]
-    found = re.fullmatch(r"(.+?)[\s_/]+([kmg]?hz|[nuµμm]?s|[uµμm]?v)", name, re.IGNORECASE)
-    return (found[1], found[2]) if found else (name, "")
-
-
-def meaning(name: str) -> str | None:
-    """What a variable, column or axis of this name holds, if the name is a usual one."""
-    bare = split_units(name)[0].rsplit("/", 1)[-1]
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", bare)
-    words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
-    return next((role for role, pattern in _MEANINGS.items() if re.search(pattern, words)), None)
-
-
-def listing(items: Iterable[object]) -> str:
-    """A list for a message, cut short if it is long."""
-    names = [str(item) for item in items]
-    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return (", ".join(names[:_MOST_LISTED]) or "nothing") + more
+        title = f"{self.aliases[0]}, " if self.aliases else ""
+        return f"{self.name!r} ({title}{kind} [{shape}])"
