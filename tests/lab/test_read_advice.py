@@ -173,6 +173,6 @@ def test_the_first_advice_is_the_likeliest():
         return follow(read, source, {})[0]
 
     np.testing.assert_array_equal(first({"Ig": A, "Ie": C, "Qg": B, "Qe": D}).iq, A + 1j * B)
-    np.testing.assert_array_equal(first({"k": LABELS, "x": A, "y": B}).iq, A + 1j * B)
+    np.testing.assert_array_equal(first({"k": np.arange(N), "x": A, "y": B}).iq, A + 1j * B)
     spectra = first({"x": F, "a": A, "b": B}, qs.read_spectra)
     np.testing.assert_array_equal([spectra.frequencies, spectra.response[0]], [F, A + 1j * B])

@@ -180,7 +180,7 @@ def test_shots_save_and_plot(tmp_path):
     assert len(shots.plot().axes[0].collections[0].get_offsets()) == 150
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_brackets_unfold_an_axis_with_the_first_name_slowest(order):
     a, b, c = (("level=3", "shot", "iq")[axis] for axis in order)
     stored = PAIRS.transpose(order)

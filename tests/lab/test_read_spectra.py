@@ -166,6 +166,11 @@ def test_a_heading_typed_with_commas_over_columns_with_spaces():
     assert_line(write("a.txt", "# freq (GHz), I, Q", (F / 1e9, RE, IM)))
 
 
+def test_units_in_the_comments_of_a_fieldfox():
+    header = "! FILETYPE CSV\n! DATA Freq,S21\n! FREQ UNIT MHz\n! DATA UNIT dB\nBEGIN"
+    assert_line(write("a.csv", header, (F / 1e6, DB), ",", "END"), SIZE)
+
+
 def test_one_of_several_traces_goes_by_its_name():
     header = "PNT,FREQ1.GHZ,LOGMAG1,PHASE1.DEG,FREQ2.GHZ,LOGMAG2,PHASE2.DEG"
     write("a.csv", header, (range(21), F / 1e9, RE, IM, F / 1e9, DB, DEG), ",")

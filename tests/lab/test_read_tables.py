@@ -24,6 +24,7 @@ FORMS = {
     "old mac": CLEAN.replace("\n", "\r"),
     "commented header": "# " + CLEAN + "# done\n",
     "repeated header": CLEAN.replace(ROWS[1], "I,Q,state\n" + ROWS[1]),
+    "a stray null": "Run\t7 of Monday\0\n" + CLEAN,
     "closing note": CLEAN + "Exported by the fridge\n",
     "negatives in brackets": CLEAN.replace("-1.25", "(1.25)"),
     "minus signs": CLEAN.replace("-", "−"),

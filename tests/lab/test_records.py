@@ -85,7 +85,7 @@ def test_records_in_turn_need_no_column_for_the_shot():
 def test_folded_records_are_read_in_chunks(tmp_path, monkeypatch, order, axes):
     monkeypatch.setattr(_records, "_SAMPLES_IN_A_CHUNK", 120)
     with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["raw"] = PAIRS.transpose(order).reshape(20 if order[0] else 10, -1)
+        file["raw"] = PAIRS.transpose(order).reshape(20 if order[0] == 3 else 10, -1)
     assert_records(qs.read_records(tmp_path / "a.h5", axes=axes, dt=ns), ns)
 
 

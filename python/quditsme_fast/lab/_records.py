@@ -144,7 +144,9 @@ def subset(records: Records, wanted: NDArray[np.bool_], prepared: IntArray | Non
 
     def read(start: int, stop: int) -> SignalArray:
         spans = records._spans(int(rows[start]), int(rows[stop - 1]) + 1)
-        pieces = [records._read(a, b)[wanted[a:b]] for a, b in spans if wanted[a:b].any()]
+        pieces: list[Any] = [
+            records._read(a, b)[wanted[a:b]] for a, b in spans if wanted[a:b].any()
+        ]
         return np.asarray(np.concatenate(pieces))
 
     return Records((len(rows), records.shape[1]), read, prepared, records.dt, records._cost)

@@ -144,7 +144,7 @@ class Puzzle:
 
         for role, length in self.lengths.items():
             take(role, [axis for axis in free() if shape[axis] == length])
-        if self.labels and self.labels > MAX_LEVELS:
+        if self.labels and self.labels > MAX_LEVELS and len(self.open_axes) >= len(self.required):
             take("shot", [axis for axis in free() if shape[axis] == self.labels])
         lacking = [role for role in self.required if role not in roles]
         longest = sorted(sorted(free(), key=lambda axis: -shape[axis])[: len(lacking)])

@@ -42,6 +42,10 @@ class Contents:
         """Whether it is one matrix and nothing else."""
         return len(self.variables) == 1 and len(self.variables[0].shape) == 2
 
+    def reveal_hidden(self) -> None:
+        """Go by the arrays as they are stored."""
+        self.variables = self._hidden
+
     def split_into_columns(self) -> None:
         """Treat a lone matrix as a table, whose columns go by their numbers."""
         if self.is_matrix:
@@ -63,9 +67,7 @@ class Contents:
                 )
                 values = old.read(()).reshape(-1, *old.shape[len(shape) :])
                 dims = (None, *old.dims[len(shape) :])
-                self.variables[place] = dataclasses.replace(
-                    old, shape=values.shape, read=values.__getitem__, dims=dims
-                )
+                self.variables[place] = dataclasses.replace(old.holding(values), dims=dims)
 
     def all_named(self, name: Name) -> list[Variable]:
         """The variables with this name, or else with it as an alias or in another letter case."""

@@ -141,6 +141,8 @@ class Layout:
         self._given_along = contents.named(along) if isinstance(along, Name) else along
         taken = [v for v in (self.labels, self._given_along) if v]
         signals = [find_signal(contents, name, taken, inner) for name in names]
+        if signals[0][0].is_hidden:
+            contents.reveal_hidden()
         if self._seeks_labels:
             self.labels = find_labels(contents, signals[0][0])
         self._explained = [v for signal in signals for v in signal]
@@ -279,7 +281,8 @@ class Layout:
         open_axes: dict[int, str | None] = {}
         for axis in (axis for axis in range(len(names)) if axis not in fixed):
             own = self.contents.coordinate(signal, axis)
-            open_axes[axis] = own and (self.inner if own is self._given_along else own.meaning)
+            role = own.meaning if own else None
+            open_axes[axis] = self.inner if own and own is self._given_along else role
         # The one axis of a table may have a name, such as "index".
         are_rows = all(meaning(names[axis] or "") == "shot" for axis in open_axes)
         self.is_flat = sum(signal.shape[axis] > 1 for axis in open_axes) <= 1 and not self._axes
@@ -345,4 +348,4 @@ def _common_row(grid: Variable, axis: int) -> Variable:
     rows = np.moveaxis(grid.numeric().read(()), axis, -1).reshape(-1, grid.shape[axis])
     if not np.array_equal(rows, np.broadcast_to(rows[0], rows.shape), equal_nan=True):
         raise ValueError(f"{grid} is not the same for every curve.")
-    return dataclasses.replace(grid, shape=rows[0].shape, read=rows[0].__getitem__, dims=(None,))
+    return grid.holding(rows[0])

@@ -76,7 +76,7 @@ class Part(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit, in any letter case, if it is one that the readers use."""
-    word = unicodedata.normalize("NFKC", text).strip().lower()
+    word = unicodedata.normalize("NFKC", text).replace(" ", "").lower()
     # Nobody sweeps a resonator in millihertz, or samples it in megaseconds.
     word = "megahz" if word == "mhz" else word
     for pattern, (base, factor) in _UNITS.items():

@@ -33,9 +33,9 @@ def as_text(value: object) -> str:
         value = value.item()
     if isinstance(value, bytes):
         try:
-            value = value.decode()
+            return as_text(value.decode())
         except UnicodeDecodeError:
-            value = value.decode("cp1252", errors="replace")
+            return as_text(value.decode("cp1252", errors="replace"))
     return value.strip('"') if isinstance(value, str) else ""
 
 
@@ -105,8 +105,8 @@ def described(stored: Iterable[Described]) -> list[Variable]:
             places = np.unravel_index(index.read(()), [variables[name].size for name in names])
             for name, place in zip(names, places, strict=True):
                 values = variables[name].read(())[place]
-                column = {"shape": index.shape, "read": values.__getitem__, "dims": index.dims}
-                variables[name] = dataclasses.replace(variables[name], **column, is_setting=True)
+                column = dataclasses.replace(variables[name].holding(values), dims=index.dims)
+                variables[name] = dataclasses.replace(column, is_setting=True)
     return list(variables.values())
 
 

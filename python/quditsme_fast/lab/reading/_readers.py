@@ -58,7 +58,7 @@ def read_shots(source: object, **options: Unpack[Options]) -> MeasuredShots:
     with _naming(source):
         layout = Layout(source, "tone", options)
         values, prepared = layout.read_all(), layout.prepared
-        complete = np.isfinite(values).all(axis=1) & (prepared != NO_LEVEL)
+        complete = np.asarray(np.isfinite(values).all(axis=1) & (prepared != NO_LEVEL))
         if not complete.all():
             _require_leave_to_drop(layout, complete.any(), layout.describe_gaps(~complete))
             values, prepared = values[complete], None if prepared is None else prepared[complete]
@@ -99,7 +99,7 @@ def read_records(
         if layout.is_flat:
             if along is None:
                 raise ask_for_coordinate(layout, "times", block.size("shot"))
-            places = along.numeric().read(()).real if instants is None else instants
+            places = along.numeric().read(()).ravel().real if instants is None else instants
             points, values, prepared = pivot(layout, places)
             instants = points if has_units else None
             records = joined([as_records("records", values)], prepared, None)
@@ -142,7 +142,7 @@ def read_spectra(
         layout = Layout(source, "frequency", options, given)
         along = layout.along
         length = layout.blocks[0].size("shot" if layout.is_flat else "frequency")
-        if along is None or along.shape != (length,):
+        if along is None or along.size != length:
             raise ask_for_coordinate(layout, "frequencies", length)
         hertz = layout.contents.in_si_units(along, "Hz")
         if layout.is_flat:

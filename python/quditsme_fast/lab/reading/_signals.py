@@ -89,7 +89,7 @@ def _only_signal(contents: Contents, taken: Sequence[Variable], inner: str) -> S
         if v.is_numeric or v.meaning in ("i", "q", "iq") or v in paired
         # A vector named "shot" counts the shots, but an array named "shots" holds them.
         if v.meaning not in ("shot", "sample", "frequency", "level")
-        or len(v.shape) > 1
+        or (len(v.shape) > 1 and not (v.meaning == inner and v.size in v.shape))
         or v.kind == "c"
         or v in paired
         or len(free) == 1
@@ -128,7 +128,7 @@ def _question(
     keys = [tuple(map(contents.key, signal)) for signal in signals]
     names = [key if len(key) == 2 else key[0] for key in keys]
     pieces: list[str | Mapping[str, Any]] = [f"{text} Name it, as in ", {"iq": names[0]}]
-    if len(signals[0]) == 2 and not pairs:
+    if len(signals[0]) == 2 and not any(half.part for half in signals[0]):
         pieces += [" for I and Q, or ", {"iq": names[0], "polar": "db, deg"}, " for dB and degrees"]
     forms = [[(v.shape, v.kind) for v in signal] for signal in signals]
     alike = [name for name, form in zip(names, forms, strict=True) if form == forms[0]]

@@ -46,6 +46,7 @@ def read_table(text: str, decimal: str | None) -> list[Variable]:
     width = max(len(header), _usual_width(cells for _, cells in head[start:]))
     body = _body(itertools.chain(head[start:], rows), [cells for _, cells in head[:start]], width)
     lines, cells = _gather(body)
+    units = units or _units_in_comments([" ".join(cells) for _, cells in head[:start]], header)
     spread = cells[:: max(1, cells.size // 20_000)]
     mark = decimal or decimal_mark(spread.T.tolist(), delimiter)
     columns = []
@@ -64,6 +65,14 @@ def read_table(text: str, decimal: str | None) -> list[Variable]:
             details["aliases"] = ("index",)
         columns.append(Variable.of(name, values, **details))
     return columns
+
+
+def _units_in_comments(preamble: list[str], header: list[str]) -> list[str]:
+    """Keysight's FieldFox writes ``! FREQ UNIT Hz`` and ``! DATA UNIT dB`` above its table."""
+    stated = dict(re.findall(r"^! ?(FREQ|DATA) UNIT (\S+)$", "\n".join(preamble), re.MULTILINE))
+    parts = [part_of(heading, None) for heading in header[1:]]
+    data = ["" if part and part.role != "magnitude" else stated.get("DATA", "") for part in parts]
+    return [stated.get("FREQ", ""), *data]
 
 
 def _counts(values: NDArray[Any]) -> bool:
@@ -87,9 +96,9 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text:
+    if text.count("\0") > len(text) / 1000 + 1 or "\0" in text[:8]:
         raise ValueError("It is none of npy, npz, HDF5, netCDF, MATLAB or a text table.")
-    return text
+    return text.replace("\0", "\ufffd")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:

@@ -18,7 +18,7 @@ from ._variable import Variable
 Line = tuple[int, list[float]]  # a line's number, and its numbers
 
 _SUFFIX = re.compile(r"\.[syzgh](\d+)p", re.IGNORECASE)
-_OPTION = r"[kmg]?hz|[syzgh]|db|ma|ri|r\s*\d[\d\s.,e+-]*"
+_OPTION = r"[kmg]?hz|[syzgh]|db|ma|ri|r[\d\s.,ej()+-]*"
 _HALVES = {"db": ("dB", "deg"), "ma": ("linear", "deg"), "ri": ("real", "imag")}
 _NUMBERS_OF_NOISE = 5
 
@@ -107,7 +107,7 @@ def _set_options(header: _Header, options: str, number: int) -> None:
         elif word in _HALVES:
             header.form = word
         elif word.startswith("r"):
-            header.resistance = word[1:]
+            header.resistance = word[1:] or header.resistance
         else:
             header.parameter = word
 
@@ -135,7 +135,7 @@ def _ports(keywords: dict[str, str], suffix: str, lines: list[Line]) -> int:
 
 def _entries(keywords: dict[str, str], ports: int) -> list[tuple[int, int]]:
     """The row and column of each pair of numbers. Two ports alone go column by column."""
-    entries = list(itertools.product(range(ports), repeat=2))
+    entries = list(itertools.product(range(ports), range(ports)))
     shape = keywords.get("matrix format", "full")
     order = keywords.get("two-port data order", "21_12")
     if shape not in ("full", "lower", "upper") or order not in ("21_12", "12_21"):

@@ -107,7 +107,7 @@ class Variable:
     def meaning(self) -> str | None:
         """What its names say that it holds. Where they do not tell, hertz do."""
         said = next(filter(None, map(meaning, (self.name, *self.aliases))), None)
-        if self.unit and said == "level":
+        if self.unit and said in ("level", "tone"):
             said = None
         return said or ("frequency" if self.unit and self.unit.base == "Hz" else None)
 
@@ -127,6 +127,11 @@ class Variable:
             return values
         words = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in values.tolist())
         return np.array([str(word).strip().lower() for word in words])
+
+    def holding(self, values: NDArray[Any]) -> "Variable":
+        """The same quantity with other entries, on axes without names."""
+        dims = (None,) * values.ndim
+        return dataclasses.replace(self, shape=values.shape, read=values.__getitem__, dims=dims)
 
     def numeric(self) -> "Variable":
         """Itself, if it holds numbers."""
