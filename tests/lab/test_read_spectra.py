@@ -146,6 +146,7 @@ TABLES = {
     "Frequency,Magnitude,Phase\nGHz,dBm,degrees": (F / 1e9, DB, DEG),
     "Frequency (GHz),I,Q\n-,V,V": (F / 1e9, RE, IM),
     "Frequency in kHz,I (V),Q (mV)": (F / 1e3, RE, 1e3 * IM),
+    "f_MHz,I,Q,IF (MHz)": (F / 1e6, RE, IM, ZERO + 50),
     "freqGHz,I,Q,mag,phase": (F / 1e9, RE, IM, DB, DEG),
     "% GHz Re. Im.": (F / 1e9, RE, IM),
     "# Hz dB deg": (F, DB, DEG),

@@ -1,7 +1,6 @@
 """A file's signal as rows, one for each shot, whatever its layout."""
 
 import dataclasses
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
@@ -168,8 +167,8 @@ class Layout:
         ]
         found = self.contents.beside(signal, [v for v in found if v.size in signal.shape] or found)
         if len(found) > 1 and role == "frequency":
+            found = [v for v in found if meaning(v.name) == role] or found
             # Some analysers repeat the frequencies beside each trace.
-            found = [v for v in found if re.search("freq", v.name, re.IGNORECASE)] or found
             if all(np.array_equal(v.read(()), found[0].read(())) for v in found):
                 return found[0]
         return found[0] if len(found) == 1 else None

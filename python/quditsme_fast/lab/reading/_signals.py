@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...experiment._device import MAX_LEVELS
 from ._contents import Contents, Name
 from ._names import words_of
 from ._question import Question
@@ -18,7 +17,7 @@ Signal = list[Variable]
 
 _PAIRS = (("i", "q"), ("magnitude", "phase"))
 _MOST_COLUMNS = 12
-_TABLE_AS_MATRIX = {"tone": "level, shot", "sample": "shot, sample"}
+_FIRST_FEW = 1000
 
 
 def find_signal(
@@ -93,6 +92,7 @@ def _only_signal(contents: Contents, taken: Sequence[Variable], inner: str) -> S
         or v.kind == "c"
         or v in paired
         or len(free) == 1
+        or (v.meaning == "shot" and v.kind == "f" and _has_fractions(v))
     ]
     called_iq = [v for v in arrays if v.meaning == "iq"]
     if len(called_iq) == 1 and all(len(v.shape) <= len(called_iq[0].shape) for v in arrays):
@@ -117,9 +117,9 @@ def _question(
     text = "Which holds the signal?"
     columns = contents.variables
     is_wide = len(columns) > _MOST_COLUMNS and all(v.is_numeric for v in columns)
-    if is_wide and contents.is_table and not pairs and inner in _TABLE_AS_MATRIX:
-        axes = _TABLE_AS_MATRIX["sample" if columns[0].size > MAX_LEVELS else inner]
-        answer = {"axes": axes.replace("sample", "level") if inner == "tone" else axes}
+    if is_wide and contents.is_table and not pairs and inner != "frequency":
+        shots = "shot, level" if columns[0].size > len(columns) else "level, shot"
+        answer = {"axes": shots if inner == "tone" else "shot, sample"}
         return contents.ask(f"{text} If the whole table does, name its axes, as in ", answer, ".")
     signals = _likely_signals(pairs, singles)
     if not signals:
@@ -151,10 +151,15 @@ def _likely_signals(pairs: list[Signal], singles: list[Variable]) -> list[Signal
     return [arrays[k : k + 2] for k in range(0, len(arrays) - 1, 2)]
 
 
+def _has_fractions(vector: Variable) -> bool:
+    values = vector.read((slice(_FIRST_FEW),))
+    return bool((values[np.isfinite(values)] % 1).any())
+
+
 def _looks_set(variable: Variable) -> bool:
     """Whether a vector starts as a sweep or as labels do, and not as measured values."""
     if len(variable.shape) != 1 or variable.kind not in "iuf":
         return False
-    values = variable.read((slice(1000),)).astype(float)
+    values = variable.read((slice(_FIRST_FEW),)).astype(float)
     with np.errstate(invalid="ignore"):
         return bool((np.diff(values) >= 0).mean() > 0.9 or np.isin(values, range(8)).all())
