@@ -112,6 +112,10 @@ def test_a_column_of_fractions_does_not_count_the_shots(table):
         qs.read_shots(table("shots,power\n0.5,-20\n1.5,-20\n"))
 
 
+def test_a_title_is_not_cut_into_headings(table):
+    assert_reads(table("Qubit state shots\nx,y,z\n" + "\n".join(ROWS)), iq=("x", "y"), prepared="z")
+
+
 def test_a_first_column_without_a_heading_is_the_index_only_if_it_counts(table):
     assert qs.read_shots(table("0.5\n1.5\n")).iq.tolist() == [0.5, 1.5]
     assert qs.read_shots(table("0,0.5\n1,1.5\n")).iq.tolist() == [0.5, 1.5]

@@ -46,7 +46,7 @@ def read_table(text: str, decimal: str | None) -> list[Variable]:
     width = max(len(header), _usual_width(cells for _, cells in head[start:]))
     body = _body(itertools.chain(head[start:], rows), [cells for _, cells in head[:start]], width)
     lines, cells = _gather(body)
-    units = units or _units_in_comments([" ".join(cells) for _, cells in head[:start]], header)
+    units = _units_in_comments([" ".join(cells) for _, cells in head[:start]], header) or units
     spread = cells[:: max(1, cells.size // 20_000)]
     mark = decimal or decimal_mark(spread.T.tolist(), delimiter)
     columns = []
@@ -72,7 +72,7 @@ def _units_in_comments(preamble: list[str], header: list[str]) -> list[str]:
     stated = dict(re.findall(r"^! ?(FREQ|DATA) UNIT (\S+)$", "\n".join(preamble), re.MULTILINE))
     parts = [part_of(heading, None) for heading in header[1:]]
     data = ["" if part and part.role != "magnitude" else stated.get("DATA", "") for part in parts]
-    return [stated.get("FREQ", ""), *data]
+    return [stated.get("FREQ", ""), *data] if stated else []
 
 
 def _counts(values: NDArray[Any]) -> bool:
@@ -151,11 +151,10 @@ def _preamble(head: list[Row], delimiter: str) -> tuple[list[str], list[str], in
     usual = Counter(filter(None, counts[::-1])).most_common(1)[0][0]
     start = next(place for place, count in enumerate(counts) if count >= usual)
     width = _usual_width(rows[start:])
-    worded = {
-        place: _headings(rows[place], delimiter, width)
-        for place in range(start)
-        if not counts[place]
-    }
+    worded = {place: _uncommented(rows[place]) for place in range(start) if not counts[place]}
+    # A title above proper headings must not be cut into better ones.
+    if delimiter == " " or all(len(cells) <= 1 for cells in worded.values()):
+        worded = {place: _as_headings(cells, width) for place, cells in worded.items()}
 
     def merit(place: int) -> tuple[int, int]:
         cells = [cell for cell in worded[place] if cell]
@@ -189,11 +188,15 @@ def _is_half(heading: str) -> bool:
     return not parse_unit(heading) and bool(part_of(heading, parse_unit(units_in(heading))))
 
 
-def _headings(cells: list[str], delimiter: str, width: int) -> list[str]:
-    """``numpy.savetxt`` writes its header as a comment, and as it was typed."""
+def _uncommented(cells: list[str]) -> list[str]:
+    """``numpy.savetxt`` writes its header as a comment."""
     first = re.sub(r"^[#%!/]+\s*", "", cells[0])
-    cells = [first, *cells[1:]] if first or not cells[0] else cells[1:]
-    if len(cells) == width or (delimiter != " " and len(cells) > 1):
+    return [first, *cells[1:]] if first or not cells[0] else cells[1:]
+
+
+def _as_headings(cells: list[str], width: int) -> list[str]:
+    """Headings that were typed with another delimiter than the rows have."""
+    if len(cells) == width:
         return [cell.rstrip(",;") for cell in cells]
     line = " ".join(cells)
     # A space parts two headings, but not a heading from its unit.
