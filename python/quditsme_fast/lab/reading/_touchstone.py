@@ -36,7 +36,7 @@ class _Header:
 
 def is_touchstone(text: str, suffix: str) -> bool:
     """Whether the file's name says so, or else its first line that is not a comment."""
-    first = next(_statements(text), (0, ""))[1]
+    first = next(_statements(text[:100_000]), (0, ""))[1]
     is_option_line = re.fullmatch(r"#\s*[kmg]?hz\s+[syzgh]\s+(db|ma|ri)(\s+r\s.*)?", first)
     return bool(_SUFFIX.fullmatch(suffix) or is_option_line or first.startswith("[version]"))
 
