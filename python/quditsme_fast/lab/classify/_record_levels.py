@@ -1,20 +1,23 @@
 """The initial level of whole records, by their likelihood under the model."""
 
 import dataclasses
+import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..._errors import held_warnings, warn_accuracy
 from ..._format import numbers, summary
 from ..._progress import Progress, progress_bar
-from ..._typing import IntArray, RealArray
+from ..._typing import IntArray, RealArray, SignalArray
 from ...experiment import Device, Readout
 from ...results._result import Layout, Result, variable
-from ...solvers import filter_records
+from ...solvers import filter_records, mean_records
 from ...solvers._problem import check_experiment
+from .._record_screen import Screen, describe, in_doubles
 from .._records import Records, as_records, sampling_interval
 from . import _shots
 from ._clusters import count_assignments
@@ -30,12 +33,20 @@ class RecordLevels(Result):
     Attributes:
         probabilities: ``[n, level]``.
         log_likelihood: Of each record given each initial level, ``[n, level]``, relative to noise.
+        set_aside: Which records ``[n]`` were dropped or hold a glitch. They say nothing: their
+            probabilities are the prior's, and their log-likelihoods are 0.
     """
 
     probabilities: RealArray = variable("record", "level")
     log_likelihood: RealArray = variable("record", "level")
+    set_aside: NDArray[np.bool_] = variable("record", default=None)
 
     derived: ClassVar[Mapping[str, Layout]] = {"assigned": Layout(("record",))}
+    _format_version: ClassVar[int] = 2
+
+    def __post_init__(self) -> None:
+        rows = np.zeros(len(self.probabilities)) if self.set_aside is None else self.set_aside
+        object.__setattr__(self, "set_aside", np.asarray(rows, bool))
 
     @property
     def assigned(self) -> IntArray:
@@ -43,14 +54,18 @@ class RecordLevels(Result):
         return np.asarray(self.probabilities.argmax(axis=1))
 
     def assignment(self, prepared: ArrayLike) -> RealArray:
-        """The share ``[prepared, assigned]``, given the level that was prepared for each record."""
+        """The share ``[prepared, assigned]``, given the level that was prepared for each record.
+
+        Records that were set aside do not count.
+        """
         count, levels = self.probabilities.shape
-        labels = _shots.checked_labels(prepared, count)
+        labels = _shots.checked_labels(prepared, count)[~self.set_aside]
         if not np.array_equal(np.unique(labels), np.arange(levels)):
             raise ValueError(
-                f"prepared must hold each of the levels 0 to {levels - 1}, and no other."
+                f"prepared must hold each of the levels 0 to {levels - 1}, and no other, "
+                "among the records that were not set aside."
             )
-        counts = count_assignments(labels, self.assigned, levels)
+        counts = count_assignments(labels, self.assigned[~self.set_aside], levels)
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
     def plot(self) -> "Figure":
@@ -60,10 +75,12 @@ class RecordLevels(Result):
         return plot_record_levels(self)
 
     def __repr__(self) -> str:
-        rows = {
-            "mean probabilities": numbers(self.probabilities.mean(axis=0)),
-            "expected error": f"{1 - self.probabilities.max(axis=1).mean():.3g}",
-        }
+        rows = {}
+        if len(sound := self.probabilities[~self.set_aside]):
+            rows["mean probabilities"] = numbers(sound.mean(axis=0))
+            rows["expected error"] = f"{1 - sound.max(axis=1).mean():.3g}"
+        if self.set_aside.any():
+            rows["records set aside"] = f"{self.set_aside.sum():,}"
         return summary(f"RecordLevels: {len(self.probabilities):,} records", rows)
 
 
@@ -80,7 +97,8 @@ def classify_records(
     """The probability of each initial level, from the whole of each record.
 
     The likelihood sums over every time at which the qudit may have jumped. So a record that starts
-    as level 1 and ends as level 0 counts as level 1, where any fixed weights would split it.
+    as level 1 and ends as level 0 counts as level 1, where any fixed weights would split it. A
+    record that was dropped or holds a glitch is set aside, with a warning.
 
     Args:
         device: The qudit, with its ``t1``, and the resonator.
@@ -96,23 +114,47 @@ def classify_records(
     source = as_records("records", records)
     dt = sampling_interval(source, dt)
     shares = None if prior is None else _shots.checked_shares("prior", prior, device.levels)
-    log_likelihood = np.empty((len(source), device.levels))
-    done = 0
+    log_likelihood = np.zeros((len(source), device.levels))
+    set_aside = np.zeros(len(source), bool)
+    reasons: Counter[str] = Counter()
+    done, screen = 0, None
     with held_warnings() as doubts, progress_bar(progress, "classify_records") as report:
-        for chunk in source.chunks():
+        for chunk in map(in_doubles, source.chunks()):
+            screen = screen or _screen(device, readout, chunk, dt)
+            rows = np.arange(done, done := done + len(chunk))
+            for reason, spoiled in screen.faults(chunk).items():
+                reasons += Counter({reason: int(spoiled.sum())})
+                set_aside[rows[spoiled]] = True
+            sound, rows = chunk[~set_aside[rows]], rows[~set_aside[rows]]
             # The highest level decays fastest, so its warning says the most.
-            for level in reversed(range(device.levels)):
-                log_likelihood[done : done + len(chunk), level] = filter_records(
-                    device, readout, level, chunk, dt=dt, times=[0], threads=threads, progress=False
+            for level in reversed(range(device.levels if len(sound) else 0)):
+                log_likelihood[rows, level] = filter_records(
+                    device, readout, level, sound, dt=dt, times=[0], threads=threads, progress=False
                 ).log_likelihood
-            done += len(chunk)
             if report:
                 report(done / len(source))
     # Every chunk and level raises the same doubts, with other numbers after their first words.
     for message in {doubt[:12]: doubt for doubt in doubts[::-1]}.values():
         warn_accuracy(message)
+    if reasons:
+        units = " Records are in 1/√s: convert measured ones with calibrate(...).to_model_units."
+        warn_accuracy(
+            f"Of {len(source):,} records, classify_records set aside {describe(reasons)}. Their "
+            "probabilities are the prior's: leave them out with assigned[~set_aside]."
+            + units
+            * (2 * reasons["glitch"] > len(source))
+        )
     return RecordLevels(
         inputs={"device": device, "readout": readout, "dt": dt, "prior": shares},
         probabilities=_shots.posterior(log_likelihood, shares),
         log_likelihood=log_likelihood,
+        set_aside=set_aside,
     )
+
+
+def _screen(device: Device, readout: Readout, records: SignalArray, dt: float) -> Screen:
+    centres = mean_records(device, readout, dt=dt)
+    if records.shape[1] != centres.shape[1] or records.dtype != centres.dtype:
+        # This refuses them, and says what it wants.
+        filter_records(device, readout, 0, records, dt=dt, progress=False)
+    return Screen(centres, _shots.thinned(records, 512), 1 / math.sqrt(dt))

@@ -2,33 +2,34 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
+from ..._errors import warn_accuracy
 from ..._format import si
+from ..._progress import Progress, progress_bar
 from ..._typing import RealArray
 from ...design._preparation import PreparationError, preparation_matrix
 from ...experiment import Device, Readout
 from ...experiment._lifetimes import Lifetimes
+from .._record_screen import describe
 from .._records import Records, sampling_interval
 from ._calibration import Calibration
 from ._fit import LOOSE, bounded_coupling, loose_resonator
 from ._least_squares import Solution, propagate
-from ._mirror import best_image
+from ._mirror import best_image, open_sides
+from ._record_census import Census, take_census
 from ._record_model import REFERENCE_ETA, RecordModel, delayed
 from ._record_search import RecordProblem
 from ._record_statistics import RecordStatistics, labelled_records
 
 _SIGN = "the common sign of the shifts"
-_REMEDIES = {
-    _SIGN: "Pass shift_sign, the sign of chi[1] - chi[0], or conjugated.",
-    "kappa_ext": "A steady pulse's bypass looks like an offset: record its end, or pass kappa_ext.",
-}
 _MORE_DATA = "Take more records, which should show the resonator ring up and down."
+_MOST_ROUNDS = 5
 
 
 def calibrate(
@@ -41,11 +42,13 @@ def calibrate(
     preparation_error: PreparationError = None,
     conjugated: bool | None = None,
     shift_sign: int | None = None,
+    progress: Progress = "auto",
 ) -> Calibration:
     """Fit the shifts, kappa, eta, the gain, the phase, the offset and the delay to records.
 
     The mean records give the resonator, and their noise gives the gain. Records fix only the
-    product of eta and the drive's power, so eta is as good as the pulse's amplitude.
+    product of eta and the drive's power, so eta is as good as the pulse's amplitude. Records
+    that were dropped, hold a glitch or show a level that was not prepared are set aside.
 
     Args:
         records: ``records[level][n, sample]`` in any units, or ``Records`` with labels. They may be
@@ -55,45 +58,65 @@ def calibrate(
         t1: ``"fit"`` fits each level's decay to the one below. Known lifetimes, as for ``Device``,
             or ``None`` for no decay, make the shifts more precise.
         kappa_ext: Its value in Hz, if it is known. It matters in reflection and for a notch.
-        preparation_error: Known errors of preparation, as for ``assess``.
+        preparation_error: Known errors of preparation, as for ``assess``, or 0 for none. By
+            default they are fitted to the single records.
         conjugated: Whether Q has the opposite sign to the model's, if that is known.
         shift_sign: The sign of ``chi[1] - chi[0]``, if that is known. Without either, the sign is
             the one that a pulse of changing phase demands, or that puts ``chi[0]`` at 0.
+        progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
     """
     source = labelled_records(records)
     dt = sampling_interval(source, dt)
     _check(source, readout, dt, conjugated, shift_sign)
     coupling = None if kappa_ext is None else _checks.positive("kappa_ext", kappa_ext)
-    statistics = RecordStatistics.of(source)
-    levels, bins = statistics.means.shape
+    assert source.prepared is not None
+    levels = int(source.prepared.max()) + 1
     free_decay = isinstance(t1, str) and _checks.choice("t1", t1, ["fit"]) == "fit"
     known = Device(np.zeros(levels), 1e6, t1=None if isinstance(t1, str) else t1)
-    model = RecordModel(readout, bins, statistics.run * dt)
-    quick = RecordProblem(
-        model,
-        np.sqrt(statistics.counts)[:, None],
-        preparation_matrix(preparation_error, levels),
-        coupling,
-        np.zeros((levels, levels)),
-        free_coupling=coupling is None and readout.geometry != "transmission",
-    )
-    centre = statistics.means.mean()
-    scale = max(np.abs(statistics.means - centre).max(), 1e-300)
-    means = (statistics.means - centre) / scale
-    image, is_decided = best_image(quick, means, conjugated, shift_sign)
-    mirror = np.conj if image.conjugated else np.asarray
-    rough = quick.physical(image.fit.parameters)
-    variance, noise_error, colour = statistics.noise(2 * rough["kappa"] * model.duration)
-    problem = dataclasses.replace(
-        quick,
-        rates=known.transition_rates,
-        free_coupling=quick.free_coupling and quick.bypass_varies(image.fit),
-        free_decay=free_decay,
-    )
-    fit = problem.fit(
-        mirror(means), image.fit.parameters[: levels + 2 + problem.free_coupling], 1e-7
-    )
-    gain = math.sqrt(variance * dt)
+    preparation = preparation_matrix(preparation_error, levels)
+    free_preparation = preparation_error is None
+    with progress_bar(progress, "calibrate") as show:
+        report = show or (lambda _: None)
+        measured = RecordStatistics.of(source, lambda done: report(0.3 * done))
+        bins = measured.means.shape[1]
+        model = RecordModel(readout, bins, measured.run * dt)
+        quick = RecordProblem(
+            model,
+            np.sqrt(measured.counts)[:, None],
+            preparation,
+            coupling,
+            np.zeros((levels, levels)),
+            free_coupling=coupling is None and readout.geometry != "transmission",
+        )
+        centre = measured.means.mean()
+        scale = max(np.abs(measured.means - centre).max(), 1e-100)
+        means = (measured.means - centre) / scale
+        image, is_decided = best_image(quick, means, quick.search(means), conjugated, shift_sign)
+        report(0.4)
+        mirror = np.conj if image.conjugated else np.asarray
+        problem = dataclasses.replace(
+            quick,
+            rates=known.transition_rates,
+            free_coupling=quick.free_coupling and quick.bypass_varies(image.fit),
+            free_decay=free_decay,
+        )
+        problem, fit, census = _refined(
+            problem,
+            measured.in_units(centre, scale, image.conjugated),
+            image.fit.parameters[: levels + 2 + problem.free_coupling],
+            free_preparation,
+            lambda done: report(0.4 + 0.5 * done),
+        )
+        statistics, sides = census.statistics, []
+        if not readout.heterodyne:
+            fit, rivals = problem.best_sides(statistics.means, fit)
+            sides = open_sides(fit, rivals, levels)
+            image, is_decided = best_image(problem, statistics.means, fit, conjugated, shift_sign)
+            fit = problem.fit(statistics.means, image.fit.parameters, 1e-7)
+        covariance = _covariance(fit, statistics)
+        report(1)
+    variance, noise_error, colour = _noise(problem, fit, statistics)
+    gain = scale * math.sqrt(variance * dt)
 
     def derive(values: RealArray) -> dict[str, Any]:
         parameters, linear = np.split(values, [len(fit.parameters)])
@@ -102,22 +125,43 @@ def calibrate(
         detection = {"eta": REFERENCE_ETA * abs(amplitude) ** 2, "phase": -np.angle(amplitude)}
         return problem.physical(parameters) | detection | {"offset": offset}
 
-    fitted = centre + scale * mirror(fit.model / problem.weights)
+    fitted = fit.model / problem.weights
     excess = statistics.misfit(statistics.means - fitted)
-    covariance = _covariance(fit, statistics, image.conjugated) * (excess / scale) ** 2
+    covariance *= excess**2
     found, errors = derive(fit.values), propagate(derive, fit.values, covariance)
     errors["eta"] = math.hypot(errors["eta"], found["eta"] * noise_error)
     errors["gain"] = gain * noise_error / 2
+    if free_preparation:
+        errors["preparation"] = census.errors
+    set_aside = measured.set_aside
+    if census.strays.any():
+        set_aside = set_aside | {"stray": round(census.strays @ measured.counts)}
     misfits = _complaints(excess, colour)
     device = _device(found, errors, known.t1, coupling, misfits)
-    undetermined = loose_resonator(device, errors)
-    undetermined += ["eta", "phase"] * bool(errors["eta"] > LOOSE * found["eta"])
-    undetermined += ["kappa_ext"] * (quick.free_coupling and not problem.free_coupling)
-    undetermined += [_SIGN] * (not is_decided)
+    loose = loose_resonator(device, errors)
+    loose += ["eta", "phase"] * bool(errors["eta"] > LOOSE * found["eta"])
+    remedies = dict.fromkeys(loose, _MORE_DATA)
+    if quick.free_coupling and not problem.free_coupling:
+        remedies["kappa_ext"] = (
+            "A steady pulse's bypass looks like an offset: record its end, or pass kappa_ext."
+        )
+    if not is_decided:
+        other = ", or conjugated" * readout.heterodyne
+        remedies[_SIGN] = f"Pass shift_sign, the sign of chi[1] - chi[0]{other}."
+    for level in sides:
+        remedies[f"the side of the drive on which level {level} lies"] = (
+            "At this phase a shift chi fits like 2 * detuning - chi. Turn the local oscillator's "
+            "phase by 45°, or record both quadratures."
+        )
+    if set_aside:
+        warn_accuracy(
+            f"Of {len(source):,} records, the fit set aside {describe(set_aside)}. The result "
+            "rests on the others."
+        )
     return Calibration(
         inputs={"readout": readout, "dt": dt, "t1": t1 if free_decay else known.t1},
         uncertainties=errors,
-        undetermined=tuple(undetermined),
+        undetermined=tuple(remedies),
         device=device,
         readout=_readout(readout, found, errors, source.shape[1] * dt, misfits),
         misfits=tuple(misfits),
@@ -128,9 +172,41 @@ def calibrate(
         decay_rates=found.get("decay_rates", known.transition_rates.sum(axis=1)),
         dt=dt,
         times=(np.arange(bins) + 0.5) * model.width,
-        means=statistics.means,
-        fitted=fitted,
-    )._warned(" ".join(dict.fromkeys(_REMEDIES.get(name, _MORE_DATA) for name in undetermined)))
+        means=centre + scale * mirror(statistics.means),
+        fitted=centre + scale * mirror(fitted),
+        preparation=problem.preparation,
+        set_aside=set_aside,
+    )._warned(" ".join(dict.fromkeys(remedies.values())))
+
+
+def _refined(
+    problem: RecordProblem,
+    statistics: RecordStatistics,
+    start: RealArray,
+    free_preparation: bool,
+    report: Callable[[float], None],
+) -> tuple[RecordProblem, Solution, Census]:
+    """Fit the means and the single records in turn, since each needs what the other finds."""
+    fit, latest = problem.fit(statistics.means, start, 1e-4), statistics
+    for done in range(_MOST_ROUNDS):
+        report(1 - 0.7 ** (done + 1))
+        noise = math.sqrt(_noise(problem, fit, latest)[0] / statistics.run)
+        census = take_census(statistics, problem, fit, noise, free_preparation=free_preparation)
+        latest = census.statistics
+        if free_preparation:
+            problem = dataclasses.replace(problem, preparation=census.preparation)
+        before = problem.jump_free_records(fit)
+        fit = problem.fit(latest.means, fit.parameters, 1e-7)
+        # The shapes that were looked for are good once they move by little against the noise.
+        if np.linalg.norm(problem.jump_free_records(fit) - before, axis=1).max() < 0.1 * noise:
+            break
+    return problem, fit, census
+
+
+def _noise(
+    problem: RecordProblem, fit: Solution, statistics: RecordStatistics
+) -> tuple[float, float, float]:
+    return statistics.noise(2 * problem.physical(fit.parameters)["kappa"] * problem.model.duration)
 
 
 def _check(records: Records, readout: Readout, dt: float, conjugated: object, sign: object) -> None:
@@ -151,11 +227,9 @@ def _check(records: Records, readout: Readout, dt: float, conjugated: object, si
         raise ValueError(f"shift_sign={sign!r} must be 1, -1 or None.")
 
 
-def _covariance(fit: Solution, statistics: RecordStatistics, conjugated: bool) -> RealArray:
+def _covariance(fit: Solution, statistics: RecordStatistics) -> RealArray:
     """From the records' own scatter, so that it holds with jumps and with coloured noise."""
     influence = fit.influence().reshape(len(fit.values), len(statistics.counts), -1).swapaxes(0, 1)
-    if conjugated:
-        influence[..., 1::2] *= -1
     return np.asarray((influence @ statistics.covariances @ influence.swapaxes(1, 2)).sum(axis=0))
 
 

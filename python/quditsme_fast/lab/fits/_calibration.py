@@ -1,7 +1,8 @@
 """The result of ``calibrate``."""
 
 import dataclasses
-from typing import TYPE_CHECKING, overload
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from ... import _checks
 from ..._typing import RealArray, SignalArray
 from ...experiment import Device, Readout
 from ...results._result import variable
+from .._record_screen import describe, in_doubles
 from .._records import Records
 from ._fit import Fit
 
@@ -22,7 +24,7 @@ class Calibration(Fit):
     """A model of measured records, and the way from their units to the model's.
 
     ``uncertainties`` holds ``chi``, ``kappa``, ``eta``, ``phase``, ``gain``, ``offset`` and
-    ``delay``; with ``kappa_ext`` and ``decay_rates`` where they were fitted.
+    ``delay``; with ``kappa_ext``, ``decay_rates`` and ``preparation`` where they were fitted.
 
     Attributes:
         device: With the ``t1`` that was given, or the fitted decays that are two errors above 0.
@@ -35,8 +37,13 @@ class Calibration(Fit):
         decay_rates: Out of each level, in 1/s. A fitted one may be negative within its error.
         dt: The sampling interval in seconds.
         times: The middle of each bin ``[bin]``, in seconds.
-        means: The measured mean records ``[level, bin]``, in the records' units.
+        means: The measured mean records ``[level, bin]`` in the records' units, without what was
+            set aside.
         fitted: The model's ``[level, bin]``.
+        preparation: The share ``[intended, actual]`` of the level in which the qudit started, as
+            fitted or given. It is ``None`` if a saved result does not hold it.
+        set_aside: The number of records that were left out, for each reason that occurred:
+            ``"dropped"``, ``"glitch"`` and ``"stray"``. That of the strays is an estimate.
     """
 
     device: Device
@@ -50,6 +57,10 @@ class Calibration(Fit):
     times: RealArray = variable("time", units="s", name="time")
     means: SignalArray = variable("level", "time")
     fitted: SignalArray = variable("level", "time")
+    preparation: RealArray | None = variable("level", "actual_level", default=None)
+    set_aside: Mapping[str, int] = dataclasses.field(default_factory=dict)
+
+    _format_version: ClassVar[int] = 2
 
     @overload
     def to_model_units(self, records: Records) -> Records: ...
@@ -71,7 +82,8 @@ class Calibration(Fit):
             raise ValueError(
                 f"records is {array.dtype}, but the calibration is of {wanted} records."
             )
-        centred = array - np.array(self.offset if self.readout.heterodyne else self.offset.real)
+        offset = self.offset if self.readout.heterodyne else self.offset.real
+        centred = in_doubles(array).reshape(array.shape) - offset
         return np.asarray((centred.conj() if self.conjugated else centred) / self.gain)
 
     def plot(self) -> "Figure":
@@ -95,4 +107,15 @@ class Calibration(Fit):
         rows = {
             name: self._value(name, *values[name]) for name in values if name in self.uncertainties
         }
-        return self._summary(rows | {"sign of Q": "reversed" if self.conjugated else "the model's"})
+        if self.preparation is not None and "preparation" in self.uncertainties:
+            errors = self.uncertainties["preparation"]
+            clear = (self.preparation > 2 * errors) & ~np.eye(len(errors), dtype=bool)
+            wrong = (
+                f"{j} as {k}: {100 * self.preparation[j, k]:.2f} ± {100 * errors[j, k]:.2f} %"
+                for j, k in np.argwhere(clear)
+            )
+            rows["wrong preparation"] = ", ".join(wrong) or "none above two errors"
+        rows["sign of Q"] = "reversed" if self.conjugated else "the model's"
+        if self.set_aside:
+            rows["records set aside"] = describe(self.set_aside)
+        return self._summary(rows)

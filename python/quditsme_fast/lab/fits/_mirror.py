@@ -1,7 +1,8 @@
 """The choice between a calibration and its mirror image.
 
 Reversing Q looks the same as reflecting every shift about the drive's frequency, unless the pulse's
-phase changes. In homodyne detection the reflection alone changes nothing.
+phase changes. In homodyne detection the reflection alone changes nothing, and at some phases
+neither does that of a single level.
 """
 
 import dataclasses
@@ -25,14 +26,17 @@ class Image:
 
 
 def best_image(
-    problem: RecordProblem, means: SignalArray, conjugated: bool | None, shift_sign: int | None
+    problem: RecordProblem,
+    means: SignalArray,
+    first: Solution,
+    conjugated: bool | None,
+    shift_sign: int | None,
 ) -> tuple[Image, bool]:
-    """The image to believe, and whether anything decided for it."""
+    """The image to believe, and whether anything decided for it. ``first`` fits ``means``."""
     readout = problem.model.readout
     amplitudes = readout.pulse.amplitudes
     across = (amplitudes * amplitudes[np.abs(amplitudes).argmax()].conj()).imag
     is_symmetric = np.abs(across).max() <= 1e-9 * readout.pulse.peak**2
-    first = problem.search(means)
     if is_symmetric or not readout.heterodyne:
         start = first.parameters.copy()
         start[: len(means)] *= -1
@@ -65,3 +69,15 @@ def best_image(
     if readout.heterodyne:
         return images[0], False
     return max(images, key=lambda image: np.diff(shifts(image))[0]), False
+
+
+def open_sides(fit: Solution, rivals: dict[int, Solution], levels: int) -> list[int]:
+    """The levels whose rival, with them on the other side of the drive, fits as well."""
+    slack = _DECISIVE * fit.cost / fit.data.size
+    detunings, errors = fit.parameters[:levels], np.sqrt(fit.covariance().diagonal()[:levels])
+
+    def is_new(rival: Solution) -> bool:
+        moves = (np.abs(sign * rival.parameters[:levels] - detunings) for sign in (1, -1))
+        return all((move > 2 * errors).any() for move in moves)
+
+    return [j for j, rival in rivals.items() if rival.cost < fit.cost + slack and is_new(rival)]

@@ -1,6 +1,7 @@
 """The mean records that a calibration is fitted to."""
 
 import dataclasses
+import functools
 import math
 from typing import Any
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 from ..._typing import ComplexArray, RealArray
 from ...experiment import Device, Pulse, Readout
 from ...experiment._device import MAX_LEVELS
-from ...solvers import mean_records, pointer_states, solve_me
+from ...solvers import mean_records, pointer_states, solve_me, steady_state
 
 # The efficiency at which the curves are computed. The fit scales them.
 REFERENCE_ETA = 0.5
+# A level that a cascade reaches less often than this is left out of it.
+_NEGLIGIBLE = 1e-5
 
 
 def delayed(pulse: Pulse, delay: float, duration: float) -> Pulse:
@@ -36,6 +39,9 @@ class RecordModel:
     readout: Readout
     bins: int
     width: float
+    _cascades: dict[tuple[Any, ...], ComplexArray] = dataclasses.field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @property
     def duration(self) -> float:
@@ -66,25 +72,75 @@ class RecordModel:
         zero, which keeps the other parameters' errors honest.
         """
         change = np.zeros((len(chi), self.bins), complex)
-        times = (np.arange(self.bins) + 0.5) * self.width - delay
-        if not (begun := times > 0).any() or not rates.any():
-            return change
-        times = times[begun]
-        readout = self._plain(delayed(self.readout.pulse, 0, times[-1]), "transmission")
-        jump_free = pointer_states(Device(chi, kappa), readout, times).alpha
         for sign in (1, -1):
-            if len(jumps := np.argwhere(sign * rates > 1e-12 / self.duration).tolist()):
-                device = Device(chi, kappa, t1={(j, k): sign / rates[j, k] for j, k in jumps})
-                for level in {j for j, _ in jumps}:
-                    field = solve_me(device, readout, level, times=times).field
-                    change[level, begun] += sign * (field - jump_free[:, level])
-        return np.asarray(2 * math.sqrt(REFERENCE_ETA * 2 * math.pi * kappa) * change)
+            jumps = np.where(sign * rates > 1e-12 / self.duration, sign * rates, 0)
+            reached = _reached(jumps * self.duration)
+            for level in np.flatnonzero(jumps.any(axis=1)):
+                near = np.flatnonzero(reached[level])
+                start = int(np.searchsorted(near, level))
+                change[level] += sign * self._cascade(
+                    chi[near], kappa, delay, jumps[near[:, None], near], start
+                )
+        return change
+
+    def jump_paths(
+        self, chi: RealArray, kappa: float, delay: float, rates: RealArray, start: int, count: int
+    ) -> ComplexArray:
+        """Like ``fields``, for a fair sample ``[count, bin]`` of the qudits that leave ``start``.
+
+        Each jumps in the middle of a bin. The resonator is linear, so its field is then the new
+        level's, plus the difference at that moment, which rings down.
+        """
+        fields = self.fields(chi, kappa, delay)
+        kick = self._plain(Pulse.steps([(kappa, self.width), (0, 2 * self.width)]), "transmission")
+        kicked, later = pointer_states(
+            Device(chi, kappa), kick, self.width * np.array([1, 2])
+        ).alpha
+        ring_down = later / np.where(kicked == 0, 1, kicked)
+        leaving = rates.sum(axis=1) * self.width
+        targets = rates.cumsum(axis=1) / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
+        random = np.random.default_rng(0)
+        quantiles = (np.arange(count) + 0.5) / count
+        due = -np.log1p(quantiles * math.expm1(-leaving[start] * self.bins)) / leaving[start]
+        levels, excess = np.full(count, start), np.zeros(count, complex)
+        paths = np.empty((count, self.bins), complex)
+        for place in range(self.bins):
+            paths[:, place] = fields[levels, place] + excess
+            if len(now := np.flatnonzero(due < place + 1)):
+                levels[now] = (targets[levels[now]] > random.random((len(now), 1))).argmax(axis=1)
+                due[now] += random.exponential(size=len(now)) / (leaving[levels[now]] + 1e-100)
+            excess = (paths[:, place] - fields[levels, place]) * ring_down[levels]
+        return paths
 
     def curves(self, records: ComplexArray) -> NDArray[Any]:
         """What the real and imaginary parts of the complex gain and of the offset multiply."""
         ones = np.ones_like(records)
         curves = np.array([records, 1j * records, ones, 1j * ones])
         return curves if self.readout.heterodyne else curves[:3].real
+
+    def _cascade(
+        self, chi: RealArray, kappa: float, delay: float, rates: RealArray, start: int
+    ) -> ComplexArray:
+        """What jumps add to one level. A fit varies one level at a time, so most are remembered."""
+        key = (chi.tobytes(), kappa, delay, rates.tobytes(), start)
+        if key in self._cascades:
+            return self._cascades[key]
+        if len(self._cascades) > 4096:
+            self._cascades.clear()
+        # Steps that are equal to the last bit let the core reuse one propagator.
+        tick = np.spacing(4 * self.duration)
+        first, step = np.rint(np.array([self.width / 2 - delay, self.width]) / tick) * tick
+        times = first + step * np.arange(self.bins)
+        change = np.zeros(self.bins, complex)
+        if (begun := times > 0).any() and rates.any():
+            readout = self._plain(delayed(self.readout.pulse, 0, times[-1]), "transmission")
+            t1 = {(j, k): 1 / rates[j, k] for j, k in np.argwhere(rates).tolist()}
+            device = Device(chi, kappa, t1=t1)
+            field = solve_me(device, readout, start, times=times[begun], progress=False).field
+            jump_free = pointer_states(device, readout, times[begun]).alpha[:, start]
+            change[begun] = _record_of_unit_field(kappa) * (field - jump_free)
+        self._cascades[key] = change
+        return change
 
     def _plain(self, pulse: Pulse, geometry: str) -> Readout:
         return Readout(pulse, detuning=self.readout.detuning, eta=REFERENCE_ETA, geometry=geometry)
@@ -94,3 +150,26 @@ class RecordModel:
         start, duration = delay + early * self.width, (self.bins + early) * self.width
         readout = self._plain(delayed(self.readout.pulse, start, duration), geometry)
         return mean_records(device, readout, dt=self.width)[:, early:]
+
+
+def _reached(jumps: RealArray) -> NDArray[np.bool_]:
+    """Which levels ``[from, to]`` matter, given the expected number of each jump in a record."""
+    bound = np.eye(len(jumps))
+    reached = bound > 0
+    for number in range(1, len(jumps)):
+        bound = bound @ jumps / number
+        if number > 1 and bound.max() < _NEGLIGIBLE:
+            break
+        reached |= bound > (_NEGLIGIBLE if number > 1 else 0)
+    return reached
+
+
+@functools.lru_cache(maxsize=8)
+def _record_of_unit_field(kappa: float) -> complex:
+    """The core's factor from the field to the record, read off a resonator that has settled."""
+    device, readout = (
+        Device([0, 0], kappa),
+        Readout(Pulse.square(kappa, 40 / kappa), eta=REFERENCE_ETA),
+    )
+    record = mean_records(device, readout, dt=20 / kappa)[0, -1]
+    return complex(record / steady_state(device, kappa, 0)[0])

@@ -15,6 +15,7 @@ from ._record_model import RecordModel
 _DETUNINGS = np.sinh(np.linspace(-4, 4, 64)) * 0.6
 _EARLIEST, _LATEST = -1 / 8, 1 / 2  # delays, as shares of the record
 _DELAYS = 40
+_MOST_REFITS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,11 +57,25 @@ class RecordProblem:
             found["decay_rates"] = np.append(0, parameters[1 - levels :]) / model.duration
         return found
 
+    def jump_rates(self, found: dict[str, Any]) -> RealArray:
+        """The fitted or the known jumps ``[from, to]`` in 1/s."""
+        return np.diag(found["decay_rates"][1:], -1) if self.free_decay else self.rates
+
+    def records(self, fit: Solution, fields: ComplexArray) -> SignalArray:
+        """The resonator's ``fields[..., bin]`` as the fitted detection shows them."""
+        curves = self.model.curves(fields + self._bypass(self.physical(fit.parameters)))
+        return np.asarray(np.tensordot(fit.coefficients, curves, 1))
+
+    def jump_free_records(self, fit: Solution) -> SignalArray:
+        """The fitted record ``[level, bin]`` of a qudit that starts and stays in each level."""
+        found = self.physical(fit.parameters)
+        return self.records(fit, self.model.fields(found["chi"], found["kappa"], found["delay"]))
+
     def basis(self, parameters: RealArray) -> NDArray[Any]:
         """The weighted curves ``[coefficient, level, bin]``."""
         found = self.physical(parameters)
         chi, kappa, delay = found["chi"], found["kappa"], found["delay"]
-        rates = np.diag(found["decay_rates"][1:], -1) if self.free_decay else self.rates
+        rates = self.jump_rates(found)
         fields = self.model.fields(chi, kappa, delay) + self.model.decay(chi, kappa, delay, rates)
         records = self.preparation @ fields + self._bypass(found)
         return np.asarray(self.model.curves(records) * self.weights)
@@ -92,10 +107,26 @@ class RecordProblem:
             for delay in np.rint(best.parameters[levels + 1]) + np.array([-0.5, 0.5]):
                 best = retried(levels + 1, delay)
         if not self.model.readout.heterodyne:
-            # One quadrature hardly tells on which side of the drive a level lies.
-            for level in range(levels):
-                best = retried(level, -best.parameters[level])
+            best = self.best_sides(means, best)[0]
         return retried(slice(levels), self._best_detunings(means, best))
+
+    def best_sides(self, means: SignalArray, fit: Solution) -> tuple[Solution, dict[int, Solution]]:
+        """The best fit, and for each level the fit with it on the other side of the drive.
+
+        One quadrature hardly tells the two sides apart.
+        """
+        levels = len(means)
+        for _ in range(_MOST_REFITS):
+            starts = fit.parameters * (1 - 2 * np.eye(levels, len(fit.parameters)))
+            rivals = dict(enumerate(Solution.at(self.basis, fit.data, start) for start in starts))
+            # Many levels pin what they share, so that only the closest rivals need a new fit.
+            for level in sorted(rivals, key=lambda level: rivals[level].cost)[:_MOST_REFITS]:
+                rivals[level] = self.fit(means, starts[level], 1e-4)
+            best = min(rivals.values(), key=lambda rival: rival.cost)
+            if best.cost > fit.cost * (1 - 1 / fit.data.size):
+                break
+            fit, rivals = best, {min(rivals, key=lambda level: rivals[level].cost): fit}
+        return fit, rivals
 
     def bypass_varies(self, fit: Solution) -> bool:
         """Whether the records see the drive change. If not, its bypass looks like an offset."""
@@ -114,8 +145,7 @@ class RecordProblem:
         found = self.physical(fit.parameters)
         detunings = np.append(_DETUNINGS, fit.parameters[: len(means)])
         chi = self.model.readout.detuning + found["kappa"] * detunings
-        fields = self.model.fields(chi, found["kappa"], found["delay"]) + self._bypass(found)
-        records = np.tensordot(fit.coefficients, self.model.curves(fields), 1)
+        records = self.records(fit, self.model.fields(chi, found["kappa"], found["delay"]))
         best = [np.linalg.norm(records - mean, axis=1).argmin() for mean in means]
         return np.asarray(detunings[best])
 

@@ -1,23 +1,28 @@
-"""All that a calibration needs of the records, gathered in one pass over them."""
+"""All that a calibration needs of the records, gathered a chunk at a time."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks
-from ..._typing import RealArray, SignalArray
+from ..._typing import IntArray, RealArray, SignalArray
 from ...experiment._device import MAX_LEVELS
+from .._record_screen import Repeats, Screen, describe, in_doubles
 from .._records import Records, as_records, joined
 from ._least_squares import block_means, flat
 
 _MOST_BINS = 256
 _LEAST_SAMPLES = 16
 _LEAST_RECORDS = 10
-# So many records give the scatter to 2 %. The means use all of them.
-_RECORDS_FOR_SCATTER = 4096
+# The means use every record. Of each level, a random sample within these bounds stays in memory.
+_SAMPLE_SIZES = 1024, 16_384
+_NUMBERS_IN_SAMPLES = 2**24
+_RECORDS_FOR_SCREEN = 256
+_SAMPLES_FOR_SCREEN = 2**21
 _SAMPLES_FOR_NOISE = 2**23
 # Neighbouring frequencies under a Hann window are correlated, which multiplies variances by this.
 _HANN_VARIANCE = 35 / 18
@@ -50,36 +55,69 @@ def labelled_records(records: object) -> Records:
 
 
 class _Moments:
-    """The mean of many rows, and the scatter of the first of them."""
+    """The mean and the variance of many rows."""
 
-    def __init__(self, most: int, *, diagonal: bool = False) -> None:
-        self.count = self.scattered = 0
-        self._most, self._diagonal = most, diagonal
+    def __init__(self) -> None:
+        self.count = 0
         self._origin: Any = 0.0
         self._sum: Any = 0.0
-        self._first_sum: Any = 0.0
         self._squares: Any = 0.0
 
     def add(self, rows: NDArray[Any]) -> None:
-        if not self.count:
+        if not self.count and len(rows):
             self._origin = rows[0].copy()  # so that a large offset costs no digits
         rows = rows - self._origin
         self.count += len(rows)
         self._sum += rows.sum(axis=0)
-        if len(first := rows[: self._most - self.scattered]):
-            self.scattered += len(first)
-            self._first_sum += first.sum(axis=0)
-            self._squares += self._products(first)
-
-    def _products(self, rows: NDArray[Any]) -> Any:
-        return (rows.real**2 + rows.imag**2).sum(axis=0) if self._diagonal else rows.T @ rows
+        self._squares += np.vecdot(rows, rows, axis=0).real
 
     def mean(self) -> Any:
         return self._origin + self._sum / self.count
 
-    def covariance(self) -> Any:
-        about_mean = self._squares - self._products(self._first_sum[None]) / self.scattered
-        return about_mean / (self.scattered - 1)
+    def variance(self) -> Any:
+        return (self._squares - np.abs(self._sum) ** 2 / self.count) / (self.count - 1)
+
+
+def _waves(records: SignalArray) -> NDArray[Any]:
+    """The windowed Fourier transforms, whose power for white noise is a quadrature's variance."""
+    window = np.hanning(records.shape[1] + 1)[:-1]
+    power = (window**2).sum() * (2 if np.iscomplexobj(records) else 1)
+    return np.fft.fft(records * (window / np.sqrt(power)))
+
+
+def _sampled(
+    records: Records, most: int, report: Callable[[float], None]
+) -> Iterator[tuple[SignalArray, IntArray, NDArray[np.bool_]]]:
+    """Each chunk, its labels, and which of it is in a random sample of ``most`` of each level."""
+    assert records.prepared is not None
+    chosen, random = np.zeros(len(records), bool), np.random.default_rng(0)
+    for level in range(records.prepared.max() + 1):
+        rows = np.flatnonzero(records.prepared == level)
+        chosen[random.choice(rows, min(most, len(rows)), replace=False)] = True
+    done = 0
+    for chunk in records.chunks():
+        part = slice(done, done := done + len(chunk))
+        yield in_doubles(chunk), records.prepared[part], chosen[part]
+        report(done / len(records))
+
+
+def _screen(records: Records, levels: int, report: Callable[[float], None]) -> Screen:
+    most = np.clip(
+        _SAMPLES_FOR_SCREEN // (levels * records.shape[1]), _LEAST_RECORDS, _RECORDS_FOR_SCREEN
+    )
+    parts = [(chunk[rows], of[rows]) for chunk, of, rows in _sampled(records, int(most), report)]
+    examples, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
+    sound = ~Repeats.like(examples).found_in(examples)
+    if not sound.any():
+        raise ValueError(
+            "records has no noise, which sets the gain: each holds one value for many samples. "
+            "Pass single records, as they were measured."
+        )
+    centres = [
+        np.median(examples[sound & (labels == level)].view(float), axis=0)
+        for level in np.unique(labels[sound])
+    ]
+    return Screen(np.array(centres).view(examples.dtype), examples)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,8 +126,10 @@ class RecordStatistics:
 
     Attributes:
         run: The samples in a bin.
-        counts: The number of records ``[level]``.
+        counts: The number of sound records ``[level]``.
+        set_aside: The number of the others, for each reason.
         means: ``[level, bin]``.
+        samples: For each level, all its records or a random part, as ``[n, real number]``.
         covariances: Of one record's bins as real numbers, ``[level, number, number]``.
         spectrum: The variance of a quadrature of a sample that white noise would need to give level
             0's noise at each frequency of a discrete Fourier transform.
@@ -98,42 +138,80 @@ class RecordStatistics:
 
     run: int
     counts: NDArray[np.int64]
+    set_aside: dict[str, int]
     means: SignalArray
+    samples: list[RealArray]
     covariances: RealArray
     spectrum: RealArray
     spectrum_freedom: float
 
     @classmethod
-    def of(cls, records: Records) -> "RecordStatistics":
-        """Gather them from labelled records."""
+    def of(cls, records: Records, report: Callable[[float], None]) -> "RecordStatistics":
+        """Gather them from labelled records. ``report`` takes the fraction that is done."""
         assert records.prepared is not None
-        samples, counts = records.shape[1], np.bincount(records.prepared)
-        run = -(-samples // _MOST_BINS)
-        binned = [_Moments(_RECORDS_FOR_SCATTER) for _ in counts]
+        length, levels = records.shape[1], int(records.prepared.max()) + 1
+        screen = _screen(records, levels, lambda done: report(done / 4))
+        run = -(-length // _MOST_BINS)
+        most = int(np.clip(_NUMBERS_IN_SAMPLES * run // (2 * levels * length), *_SAMPLE_SIZES))
+        binned = [_Moments() for _ in range(levels)]
+        parts: list[list[RealArray]] = [[] for _ in range(levels)]
+        set_aside: Counter[str] = Counter()
         # Level 0 does not decay, so its scatter is noise alone.
-        wanted = max(_SAMPLES_FOR_NOISE // samples, _LEAST_RECORDS)
-        waves = _Moments(wanted, diagonal=True)
-        window = np.hanning(samples + 1)[:-1]
-        done = 0
-        for chunk in records.chunks():
-            labels = records.prepared[done : done + len(chunk)]
-            done += len(chunk)
-            bins = flat(block_means(chunk, run)).reshape(len(chunk), -1)
-            for level in np.unique(labels):
-                binned[level].add(bins[labels == level])
-            if waves.count < wanted and 0 in labels:
-                waves.add(np.fft.fft(chunk[labels == 0] * window))
-        quadratures = 2 if np.iscomplexobj(chunk) else 1
+        wanted = max(_SAMPLES_FOR_NOISE // length, _LEAST_RECORDS)
+        waves = _Moments()
+        for chunk, labels, chosen in _sampled(
+            records, most, lambda done: report(0.25 + 0.75 * done)
+        ):
+            faults = screen.faults(chunk)
+            set_aside += Counter({reason: int(rows.sum()) for reason, rows in faults.items()})
+            if not (sound := ~np.any(list(faults.values()), axis=0)).any():
+                continue
+            good, of = chunk[sound], labels[sound]
+            bins = flat(block_means(good, run)).reshape(len(good), -1)
+            for level in np.unique(of):
+                binned[level].add(bins[of == level])
+                parts[level].append(bins[(of == level) & chosen[sound]])
+            if waves.count < wanted and 0 in of:
+                waves.add(_waves(good[of == 0]))
+        left = [sum(map(len, level)) for level in parts]
+        if min(left) < _LEAST_RECORDS:
+            raise ValueError(
+                f"records has {min(left)} sound records of level {np.argmin(left)}, but needs "
+                f"{_LEAST_RECORDS}. Set aside were {describe(set_aside)}. Take more, or cut off "
+                "the samples that are spoiled in most of them."
+            )
+        samples = [np.concatenate(level) for level in parts]
         return cls(
             run,
-            counts,
-            np.array([level.mean() for level in binned]).view(
-                complex if quadratures == 2 else float
-            ),
-            np.array([level.covariance() for level in binned]),
-            waves.covariance() / (window**2).sum() / quadratures,
-            (waves.scattered - 1) * quadratures / 2 / _HANN_VARIANCE,
+            np.array([level.count for level in binned]),
+            dict(sorted(set_aside.items())),
+            np.array([level.mean() for level in binned]).view(chunk.dtype),
+            samples,
+            np.array([np.cov(sample, rowvar=False) for sample in samples]),
+            waves.variance(),
+            (waves.count - 1) / (1 if np.iscomplexobj(chunk) else 2) / _HANN_VARIANCE,
         )
+
+    def in_units(self, origin: Any, scale: float, conjugated: bool) -> "RecordStatistics":
+        """Those of the records less ``origin`` and over ``scale``, and then perhaps conjugated."""
+        signs = np.resize([1, -1 if conjugated else 1], self.covariances.shape[-1]) / scale
+        zero = np.full(self.means.shape[1], origin, self.means.dtype).view(float)
+        return dataclasses.replace(
+            self,
+            means=((self.means.view(float) - zero) * signs).view(self.means.dtype),
+            samples=[(sample - zero) * signs for sample in self.samples],
+            covariances=self.covariances * np.outer(signs, signs),
+            spectrum=(np.roll(self.spectrum[::-1], 1) if conjugated else self.spectrum) / scale**2,
+        )
+
+    def spectrum_without(self, departures: SignalArray, shares: RealArray) -> RealArray:
+        """The spectrum, less what ``shares`` of level 0 add by their ``departures[kind, bin]``."""
+        samples = np.repeat(departures, self.run, axis=1)
+        waves = _waves(
+            np.pad(samples, [(0, 0), (0, len(self.spectrum) - samples.shape[1])], "edge")
+        )
+        added = shares @ np.abs(waves) ** 2 - np.abs(shares @ waves) ** 2
+        return np.asarray(np.maximum(self.spectrum - added, self.spectrum / 100))
 
     def noise(self, band: float) -> tuple[float, float, float]:
         """The noise's variance for a sample, its relative error, and how far it is from white.

@@ -1,0 +1,171 @@
+"""Finding the records that an instrument spoiled, without a model of what they should hold."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._typing import RealArray, SignalArray
+
+# Standard deviations that noise reaches about once in 10¹¹ tries.
+_WILD = 7.0
+_LOG_CHANCE = math.log(1e-11)
+# Fewer records than this cannot tell what is usual for an instrument.
+_LEAST_EXAMPLES = 10
+# How far records may exceed the noise that is expected, and still be the standard.
+_MOST_EXCESS = 3.0
+
+_PHRASES = {
+    "dropped": "dropped or saturated",
+    "glitch": "with a glitch",
+    "stray": "of a level that was not prepared",
+}
+
+
+def describe(set_aside: Mapping[str, int]) -> str:
+    """The numbers of records that were set aside for each reason, in words."""
+    return ", ".join(f"{count:,} {_PHRASES[reason]}" for reason, count in set_aside.items())
+
+
+def in_doubles(records: NDArray[Any]) -> SignalArray:
+    """Records of any numeric type and layout as contiguous ``float`` or ``complex``."""
+    return np.ascontiguousarray(records, complex if np.iscomplexobj(records) else float)
+
+
+@dataclasses.dataclass(frozen=True)
+class Repeats:
+    """Finds dropped records, which hold one value for longer than noise allows.
+
+    Attributes:
+        longest: The repeats in a row that mark a record.
+        watched: Where repeats are unusual, ``[sample - 1]``. Padding is left alone.
+    """
+
+    longest: int
+    watched: NDArray[np.bool_]
+
+    @classmethod
+    def like(cls, examples: SignalArray) -> "Repeats":
+        """Learn how often samples repeat by chance, as a coarse digitiser's do."""
+        same = _repeated(examples)
+        lively = same[~same.all(axis=(1, 2))]
+        begun = (lively[..., 1:] & ~lively[..., :-1]).sum() / max((~lively[..., :-1]).sum(), 1)
+        # The root allows for filtered noise, in which one repeat makes the next likelier.
+        longest = math.ceil(_LOG_CHANCE / math.log(np.clip(math.sqrt(begun), 0.02, 0.999)))
+        watched = np.ones(same.shape[-1], bool)
+        if len(lively) >= _LEAST_EXAMPLES:
+            watched = lively.mean(axis=(0, 1)) < 0.95
+        return cls(min(longest, int(watched.sum())), watched)
+
+    def found_in(self, records: SignalArray) -> NDArray[np.bool_]:
+        """Which of the records are dropped."""
+        same = _repeated(records) & self.watched
+        found = np.zeros(len(records), bool)
+        if self.longest > 1:
+            suspects = same.sum(axis=(1, 2)) >= self.longest
+            found[suspects] = (_running_means(same[suspects], self.longest, 1) == 1).any(
+                axis=(1, 2)
+            )
+        return found
+
+
+class Screen:
+    """Finds dropped records, and those with a glitch: a wild sample, or a burst of any length.
+
+    A jump or another level moves a record by no more than the levels lie apart, so a glitch is
+    what goes beyond that and the noise together.
+
+    Args:
+        centres: The usual record of each level, ``[level, sample]``.
+        examples: Records ``[n, sample]``, most of them sound, which show the noise.
+        noise: The standard deviation of a sample's quadrature, where it is known.
+    """
+
+    def __init__(self, centres: SignalArray, examples: SignalArray, noise: float = 0.0) -> None:
+        self._repeats = Repeats.like(examples)
+        self._origin = centres.mean(axis=0)
+        self._centres = self._parts(centres)
+        self._middle = (self._centres.max(axis=0) + self._centres.min(axis=0)) / 2
+        self._span = np.ptp(self._centres, axis=0)
+        reach = np.linalg.norm(self._span, axis=0).max()
+        quadratures, samples = self._middle.shape
+        if quadratures == 1:  # A jump can bring into view what the other quadrature held.
+            reach = max(reach, np.ptp(centres, axis=1).max())
+        rest = self._residuals(self._parts(examples[~self._repeats.found_in(examples)]))
+
+        def usual(measured: RealArray, expected: float) -> float:
+            if noise and len(measured) < _LEAST_EXAMPLES:
+                return expected
+            middle = float(np.median(measured)) if len(measured) else 0.0
+            return min(max(middle, expected), _MOST_EXCESS * expected) if noise else middle
+
+        widths = [4**power for power in range(12)]
+        self._shift_limits, self._power_limits = {}, {}
+        for width in (w for w in widths if w == 1 or 4 * w <= samples):
+            sizes = np.sqrt((_running_means(rest, width) ** 2).mean(axis=(1, 2)))
+            self._shift_limits[width] = _WILD * usual(sizes, noise / math.sqrt(width)) + reach
+        powers = _step_powers(rest)
+        for width in (w for w in (*widths[1:], samples - 1) if 4 <= w < samples):
+            # The cube root of a power is nearly normal. White noise gives it the least spread.
+            roots = np.cbrt(_running_means(powers, width)).ravel()
+            middle = usual(roots, (2 * quadratures * noise**2) ** (1 / 3))
+            spread = middle / math.sqrt(3 * quadratures * width)
+            if len(rest) >= _LEAST_EXAMPLES:
+                spread = max(spread, 1.48 * np.median(np.abs(roots - np.median(roots))))
+            self._power_limits[width] = (middle + _WILD * spread) ** 3 + reach**2
+
+    def faults(self, records: SignalArray) -> dict[str, NDArray[np.bool_]]:
+        """For each reason, which of the records ``[n, sample]`` to set aside. None has two."""
+        parts = self._parts(records)
+        rest = self._residuals(parts)
+        # A model's own mean record has no noise either, and nothing is wrong with it.
+        is_exact = np.abs(rest).max(axis=(1, 2)) < 1e-9 * self._shift_limits[1]
+        dropped = self._repeats.found_in(records) & ~is_exact
+        glitch = np.zeros(len(records), bool)
+        parts -= self._middle
+        for width, limit in self._shift_limits.items():
+            allowed = limit + _running_means(self._span, width) / 2
+            glitch |= (np.abs(_running_means(parts, width)) > allowed).any(axis=(1, 2))
+        powers = _step_powers(rest)
+        for width, limit in self._power_limits.items():
+            glitch |= (_running_means(powers, width) > limit).any(axis=1)
+        return {"dropped": dropped, "glitch": glitch & ~dropped}
+
+    def _parts(self, records: SignalArray) -> RealArray:
+        # The bound keeps the square of any glitch finite.
+        return np.asarray(np.clip(_quadratures(records - self._origin), -1e100, 1e100))
+
+    def _residuals(self, parts: RealArray) -> RealArray:
+        """What is left of each record after the nearest centre."""
+        centres = self._centres.reshape(len(self._centres), -1)
+        matches = parts.reshape(-1, centres.shape[1]) @ centres.T - (centres**2).sum(axis=1) / 2
+        return np.asarray(parts - self._centres[matches.argmax(axis=1)])
+
+
+def _quadratures(records: SignalArray) -> RealArray:
+    """``[n, quadrature, sample]``."""
+    return np.stack([records.real, records.imag] if np.iscomplexobj(records) else [records], axis=1)
+
+
+def _repeated(records: SignalArray) -> NDArray[np.bool_]:
+    parts = _quadratures(records)
+    return np.asarray(parts[..., 1:] == parts[..., :-1])
+
+
+def _step_powers(parts: RealArray) -> RealArray:
+    """The squared steps between samples, ``[n, sample - 1]``, which a smooth signal hardly has."""
+    return np.asarray((np.diff(parts) ** 2).sum(axis=1))
+
+
+def _running_means(values: NDArray[Any], width: int, stride: int = 0) -> RealArray:
+    """The means over windows along the last axis. By default they overlap by half."""
+    if width == 1:
+        return values
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    last = values.shape[-1] - width
+    starts = np.append(np.arange(0, last, stride or width // 2), last)
+    return np.asarray((sums[..., starts + width] - sums[..., starts]) / width)

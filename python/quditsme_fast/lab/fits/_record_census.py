@@ -1,0 +1,130 @@
+"""What the single records of each level hold: other prepared levels, and stray ones."""
+
+import dataclasses
+
+import numpy as np
+
+from ..._typing import RealArray, SignalArray
+from ._least_squares import Solution
+from ._mixture import Mixture
+from ._record_search import RecordProblem
+from ._record_statistics import RecordStatistics
+
+# What is assumed of a share where the records cannot tell: its standard deviation.
+_LIKELY_SHARE = 0.05
+_LIKELY_JUMPS = 0.3
+_PATHS = 128
+# Distances are in standard deviations of the noise, for a whole record.
+_NEAREST_STRAY = 2.0
+_STRAY_SPACING = 0.8
+_MOST_STRAYS = 60
+# Strays are believed if they raise the log-likelihood by this much, and are not too few.
+_EVIDENCE = 15
+_LEAST_STRAYS = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class Census:
+    """The outcome of looking at single records.
+
+    Attributes:
+        statistics: Without the strays, and with the scatter that the fitted shares add or explain.
+        preparation: The share ``[intended, actual]`` of the records that are not strays.
+        errors: The standard errors of ``preparation``.
+        strays: The share of strays, ``[level]``.
+    """
+
+    statistics: RecordStatistics
+    preparation: RealArray
+    errors: RealArray
+    strays: RealArray
+
+
+def take_census(
+    statistics: RecordStatistics,
+    problem: RecordProblem,
+    fit: Solution,
+    noise: float,
+    *,
+    free_preparation: bool,
+) -> Census:
+    """Fit each level's records as a mixture of the levels, of jumps and of other shifts.
+
+    Args:
+        statistics: Of the records, in the units and with the sign of Q of ``fit``.
+        problem: The model of the means.
+        fit: Its best fit so far, which gives the shapes to look for.
+        noise: The standard deviation of a bin's quadrature.
+        free_preparation: Whether the shares of the levels will be used, and so add their errors.
+    """
+    found, model = problem.physical(fit.parameters), problem.model
+    resonator = found["kappa"], found["delay"]
+    levels = len(found["chi"])
+
+    def seen(fields: SignalArray) -> RealArray:
+        return np.ascontiguousarray(problem.records(fit, fields)).view(float) / noise
+
+    pure = seen(model.fields(found["chi"], *resonator))
+    # Even steps in the phase of the steady field, which go round the whole resonance.
+    shifts = model.readout.detuning + found["kappa"] / 2 * np.tan(np.linspace(-1.565, 1.565, 384))
+    strays = _apart(seen(model.fields(shifts, *resonator)), pure)
+    # Jumps are looked for even where none are expected, so that they pass for nothing else.
+    ladder = np.clip(problem.jump_rates(found).diagonal(-1) * model.duration, 0.02, 2)
+    rates = np.maximum(problem.rates, np.diag(ladder, -1) / model.duration)
+    rates[0, 1] = max(rates[0, 1], 0.002 / model.duration)
+    expected_jumps = -np.expm1(-problem.rates.sum(axis=1) * model.duration)
+
+    means, covariances = statistics.means.copy(), np.empty_like(statistics.covariances)
+    preparation, errors = np.zeros((2, levels, levels))
+    stray_shares, spectrum = np.zeros(levels), statistics.spectrum
+    for level, sample in enumerate(statistics.samples):
+        others = np.delete(np.arange(levels), level)
+        paths = seen(model.jump_paths(found["chi"], *resonator, rates, level, _PATHS)) - pure[level]
+        places = np.vstack([pure[others], strays]) - pure[level]
+        mixture = Mixture(sample / noise - pure[level], paths, places)
+        expected, widths = np.zeros(1 + len(places)), np.full(1 + len(places), _LIKELY_SHARE)
+        expected[0] = expected_jumps[level]
+        if problem.free_decay and level:
+            widths[0] = _LIKELY_JUMPS
+        widths[levels:] = _LIKELY_JUMPS
+        shares, wider = (
+            mixture.fit(expected[:levels], widths[:levels]),
+            mixture.fit(expected, widths),
+        )
+        # The paths hold few records with several jumps, and the others may resemble strays.
+        least = max(_LEAST_STRAYS / len(sample), wider.values[0] ** 2 / 4)
+        is_evident = wider.log_likelihood > shares.log_likelihood + _EVIDENCE
+        if is_evident and wider.values[levels:].sum() > least:
+            shares = wider
+        places = noise * places[: len(shares.values) - 1]
+        values, sound = shares.values[1:], 1 - shares.values[levels:].sum()
+        stray_shares[level] = 1 - sound
+        preparation[level, others] = values[: levels - 1] / sound
+        preparation[level, level] = 1 - preparation[level].sum()
+        errors[level, others] = shares.errors[1:levels] / sound
+        errors[level, level] = np.linalg.norm(errors[level])
+        if level == 0:
+            spectrum = statistics.spectrum_without(places.view(means.dtype), values)
+        own, mean = noise * pure[level], means[level].view(float)
+        mean[:] = own + (mean - own - values[levels - 1 :] @ places[levels - 1 :]) / sound
+        # How the mean that the model must match answers to each share.
+        places[: levels - 1] *= free_preparation
+        count, fitted = statistics.counts[level], shares.pulls[:, 1:] @ places
+        covariances[level] = (
+            np.cov(sample - fitted, rowvar=False)
+            + np.cov(fitted, rowvar=False) * (count / len(sample) - 1)
+            + count * places.T @ shares.doubt[1:, 1:] @ places
+        ) / sound**2
+    corrected = dataclasses.replace(
+        statistics, means=means, covariances=covariances, spectrum=spectrum
+    )
+    return Census(corrected, preparation, errors, stray_shares)
+
+
+def _apart(curve: RealArray, levels: RealArray) -> RealArray:
+    """Evenly spaced points of a curve ``[point, coordinate]`` that stand clear of the levels."""
+    along = np.append(0, np.linalg.norm(np.diff(curve, axis=0), axis=1).cumsum())
+    spacing = max(_STRAY_SPACING, along[-1] / _MOST_STRAYS)
+    points = curve[np.unique(along // spacing, return_index=True)[1]]
+    distances = np.linalg.norm(points[:, None] - levels, axis=2).min(axis=1)
+    return np.asarray(points[distances > _NEAREST_STRAY])
