@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -5,7 +6,10 @@ import pytest
 from scipy.signal import lfilter
 
 import quditsme_fast as qs
+from quditsme_fast.lab import _records
+from quditsme_fast.lab.fits import _record_statistics
 from quditsme_fast.units import MHz, ns, us
+from support import spoiled_records as spoiled
 from support.measured import exact_records
 
 DT = 16 * ns
@@ -82,7 +86,154 @@ def test_decay_is_fitted_and_ignoring_it_is_noticed():
 def test_known_errors_of_preparation(records):
     measured = GAIN * records
     measured[1, ::10] = GAIN * exact_records(DEVICE, TRUE, 300, DT, seed=1)[0]
-    assert_recovers(qs.calibrate(measured, GUESS, dt=DT, t1=None, preparation_error={(1, 0): 0.1}))
+    found = qs.calibrate(measured, GUESS, dt=DT, t1=None, preparation_error={(1, 0): 0.1})
+    assert_recovers(found)
+    np.testing.assert_array_equal(found.preparation, [[1, 0, 0], [0.1, 0.9, 0], [0, 0, 1]])
+    assert "preparation" not in found.uncertainties
+    with pytest.warns(qs.AccuracyWarning, match="does not fit"):
+        qs.calibrate(measured, GUESS, dt=DT, t1=None, preparation_error=0)
+
+
+def test_wrong_preparation_is_fitted(records):
+    measured = GAIN * records
+    others = GAIN * exact_records(DEVICE, TRUE, 180, DT, seed=1)
+    measured[0, :60], measured[2, -180:] = others[1, :60], others[1]
+    found = qs.calibrate(measured, GUESS, dt=DT, t1=None)
+    assert_recovers(found)
+    expected = [[0.98, 0.02, 0], [0, 1, 0], [0, 0.06, 0.94]]
+    assert (np.abs(found.preparation - expected) < 3 * found.uncertainties["preparation"]).all()
+    assert found.uncertainties["preparation"][2, 1] == pytest.approx(
+        np.sqrt(0.06 * 0.94 / 3000), rel=0.2
+    )
+    assert "0 as 1: 2.0" in repr(found)
+    assert not found.set_aside
+
+
+@pytest.mark.parametrize(
+    ("reason", "samples", "spoil"),
+    [
+        ("glitch", np.s_[30], lambda x: x + 15),
+        ("glitch", np.s_[0], lambda x: 1e300j),
+        ("glitch", np.s_[20:28], lambda x: x + 10),
+        ("glitch", np.s_[20:36], lambda x: x + 5 * (-1) ** np.arange(16)),
+        ("glitch", np.s_[:], lambda x: x + 5j),
+        ("dropped", np.s_[:], lambda x: 0),
+        ("dropped", np.s_[40:], lambda x: 0.5),
+        ("dropped", np.s_[:], lambda x: np.minimum(x.real, -9) + 1j * x.imag),
+    ],
+)
+def test_spoiled_records_are_set_aside(records, reason, samples, spoil):
+    measured = records[:, :500] * np.sqrt(DT)  # with unit noise
+    others = qs.calibrate(measured[:, 10:], GUESS, dt=DT, t1=None)
+    measured[:, :10, samples] = spoil(measured[:, :10, samples])
+    with pytest.warns(qs.AccuracyWarning, match="Of 1,500 records, the fit set aside 30 "):
+        found = qs.calibrate(measured, GUESS, dt=DT, t1=None)
+    assert found.set_aside == {reason: 30}
+    np.testing.assert_allclose(found.device.chi, others.device.chi, atol=1)
+    assert found.readout.eta == pytest.approx(others.readout.eta, rel=1e-6)
+
+
+def test_most_of_a_level_may_be_dropped_but_not_all(records):
+    measured = GAIN * records
+    measured[1, :2000] = 0
+    with pytest.warns(qs.AccuracyWarning, match="2,000 dropped"):
+        assert_recovers(qs.calibrate(measured, GUESS, dt=DT, t1=None))
+    measured[1] = 0
+    with pytest.raises(ValueError, match="0 sound records of level 1"):
+        qs.calibrate(measured, GUESS, dt=DT)
+
+
+@pytest.mark.parametrize("shift", [-0.7 * MHz, -4 * MHz, 1e3 * MHz])
+def test_strays_are_set_aside(records, shift, tmp_path):
+    measured = GAIN * records
+    measured[2, :150] = (
+        GAIN * exact_records(qs.Device([0, shift], DEVICE.kappa), TRUE, 150, DT, 1)[1]
+    )
+    with pytest.warns(qs.AccuracyWarning, match="of a level that was not prepared"):
+        found = qs.calibrate(measured, GUESS, dt=DT, t1=None)
+    assert_recovers(found)
+    assert sum(found.set_aside.values()) == pytest.approx(150, rel=0.25)
+    found.save(tmp_path / "a.nc")
+    loaded = qs.load(tmp_path / "a.nc")
+    assert loaded.set_aside == found.set_aside
+    assert "records set aside" in repr(loaded)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x, noise: x + 0.3 * noise[..., :1],
+        lambda x, noise: x * np.exp(0.06j * noise[..., :1].real),
+        lambda x, noise: x + noise * np.array([0, 0, 0.7])[:, None, None],
+        lambda x, noise: np.round(8 * x) / 8,
+    ],
+    ids=["offset drifts", "phase drifts", "one level is noisier", "digitised"],
+)
+def test_wider_clouds_are_neither_strays_nor_wrongly_prepared(records, change):
+    noise = np.random.default_rng(0).normal(size=(*records.shape, 2)) @ [1, 1j]
+    measured = GAIN * change(records * np.sqrt(DT), noise) / np.sqrt(DT)
+    found = qs.calibrate(measured, GUESS, dt=DT, t1=None)
+    assert_recovers(found)
+    assert not found.set_aside
+    assert found.preparation.diagonal().min() > 0.995
+
+
+def test_loud_records_with_many_jumps_are_clean():
+    device = qs.Device([0, -12 * MHz, -20 * MHz], 2 * MHz, t1=4 * us)
+    readout = qs.Readout(GUESS.pulse.scaled(amplitude=30 * MHz), detuning=-12 * MHz, eta=0.2)
+    found = qs.calibrate(exact_records(device, readout, 1000, DT), readout, dt=DT)
+    assert not found.set_aside
+    assert (np.abs(found.device.chi - device.chi) < 4 * found.uncertainties["chi"]).all()
+
+
+def test_a_tilted_baseline_warns_and_the_advice_works(records):
+    tilt = np.linspace(-0.2, 0.2, 64) / np.sqrt(DT)
+    with pytest.warns(qs.AccuracyWarning, match="records taken without the pulse"):
+        qs.calibrate(records + tilt, GUESS, dt=DT, t1=None)
+    silent = exact_records(DEVICE, dataclasses.replace(TRUE, eta=0), 10_000, DT, seed=1) + tilt
+    assert_recovers(
+        qs.calibrate(GAIN * (records + tilt - silent.mean(axis=(0, 1))), GUESS, dt=DT, t1=None)
+    )
+
+
+def test_chunks_and_a_sample_of_the_records_serve_as_well(monkeypatch):
+    measured = spoiled.spoiled_records(spoiled.FAULTS, 3000, 0)
+    with pytest.warns(qs.AccuracyWarning, match="set aside"):
+        whole = qs.calibrate(measured, GUESS, dt=DT)
+    monkeypatch.setattr(_records, "_SAMPLES_IN_A_CHUNK", 5000)
+    monkeypatch.setattr(_record_statistics, "_SAMPLE_SIZES", (1000, 1000))
+    lazy = qs.read_records(measured.swapaxes(0, 1), axes="shot, level, sample", dt=DT)
+    with pytest.warns(qs.AccuracyWarning, match="set aside"):
+        found = qs.calibrate(lazy, GUESS)
+    assert found.set_aside["dropped"] == whole.set_aside["dropped"]
+    assert np.abs(np.hstack(list(spoiled.pulls(found, spoiled.FAULTS).values()))).max() < 4
+    assert (found.uncertainties["chi"] > whole.uncertainties["chi"]).all()
+
+
+@pytest.mark.parametrize("kind", ["i1", "u1", ">i2", "u8", "f2", "f4", "g", "c8", "G"])
+def test_every_type_of_number_gives_the_same(kind):
+    detection = "heterodyne" if np.dtype(kind).kind == "c" else "homodyne"
+    device, readout = (
+        qs.Device([0, -2 * MHz], 2.5 * MHz),
+        dataclasses.replace(TRUE, detection=detection),
+    )
+    counts = np.round(8 * np.sqrt(2 * DT) * exact_records(device, readout, 100, 2 * DT)) + 64
+    counts = np.clip(counts.view(float), -128 * (detection == "heterodyne"), 127).view(counts.dtype)
+    expected, found = (
+        qs.calibrate(x, readout, dt=2 * DT, t1=None, shift_sign=-1)
+        for x in (counts, counts.astype(kind))
+    )
+    assert found.device == expected.device
+    converted = found.to_model_units(counts.astype(kind))
+    assert converted.dtype == counts.dtype
+    np.testing.assert_array_equal(converted, expected.to_model_units(counts))
+
+
+def test_progress(records, capsys):
+    qs.calibrate(records[:, :100], GUESS, dt=DT, t1=None, progress=True)
+    assert "calibrate" in capsys.readouterr().err
+    with pytest.raises(ValueError, match="progress"):
+        qs.calibrate(records, GUESS, dt=DT, progress="yes")
 
 
 def test_homodyne():
@@ -90,6 +241,37 @@ def test_homodyne():
     found = qs.calibrate(GAIN * exact_records(DEVICE, true, 12_000, DT) + 1, guess, dt=DT, t1=None)
     assert_recovers(found)
     assert len(found.plot().axes) == 2
+
+
+def test_homodyne_says_when_a_levels_side_is_open():
+    def fit(phase):
+        true = dataclasses.replace(TRUE, detection="homodyne", phase=phase)
+        records = exact_records(DEVICE, true, 2000, DT)
+        return qs.calibrate(records, true, dt=DT, t1=None, shift_sign=-1)
+
+    with pytest.warns(qs.AccuracyWarning, match="side of the drive on which level 2 lies.*45°"):
+        fit(np.pi / 2)
+    for turn in (np.pi / 4, -np.pi / 4):
+        found = fit(np.pi / 2 + turn)
+        assert (np.abs(found.device.chi - DEVICE.chi) < 4 * found.uncertainties["chi"]).all()
+
+
+def test_homodyne_advises_only_what_settles_the_sign():
+    device = qs.Device([1 * MHz, -2 * MHz], 2.5 * MHz)
+    readout = dataclasses.replace(TRUE, detection="homodyne", detuning=0, phase=0.8)
+    measured = exact_records(device, readout, 1000, DT)
+    with pytest.warns(qs.AccuracyWarning, match=r"Pass shift_sign, .* chi\[0\]\.$"):
+        qs.calibrate(measured, readout, dt=DT, t1=None)
+    found = qs.calibrate(measured, readout, dt=DT, t1=None, shift_sign=-1)
+    np.testing.assert_allclose(found.device.chi, device.chi, rtol=0.1)
+
+
+def test_a_steady_pulse_leaves_kappa_ext_open_until_it_is_given():
+    readout = dataclasses.replace(TRUE, pulse=qs.Pulse.square(6 * MHz, 64 * DT), geometry="notch")
+    measured = GAIN * exact_records(DEVICE, readout, 3000, DT)
+    with pytest.warns(qs.AccuracyWarning, match="or pass kappa_ext"):
+        qs.calibrate(measured, readout, dt=DT, t1=None)
+    assert_recovers(qs.calibrate(measured, readout, dt=DT, t1=None, kappa_ext=1.5 * MHz))
 
 
 def test_the_sign_that_the_data_leave_open():
@@ -118,6 +300,8 @@ def test_coloured_noise_warns_and_eta_uses_the_signals_band():
     with pytest.warns(qs.AccuracyWarning, match="not white"):
         found = qs.calibrate(GAIN * (means + noise), GUESS, dt=2 * ns, t1=None)
     assert np.abs(pulls(found)).max() < 4
+    averaged = (means + noise).reshape(3, 1000, -1, 32).mean(axis=3)
+    assert qs.calibrate(GAIN * averaged, GUESS, dt=64 * ns, t1=None).fits
 
 
 def test_noise_alone_determines_nothing():
@@ -131,6 +315,8 @@ def test_an_impossible_eta_points_at_the_amplitude(records):
     weak = dataclasses.replace(GUESS, pulse=GUESS.pulse.scaled(amplitude=2 * MHz))
     with pytest.warns(qs.AccuracyWarning, match=r"at least 1\.(9|89)"):
         assert qs.calibrate(records, weak, dt=DT, t1=None).readout.eta == 0.5
+    scaled = dataclasses.replace(weak, pulse=weak.pulse.scaled(amplitude=1.9 * 2 * MHz))
+    assert qs.calibrate(records, scaled, dt=DT, t1=None).fits
 
 
 def test_errors_are_as_large_as_the_scatter():
@@ -138,6 +324,21 @@ def test_errors_are_as_large_as_the_scatter():
     draws = (GAIN * exact_records(device, TRUE, 200, 2 * DT, seed) for seed in range(12))
     found = np.array([pulls(qs.calibrate(x, GUESS, dt=2 * DT), device) for x in draws])
     assert np.sqrt(np.mean(found**2)) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "faults", [*((fault,) for fault in spoiled.FAULTS), spoiled.FAULTS], ids=" and ".join
+)
+def test_errors_are_as_large_as_the_scatter_with_faults(faults):
+    found = []
+    for seed in range(5):
+        measured = spoiled.spoiled_records(faults, 800, seed + 5 * len("".join(faults)))
+        silent = faults == ("preparation",)
+        with contextlib.nullcontext() if silent else pytest.warns(match="set aside"):
+            found += spoiled.pulls(qs.calibrate(measured, GUESS, dt=DT), faults).values()
+    # The parameters are correlated, so these count as about 25 pulls, whose size is 1 ± 0.14.
+    assert np.sqrt(np.mean(np.hstack(found) ** 2)) == pytest.approx(1, abs=0.42)
+    assert np.abs(np.hstack(found)).max() < 4
 
 
 @pytest.mark.parametrize(
@@ -149,6 +350,7 @@ def test_errors_are_as_large_as_the_scatter():
         (np.real, DT, "must be complex"),
         (lambda x: x * np.nan, DT, "not finite"),
         (lambda x: 0 * x + x[:, :1], DT, "no noise"),
+        (np.zeros_like, DT, "no noise"),
         (np.asarray, 16, "in seconds"),
     ],
 )

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -44,3 +46,73 @@ def test_records_in_volts_warn_once():
     with pytest.warns(qs.AccuracyWarning, match="to_model_units") as caught:
         qs.classify_records(device, READOUT, 1e-6 * exact_records(device, READOUT, 4, DT)[0], dt=DT)
     assert len(caught) == 1
+
+
+QUBIT = qs.Device([0, 4 * MHz], 5 * MHz, t1=10 * us)
+
+
+@pytest.mark.parametrize("count", [1, 200])
+@pytest.mark.parametrize(
+    ("samples", "value"),
+    [(50, 30), (50, -1e300j), (np.s_[:], 0), (np.s_[100:], 0), (np.s_[:], 1 + 1j)],
+)
+def test_a_spoiled_record_gets_the_prior(count, samples, value):
+    records = exact_records(QUBIT, READOUT, count, DT)[1]
+    clean = qs.classify_records(QUBIT, READOUT, records, dt=DT, prior=[3, 1])
+    assert not clean.set_aside.any()
+    records[0, samples] = value / np.sqrt(DT)
+    with pytest.warns(qs.AccuracyWarning, match="set aside 1 "):
+        result = qs.classify_records(QUBIT, READOUT, records, dt=DT, prior=[3, 1])
+    assert np.flatnonzero(result.set_aside).tolist() == [0]
+    np.testing.assert_allclose(result.probabilities[0], [0.75, 0.25])
+    np.testing.assert_allclose(result.probabilities[1:], clean.probabilities[1:])
+    assert "records set aside" in repr(result)
+
+
+def test_what_is_set_aside_is_saved_and_is_not_counted(monkeypatch, tmp_path):
+    monkeypatch.setattr(_records, "_SAMPLES_IN_A_CHUNK", 4000)
+    records, prepared = (
+        exact_records(QUBIT, READOUT, 100, DT).reshape(200, -1),
+        np.arange(200) // 100,
+    )
+    records[:40], records[150, 60:80] = 0, 8 * records[150, 60:80]
+    with pytest.warns(qs.AccuracyWarning, match="40 dropped or saturated, 1 with a glitch"):
+        result = qs.classify_records(QUBIT, READOUT, records, dt=DT)
+    sound = ~result.set_aside
+    others = qs.classify_records(QUBIT, READOUT, records[sound], dt=DT)
+    np.testing.assert_array_equal(result.assigned[sound], others.assigned)
+    np.testing.assert_array_equal(result.assignment(prepared), others.assignment(prepared[sound]))
+    result.save(tmp_path / "a.nc")
+    np.testing.assert_array_equal(~qs.load(tmp_path / "a.nc").set_aside, sound)
+
+
+def test_sound_records_are_kept():
+    records = exact_records(QUBIT, READOUT, 500, DT).reshape(1000, -1)
+    padded = np.where(np.arange(200) < 180, records, 0)
+    coarse = np.round(records * np.sqrt(DT)) / np.sqrt(DT)
+    for sound in (padded, coarse, 1.5 * records, qs.mean_records(QUBIT, READOUT, dt=DT)):
+        assert not qs.classify_records(QUBIT, READOUT, sound, dt=DT).set_aside.any()
+
+
+def test_records_in_far_larger_units_are_all_set_aside():
+    with pytest.warns(qs.AccuracyWarning, match="to_model_units"):
+        result = qs.classify_records(
+            QUBIT, READOUT, 100 * exact_records(QUBIT, READOUT, 20, DT)[0], dt=DT
+        )
+    assert result.set_aside.all()
+
+
+@pytest.mark.parametrize("kind", ["i4", ">i8", "f4", "g"])
+def test_every_type_of_number_gives_the_same(kind):
+    readout = dataclasses.replace(READOUT, detection="homodyne")
+    records = np.round(exact_records(QUBIT, readout, 20, DT)[1])
+    expected, found = (
+        qs.classify_records(QUBIT, readout, x, dt=DT) for x in (records, records.astype(kind))
+    )
+    np.testing.assert_array_equal(found.log_likelihood, expected.log_likelihood)
+
+
+@pytest.mark.parametrize(("change", "message"), [(np.real, "is real"), (np.diff, "200 samples")])
+def test_records_of_another_form_are_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        qs.classify_records(QUBIT, READOUT, change(exact_records(QUBIT, READOUT, 4, DT)[0]), dt=DT)

@@ -75,8 +75,8 @@ class Repeats:
 class Screen:
     """Finds dropped records, and those with a glitch: a wild sample, or a burst of any length.
 
-    A jump or another level moves a record by no more than the levels lie apart, so a glitch is
-    what goes beyond that and the noise together.
+    A jump or another level moves a record by no more than the levels have lain apart, so a glitch
+    is what goes beyond that and the noise together.
 
     Args:
         centres: The usual record of each level, ``[level, sample]``.
@@ -90,10 +90,11 @@ class Screen:
         self._centres = self._parts(centres)
         self._middle = (self._centres.max(axis=0) + self._centres.min(axis=0)) / 2
         self._span = np.ptp(self._centres, axis=0)
-        reach = np.linalg.norm(self._span, axis=0).max()
         quadratures, samples = self._middle.shape
+        apart = np.linalg.norm(self._span, axis=0)
         if quadratures == 1:  # A jump can bring into view what the other quadrature held.
-            reach = max(reach, np.ptp(centres, axis=1).max())
+            apart = np.maximum(apart, np.abs(centres - centres[:, :1]).max(axis=0))
+        reach = np.maximum.accumulate(apart)
         rest = self._residuals(self._parts(examples[~self._repeats.found_in(examples)]))
 
         def usual(measured: RealArray, expected: float) -> float:
@@ -106,7 +107,10 @@ class Screen:
         self._shift_limits, self._power_limits = {}, {}
         for width in (w for w in widths if w == 1 or 4 * w <= samples):
             sizes = np.sqrt((_running_means(rest, width) ** 2).mean(axis=(1, 2)))
-            self._shift_limits[width] = _WILD * usual(sizes, noise / math.sqrt(width)) + reach
+            wild = _WILD * usual(sizes, noise / math.sqrt(width))
+            self._shift_limits[width] = _running_means(
+                self._span / 2 + np.hypot(wild, reach), width
+            )
         powers = _step_powers(rest)
         for width in (w for w in (*widths[1:], samples - 1) if 4 <= w < samples):
             # The cube root of a power is nearly normal. White noise gives it the least spread.
@@ -115,20 +119,21 @@ class Screen:
             spread = middle / math.sqrt(3 * quadratures * width)
             if len(rest) >= _LEAST_EXAMPLES:
                 spread = max(spread, 1.48 * np.median(np.abs(roots - np.median(roots))))
-            self._power_limits[width] = (middle + _WILD * spread) ** 3 + reach**2
+            self._power_limits[width] = (middle + _WILD * spread) ** 3 + _running_means(
+                reach[1:] ** 2, width
+            )
 
     def faults(self, records: SignalArray) -> dict[str, NDArray[np.bool_]]:
         """For each reason, which of the records ``[n, sample]`` to set aside. None has two."""
         parts = self._parts(records)
         rest = self._residuals(parts)
         # A model's own mean record has no noise either, and nothing is wrong with it.
-        is_exact = np.abs(rest).max(axis=(1, 2)) < 1e-9 * self._shift_limits[1]
+        is_exact = np.abs(rest).max(axis=(1, 2)) < 1e-9 * self._shift_limits[1].min()
         dropped = self._repeats.found_in(records) & ~is_exact
         glitch = np.zeros(len(records), bool)
         parts -= self._middle
         for width, limit in self._shift_limits.items():
-            allowed = limit + _running_means(self._span, width) / 2
-            glitch |= (np.abs(_running_means(parts, width)) > allowed).any(axis=(1, 2))
+            glitch |= (np.abs(_running_means(parts, width)) > limit).any(axis=(1, 2))
         powers = _step_powers(rest)
         for width, limit in self._power_limits.items():
             glitch |= (_running_means(powers, width) > limit).any(axis=1)

@@ -236,12 +236,13 @@ def _covariance(fit: Solution, statistics: RecordStatistics) -> RealArray:
 def _complaints(excess: float, colour: float) -> list[str]:
     misfit = (
         f"The model does not fit: the residual is {excess:.2g} times its noise. Check the pulse, "
-        "the geometry and the preparation, and lower the drive if the resonator is not linear."
+        "the geometry and the preparation, and lower the drive if the resonator is not linear. "
+        "If the baseline is not flat, subtract the mean of records taken without the pulse."
     )
     coloured = (
         f"The noise is not white: its power differs by a factor of {colour:.3g} between "
-        "frequencies. The gain and eta use that near the signal. Average neighbouring samples "
-        "before filtering."
+        "frequencies. The gain and eta use that near the signal. Before filtering, average "
+        "neighbouring samples until the noise is white, and calibrate with the longer dt."
     )
     return [misfit] * (excess > 1) + [coloured] * bool(colour > 1)
 

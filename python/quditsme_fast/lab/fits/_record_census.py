@@ -1,10 +1,11 @@
 """What the single records of each level hold: other prepared levels, and stray ones."""
 
 import dataclasses
+import math
 
 import numpy as np
 
-from ..._typing import RealArray, SignalArray
+from ..._typing import ComplexArray, RealArray
 from ._least_squares import Solution
 from ._mixture import Mixture
 from ._record_search import RecordProblem
@@ -13,7 +14,7 @@ from ._record_statistics import RecordStatistics
 # What is assumed of a share where the records cannot tell: its standard deviation.
 _LIKELY_SHARE = 0.05
 _LIKELY_JUMPS = 0.3
-_PATHS = 128
+_PATHS = 256
 # Distances are in standard deviations of the noise, for a whole record.
 _NEAREST_STRAY = 2.0
 _STRAY_SPACING = 0.8
@@ -61,13 +62,14 @@ def take_census(
     resonator = found["kappa"], found["delay"]
     levels = len(found["chi"])
 
-    def seen(fields: SignalArray) -> RealArray:
-        return np.ascontiguousarray(problem.records(fit, fields)).view(float) / noise
+    def seen(fields: ComplexArray) -> RealArray:
+        return np.ascontiguousarray(problem.records(fit, fields)).view(float)
 
-    pure = seen(model.fields(found["chi"], *resonator))
+    fields = model.fields(found["chi"], *resonator)
+    pure = seen(fields)
     # Even steps in the phase of the steady field, which go round the whole resonance.
     shifts = model.readout.detuning + found["kappa"] / 2 * np.tan(np.linspace(-1.565, 1.565, 384))
-    strays = _apart(seen(model.fields(shifts, *resonator)), pure)
+    strays = _apart(seen(model.fields(shifts, *resonator)), pure, noise)
     # Jumps are looked for even where none are expected, so that they pass for nothing else.
     ladder = np.clip(problem.jump_rates(found).diagonal(-1) * model.duration, 0.02, 2)
     rates = np.maximum(problem.rates, np.diag(ladder, -1) / model.duration)
@@ -77,11 +79,15 @@ def take_census(
     means, covariances = statistics.means.copy(), np.empty_like(statistics.covariances)
     preparation, errors = np.zeros((2, levels, levels))
     stray_shares, spectrum = np.zeros(levels), statistics.spectrum
+    roughness = statistics.roughness()
     for level, sample in enumerate(statistics.samples):
         others = np.delete(np.arange(levels), level)
         paths = seen(model.jump_paths(found["chi"], *resonator, rates, level, _PATHS)) - pure[level]
         places = np.vstack([pure[others], strays]) - pure[level]
-        mixture = Mixture(sample / noise - pure[level], paths, places)
+        points = sample - pure[level]
+        width = noise * math.sqrt(roughness[level] / roughness[0])
+        drifts = _drifts(problem, fit, fields[level])
+        mixture = Mixture(points / width, paths / width, places / width, drifts)
         expected, widths = np.zeros(1 + len(places)), np.full(1 + len(places), _LIKELY_SHARE)
         expected[0] = expected_jumps[level]
         if problem.free_decay and level:
@@ -96,7 +102,7 @@ def take_census(
         is_evident = wider.log_likelihood > shares.log_likelihood + _EVIDENCE
         if is_evident and wider.values[levels:].sum() > least:
             shares = wider
-        places = noise * places[: len(shares.values) - 1]
+        places = places[: len(shares.values) - 1]
         values, sound = shares.values[1:], 1 - shares.values[levels:].sum()
         stray_shares[level] = 1 - sound
         preparation[level, others] = values[: levels - 1] / sound
@@ -105,7 +111,7 @@ def take_census(
         errors[level, level] = np.linalg.norm(errors[level])
         if level == 0:
             spectrum = statistics.spectrum_without(places.view(means.dtype), values)
-        own, mean = noise * pure[level], means[level].view(float)
+        own, mean = pure[level], means[level].view(float)
         mean[:] = own + (mean - own - values[levels - 1 :] @ places[levels - 1 :]) / sound
         # How the mean that the model must match answers to each share.
         places[: levels - 1] *= free_preparation
@@ -121,10 +127,17 @@ def take_census(
     return Census(corrected, preparation, errors, stray_shares)
 
 
-def _apart(curve: RealArray, levels: RealArray) -> RealArray:
+def _drifts(problem: RecordProblem, fit: Solution, field: ComplexArray) -> RealArray:
+    """How a record changes with the offset, the gain, the phase and the trigger's time."""
+    whole = field + problem.bypass(problem.physical(fit.parameters))
+    curves = [*problem.model.curves(whole), np.gradient(problem.records(fit, field))]
+    return np.array(curves).view(float)
+
+
+def _apart(curve: RealArray, levels: RealArray, noise: float) -> RealArray:
     """Evenly spaced points of a curve ``[point, coordinate]`` that stand clear of the levels."""
     along = np.append(0, np.linalg.norm(np.diff(curve, axis=0), axis=1).cumsum())
-    spacing = max(_STRAY_SPACING, along[-1] / _MOST_STRAYS)
+    spacing = max(_STRAY_SPACING * noise, along[-1] / _MOST_STRAYS)
     points = curve[np.unique(along // spacing, return_index=True)[1]]
     distances = np.linalg.norm(points[:, None] - levels, axis=2).min(axis=1)
-    return np.asarray(points[distances > _NEAREST_STRAY])
+    return np.asarray(points[distances > _NEAREST_STRAY * noise])

@@ -17,6 +17,7 @@ from ...solvers import mean_records, pointer_states, solve_me, steady_state
 REFERENCE_ETA = 0.5
 # A level that a cascade reaches less often than this is left out of it.
 _NEGLIGIBLE = 1e-5
+_IRRATIONAL = np.array([math.sqrt(2), (1 + math.sqrt(5)) / 2])
 
 
 def delayed(pulse: Pulse, delay: float, duration: float) -> Pulse:
@@ -99,16 +100,19 @@ class RecordModel:
         ring_down = later / np.where(kicked == 0, 1, kicked)
         leaving = rates.sum(axis=1) * self.width
         targets = rates.cumsum(axis=1) / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)
-        random = np.random.default_rng(0)
         quantiles = (np.arange(count) + 0.5) / count
         due = -np.log1p(quantiles * math.expm1(-leaving[start] * self.bins)) / leaving[start]
         levels, excess = np.full(count, start), np.zeros(count, complex)
+        jumps = np.zeros(count, int)
         paths = np.empty((count, self.bins), complex)
         for place in range(self.bins):
             paths[:, place] = fields[levels, place] + excess
             if len(now := np.flatnonzero(due < place + 1)):
-                levels[now] = (targets[levels[now]] > random.random((len(now), 1))).argmax(axis=1)
-                due[now] += random.exponential(size=len(now)) / (leaving[levels[now]] + 1e-100)
+                # Multiples of irrational numbers fill [0, 1) more evenly than random ones.
+                where, when = (now + 0.5) * (_IRRATIONAL[:, None] ** (1 / (1 + jumps[now]))) % 1
+                levels[now] = (targets[levels[now]] > where[:, None]).argmax(axis=1)
+                due[now] -= np.log1p(-when) / (leaving[levels[now]] + 1e-100)
+                jumps[now] += 1
             excess = (paths[:, place] - fields[levels, place]) * ring_down[levels]
         return paths
 

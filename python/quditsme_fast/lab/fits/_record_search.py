@@ -63,7 +63,7 @@ class RecordProblem:
 
     def records(self, fit: Solution, fields: ComplexArray) -> SignalArray:
         """The resonator's ``fields[..., bin]`` as the fitted detection shows them."""
-        curves = self.model.curves(fields + self._bypass(self.physical(fit.parameters)))
+        curves = self.model.curves(fields + self.bypass(self.physical(fit.parameters)))
         return np.asarray(np.tensordot(fit.coefficients, curves, 1))
 
     def jump_free_records(self, fit: Solution) -> SignalArray:
@@ -77,7 +77,7 @@ class RecordProblem:
         chi, kappa, delay = found["chi"], found["kappa"], found["delay"]
         rates = self.jump_rates(found)
         fields = self.model.fields(chi, kappa, delay) + self.model.decay(chi, kappa, delay, rates)
-        records = self.preparation @ fields + self._bypass(found)
+        records = self.preparation @ fields + self.bypass(found)
         return np.asarray(self.model.curves(records) * self.weights)
 
     def fit(self, means: SignalArray, start: RealArray, tolerance: float = 1e-6) -> Solution:
@@ -135,7 +135,8 @@ class RecordProblem:
         bypass = self.model.bypass(found["kappa"], found["delay"] if is_late else 0)
         return bool(np.abs(bypass - bypass[-1]).max() > 0.1 * np.abs(bypass).max())
 
-    def _bypass(self, found: dict[str, Any]) -> ComplexArray:
+    def bypass(self, found: dict[str, Any]) -> ComplexArray:
+        """What the geometry adds to every level's record, ``[bin]``."""
         kappa = found["kappa"]
         coupling = found.get("kappa_ext", self.kappa_ext or kappa)
         return np.asarray(self.model.bypass(kappa, found["delay"]) * (kappa / coupling))

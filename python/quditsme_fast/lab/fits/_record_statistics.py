@@ -204,6 +204,17 @@ class RecordStatistics:
             spectrum=(np.roll(self.spectrum[::-1], 1) if conjugated else self.spectrum) / scale**2,
         )
 
+    def roughness(self) -> RealArray:
+        """Each level's noise from bin to bin, as a variance, which jumps hardly change."""
+        shape = (self.means.shape[1], -1)
+        rests = (
+            (sample - np.median(sample, axis=0)).reshape(len(sample), *shape)
+            for sample in self.samples
+        )
+        return np.array(
+            [np.median((np.diff(rest, axis=1) ** 2).mean(axis=(1, 2))) for rest in rests]
+        )
+
     def spectrum_without(self, departures: SignalArray, shares: RealArray) -> RealArray:
         """The spectrum, less what ``shares`` of level 0 add by their ``departures[kind, bin]``."""
         samples = np.repeat(departures, self.run, axis=1)
