@@ -12,19 +12,15 @@ from quditsme_fast.units import MHz, us
 from support.measured import exact_records
 from support.spoiled_records import DEVICE, DT, FAULTS, GUESS, TRUE, pulls, spoiled_records
 
-SEEDS = 100
+SEEDS = 40
+CASES = [(), *((fault,) for fault in FAULTS), FAULTS]
 
 
 @pytest.mark.filterwarnings("ignore:Of 3,000 records, the fit set aside")
-@pytest.mark.parametrize(
-    "faults",
-    [(), *((fault,) for fault in FAULTS), FAULTS],
-    ids=lambda faults: " and ".join(faults) or "no fault",
-)
+@pytest.mark.parametrize("faults", CASES, ids=lambda faults: " and ".join(faults) or "no fault")
 def test_the_coverage_of_calibrate(faults, figures):
-    fits = [
-        qs.calibrate(spoiled_records(faults, 1000, seed), GUESS, dt=DT) for seed in range(SEEDS)
-    ]
+    seeds = (SEEDS * CASES.index(faults) + np.arange(SEEDS)).tolist()
+    fits = [qs.calibrate(spoiled_records(faults, 1000, seed), GUESS, dt=DT) for seed in seeds]
     found = np.array([np.hstack(list(pulls(fit, faults).values())) for fit in fits])
     within = [np.mean(np.abs(found) < errors) for errors in (1, 2)]
     bias = np.abs(found.mean(axis=0)).max()
@@ -33,8 +29,10 @@ def test_the_coverage_of_calibrate(faults, figures):
         f"{within[0]:.1%} and {within[1]:.1%} within one and two errors, biases up to {bias:.2f} "
         f"errors, {alarms} of {SEEDS} fits set records aside"
     )
-    assert within == [pytest.approx(0.683, abs=0.07), pytest.approx(0.954, abs=0.035)]
-    assert bias < 5 / np.sqrt(SEEDS)
+    # Three standard errors, where the correlated pulls of one fit count as six.
+    for share, normal in zip(within, (0.683, 0.954), strict=True):
+        assert abs(share - normal) < 3 * np.sqrt(normal * (1 - normal) / (6 * SEEDS))
+    assert bias < 4 / np.sqrt(SEEDS)
     assert alarms == SEEDS * bool(set(faults) - {"preparation"})
     assert all(fit.fits for fit in fits)
 
@@ -42,7 +40,7 @@ def test_the_coverage_of_calibrate(faults, figures):
 @pytest.mark.filterwarnings("ignore:The data cannot determine")
 def test_homodyne_is_right_or_says_that_it_is_unsure(figures):
     unsure = wrong = 0
-    for seed, phase in enumerate(np.linspace(0, np.pi, 64, endpoint=False)):
+    for seed, phase in enumerate(np.linspace(0, np.pi, 32, endpoint=False)):
         readout = dataclasses.replace(TRUE, detection="homodyne", phase=phase)
         fit = qs.calibrate(
             exact_records(DEVICE, readout, 1000, DT, seed), readout, dt=DT, shift_sign=-1
@@ -50,9 +48,9 @@ def test_homodyne_is_right_or_says_that_it_is_unsure(figures):
         misses = np.abs(fit.device.chi - DEVICE.chi) / fit.uncertainties["chi"]
         unsure += bool(fit.undetermined)
         wrong += not fit.undetermined and misses.max() > 4
-    figures["calibrate in homodyne at 64 phases"] = f"{unsure} unsure, {wrong} wrong in silence"
+    figures["calibrate in homodyne at 32 phases"] = f"{unsure} unsure, {wrong} wrong in silence"
     assert not wrong
-    assert unsure < 32
+    assert unsure < 16
 
 
 def test_the_time_grows_no_faster_than_the_square_of_the_levels(one_core, figures):

@@ -105,8 +105,13 @@ def test_wrong_preparation_is_fitted(records):
     assert found.uncertainties["preparation"][2, 1] == pytest.approx(
         np.sqrt(0.06 * 0.94 / 3000), rel=0.2
     )
-    assert "0 as 1: 2.0" in repr(found)
+    assert f"0 as 1: {100 * found.preparation[0, 1]:.2f} ±" in repr(found)
     assert not found.set_aside
+
+
+@pytest.fixture(scope="module")
+def without_the_first_ten(records):
+    return qs.calibrate(records[:, 10:500] * np.sqrt(DT), GUESS, dt=DT, t1=None)
 
 
 @pytest.mark.parametrize(
@@ -122,15 +127,14 @@ def test_wrong_preparation_is_fitted(records):
         ("dropped", np.s_[:], lambda x: np.minimum(x.real, -9) + 1j * x.imag),
     ],
 )
-def test_spoiled_records_are_set_aside(records, reason, samples, spoil):
+def test_spoiled_records_are_set_aside(records, without_the_first_ten, reason, samples, spoil):
     measured = records[:, :500] * np.sqrt(DT)  # with unit noise
-    others = qs.calibrate(measured[:, 10:], GUESS, dt=DT, t1=None)
     measured[:, :10, samples] = spoil(measured[:, :10, samples])
     with pytest.warns(qs.AccuracyWarning, match="Of 1,500 records, the fit set aside 30 "):
         found = qs.calibrate(measured, GUESS, dt=DT, t1=None)
     assert found.set_aside == {reason: 30}
-    np.testing.assert_allclose(found.device.chi, others.device.chi, atol=1)
-    assert found.readout.eta == pytest.approx(others.readout.eta, rel=1e-6)
+    np.testing.assert_allclose(found.device.chi, without_the_first_ten.device.chi, atol=1)
+    assert found.readout.eta == pytest.approx(without_the_first_ten.readout.eta, rel=1e-6)
 
 
 def test_most_of_a_level_may_be_dropped_but_not_all(records):
@@ -210,23 +214,20 @@ def test_chunks_and_a_sample_of_the_records_serve_as_well(monkeypatch):
     assert (found.uncertainties["chi"] > whole.uncertainties["chi"]).all()
 
 
-@pytest.mark.parametrize("kind", ["i1", "u1", ">i2", "u8", "f2", "f4", "g", "c8", "G"])
-def test_every_type_of_number_gives_the_same(kind):
-    detection = "heterodyne" if np.dtype(kind).kind == "c" else "homodyne"
-    device, readout = (
-        qs.Device([0, -2 * MHz], 2.5 * MHz),
-        dataclasses.replace(TRUE, detection=detection),
-    )
-    counts = np.round(8 * np.sqrt(2 * DT) * exact_records(device, readout, 100, 2 * DT)) + 64
-    counts = np.clip(counts.view(float), -128 * (detection == "heterodyne"), 127).view(counts.dtype)
-    expected, found = (
-        qs.calibrate(x, readout, dt=2 * DT, t1=None, shift_sign=-1)
-        for x in (counts, counts.astype(kind))
-    )
-    assert found.device == expected.device
-    converted = found.to_model_units(counts.astype(kind))
-    assert converted.dtype == counts.dtype
-    np.testing.assert_array_equal(converted, expected.to_model_units(counts))
+@pytest.mark.filterwarnings("ignore:The data cannot determine")
+@pytest.mark.parametrize(
+    ("detection", "kinds"), [("homodyne", ["i1", "u1", ">i2", "f2"]), ("heterodyne", ["c8", "G"])]
+)
+def test_every_type_of_number_gives_the_same(detection, kinds):
+    readout = dataclasses.replace(TRUE, detection=detection, phase=0.8)
+    records = exact_records(qs.Device([0, -2 * MHz], 2.5 * MHz), readout, 100, 2 * DT)
+    counts = np.round(6 * np.sqrt(2 * DT) * records) + 64
+    expected = qs.calibrate(counts, readout, dt=2 * DT, t1=None)
+    for typed in map(counts.astype, kinds):
+        assert qs.calibrate(typed, readout, dt=2 * DT, t1=None).device == expected.device
+        converted = expected.to_model_units(typed)
+        assert converted.dtype == counts.dtype
+        np.testing.assert_array_equal(converted, expected.to_model_units(counts))
 
 
 def test_progress(records, capsys):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ _LOG_CHANCE = math.log(1e-11)
 _LEAST_EXAMPLES = 10
 # How far records may exceed the noise that is expected, and still be the standard.
 _MOST_EXCESS = 3.0
+_SAMPLES_IN_CACHE = 2**14
 
 _PHRASES = {
     "dropped": "dropped or saturated",
@@ -64,11 +65,10 @@ class Repeats:
         """Which of the records are dropped."""
         same = _repeated(records) & self.watched
         found = np.zeros(len(records), bool)
-        if self.longest > 1:
-            suspects = same.sum(axis=(1, 2)) >= self.longest
-            found[suspects] = (_running_means(same[suspects], self.longest, 1) == 1).any(
-                axis=(1, 2)
-            )
+        if self.longest > 1 and same.any():
+            counts = np.cumsum(np.pad(same, [(0, 0), (0, 0), (1, 0)]), axis=-1)
+            runs = counts[..., self.longest :] - counts[..., : -self.longest]
+            found = (runs == self.longest).any(axis=(1, 2))
         return found
 
 
@@ -103,41 +103,46 @@ class Screen:
             middle = float(np.median(measured)) if len(measured) else 0.0
             return min(max(middle, expected), _MOST_EXCESS * expected) if noise else middle
 
-        widths = [4**power for power in range(12)]
         self._shift_limits, self._power_limits = {}, {}
-        for width in (w for w in widths if w == 1 or 4 * w <= samples):
-            sizes = np.sqrt((_running_means(rest, width) ** 2).mean(axis=(1, 2)))
-            wild = _WILD * usual(sizes, noise / math.sqrt(width))
-            self._shift_limits[width] = _running_means(
-                self._span / 2 + np.hypot(wild, reach), width
-            )
-        powers = _step_powers(rest)
-        for width in (w for w in (*widths[1:], samples - 1) if 4 <= w < samples):
-            # The cube root of a power is nearly normal. White noise gives it the least spread.
-            roots = np.cbrt(_running_means(powers, width)).ravel()
-            middle = usual(roots, (2 * quadratures * noise**2) ** (1 / 3))
-            spread = middle / math.sqrt(3 * quadratures * width)
-            if len(rest) >= _LEAST_EXAMPLES:
-                spread = max(spread, 1.48 * np.median(np.abs(roots - np.median(roots))))
-            self._power_limits[width] = (middle + _WILD * spread) ** 3 + _running_means(
-                reach[1:] ** 2, width
-            )
+        for width, shifts in _windows(rest):
+            if width == 1 or 4 * width <= samples:
+                sizes = np.sqrt((shifts**2).mean(axis=(1, 2)))
+                wild = _WILD * usual(sizes, noise / math.sqrt(width))
+                limits = dict(_windows(self._span / 2 + np.hypot(wild, reach)))
+                self._shift_limits[width] = limits[width]
+        for (width, powers), (_, allowed) in zip(
+            _windows(_step_powers(rest)), _windows(reach[1:] ** 2), strict=True
+        ):
+            if width >= 4:
+                # The cube root of a power is nearly normal. White noise gives it the least spread.
+                roots = np.cbrt(powers).ravel()
+                middle = usual(roots, (2 * quadratures * noise**2) ** (1 / 3))
+                spread = middle / math.sqrt(3 * quadratures * width)
+                if len(rest) >= _LEAST_EXAMPLES:
+                    spread = max(spread, 1.48 * np.median(np.abs(roots - np.median(roots))))
+                self._power_limits[width] = (middle + _WILD * spread) ** 3 + allowed
 
     def faults(self, records: SignalArray) -> dict[str, NDArray[np.bool_]]:
         """For each reason, which of the records ``[n, sample]`` to set aside. None has two."""
+        pieces = np.array_split(records, min(1 + records.size // _SAMPLES_IN_CACHE, len(records)))
+        dropped, glitch = np.hstack([self._faults(piece) for piece in pieces])
+        return {"dropped": dropped, "glitch": glitch & ~dropped}
+
+    def _faults(self, records: SignalArray) -> NDArray[np.bool_]:
         parts = self._parts(records)
         rest = self._residuals(parts)
+        dropped = self._repeats.found_in(records)
         # A model's own mean record has no noise either, and nothing is wrong with it.
-        is_exact = np.abs(rest).max(axis=(1, 2)) < 1e-9 * self._shift_limits[1].min()
-        dropped = self._repeats.found_in(records) & ~is_exact
+        dropped[dropped] = (np.abs(rest[dropped]) > 1e-9 * self._shift_limits[1]).any(axis=(1, 2))
         glitch = np.zeros(len(records), bool)
-        parts -= self._middle
-        for width, limit in self._shift_limits.items():
-            glitch |= (np.abs(_running_means(parts, width)) > limit).any(axis=(1, 2))
-        powers = _step_powers(rest)
-        for width, limit in self._power_limits.items():
-            glitch |= (_running_means(powers, width) > limit).any(axis=1)
-        return {"dropped": dropped, "glitch": glitch & ~dropped}
+        for values, limits in (
+            (parts - self._middle, self._shift_limits),
+            (_step_powers(rest), self._power_limits),
+        ):
+            for width, means in _windows(values):
+                if width in limits:
+                    glitch |= (np.abs(means) > limits[width]).reshape(len(records), -1).any(axis=1)
+        return np.array([dropped, glitch])
 
     def _parts(self, records: SignalArray) -> RealArray:
         # The bound keeps the square of any glitch finite.
@@ -165,12 +170,13 @@ def _step_powers(parts: RealArray) -> RealArray:
     return np.asarray((np.diff(parts) ** 2).sum(axis=1))
 
 
-def _running_means(values: NDArray[Any], width: int, stride: int = 0) -> RealArray:
-    """The means over windows along the last axis. By default they overlap by half."""
-    if width == 1:
-        return values
-    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
-    last = values.shape[-1] - width
-    starts = np.append(np.arange(0, last, stride or width // 2), last)
-    return np.asarray((sums[..., starts + width] - sums[..., starts]) / width)
+def _windows(values: RealArray) -> Iterator[tuple[int, RealArray]]:
+    """Widths that double up to the whole last axis, and the means over half-overlapping windows."""
+    yield 1, values
+    width, blocks = 2, values
+    while width < values.shape[-1]:
+        means = (blocks[..., 1:] + blocks[..., :-1]) * 0.5
+        yield width, means
+        width, blocks = 2 * width, means[..., ::2]
+    if values.shape[-1] > 1:
+        yield values.shape[-1], values.mean(axis=-1, keepdims=True)

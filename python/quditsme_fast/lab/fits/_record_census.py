@@ -85,7 +85,7 @@ def take_census(
         paths = seen(model.jump_paths(found["chi"], *resonator, rates, level, _PATHS)) - pure[level]
         places = np.vstack([pure[others], strays]) - pure[level]
         points = sample - pure[level]
-        width = noise * math.sqrt(roughness[level] / roughness[0])
+        width = noise * math.sqrt(np.clip(roughness[level] / (roughness[0] or 1), 0.25, 16))
         drifts = _drifts(problem, fit, fields[level])
         mixture = Mixture(points / width, paths / width, places / width, drifts)
         expected, widths = np.zeros(1 + len(places)), np.full(1 + len(places), _LIKELY_SHARE)
