@@ -67,7 +67,7 @@ class Repeats:
         found = np.zeros(len(records), bool)
         if self.longest > 1 and same.any():
             counts = np.cumsum(np.pad(same, [(0, 0), (0, 0), (1, 0)]), axis=-1)
-            runs = counts[..., self.longest :] - counts[..., : -self.longest]
+            runs: NDArray[Any] = counts[..., self.longest :] - counts[..., : -self.longest]
             found = (runs == self.longest).any(axis=(1, 2))
         return found
 
@@ -128,7 +128,7 @@ class Screen:
         dropped, glitch = np.hstack([self._faults(piece) for piece in pieces])
         return {"dropped": dropped, "glitch": glitch & ~dropped}
 
-    def _faults(self, records: SignalArray) -> NDArray[np.bool_]:
+    def _faults(self, records: NDArray[Any]) -> NDArray[np.bool_]:
         parts = self._parts(records)
         rest = self._residuals(parts)
         dropped = self._repeats.found_in(records)

@@ -135,7 +135,7 @@ def calibrate(
         errors["preparation"] = census.errors
     set_aside = measured.set_aside
     if census.strays.any():
-        set_aside = set_aside | {"stray": round(census.strays @ measured.counts)}
+        set_aside = set_aside | {"stray": round(float(census.strays @ measured.counts))}
     misfits = _complaints(excess, colour)
     device = _device(found, errors, known.t1, coupling, misfits)
     loose = loose_resonator(device, errors)

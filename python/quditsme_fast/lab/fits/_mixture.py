@@ -77,7 +77,7 @@ class Mixture:
 
         def evaluate(values: RealArray) -> tuple[float, RealArray]:
             likelihood, scores = self._scores(values[:kinds], values[kinds:])
-            return likelihood - prior @ (values - centre) ** 2 / 2, scores
+            return likelihood - float(prior @ (values - centre) ** 2) / 2, scores
 
         values = np.append(np.full(kinds, 0.1 / kinds), cloud)
         # Newton's steps raise a small share slowly. Those of expectation-maximisation do not.

@@ -69,7 +69,7 @@ class _Moments:
         rows = rows - self._origin
         self.count += len(rows)
         self._sum += rows.sum(axis=0)
-        self._squares += np.vecdot(rows, rows, axis=0).real
+        self._squares += (rows.real**2 + rows.imag**2).sum(axis=0)
 
     def mean(self) -> Any:
         return self._origin + self._sum / self.count
@@ -78,7 +78,7 @@ class _Moments:
         return (self._squares - np.abs(self._sum) ** 2 / self.count) / (self.count - 1)
 
 
-def _waves(records: SignalArray) -> NDArray[Any]:
+def _waves(records: NDArray[Any]) -> NDArray[Any]:
     """The windowed Fourier transforms, whose power for white noise is a quadrature's variance."""
     window = np.hanning(records.shape[1] + 1)[:-1]
     power = (window**2).sum() * (2 if np.iscomplexobj(records) else 1)
@@ -181,11 +181,12 @@ class RecordStatistics:
                 "the samples that are spoiled in most of them."
             )
         samples = [np.concatenate(level) for level in parts]
+        means: Any = np.array([level.mean() for level in binned]).view(chunk.dtype)
         return cls(
             run,
             np.array([level.count for level in binned]),
             dict(sorted(set_aside.items())),
-            np.array([level.mean() for level in binned]).view(chunk.dtype),
+            means,
             samples,
             np.array([np.cov(sample, rowvar=False) for sample in samples]),
             waves.variance(),
