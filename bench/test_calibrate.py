@@ -37,7 +37,7 @@ def test_the_coverage_of_calibrate(faults, figures):
     assert all(fit.fits for fit in fits)
 
 
-@pytest.mark.filterwarnings("ignore:The data cannot determine")
+@pytest.mark.filterwarnings("ignore::quditsme_fast.AccuracyWarning")
 def test_homodyne_is_right_or_says_that_it_is_unsure(figures):
     unsure = wrong = 0
     for seed, phase in enumerate(np.linspace(0, np.pi, 32, endpoint=False)):
@@ -46,8 +46,9 @@ def test_homodyne_is_right_or_says_that_it_is_unsure(figures):
             exact_records(DEVICE, readout, 1000, DT, seed), readout, dt=DT, shift_sign=-1
         )
         misses = np.abs(fit.device.chi - DEVICE.chi) / fit.uncertainties["chi"]
-        unsure += bool(fit.undetermined)
-        wrong += not fit.undetermined and misses.max() > 4
+        is_sure = fit.fits and not fit.undetermined
+        unsure += not is_sure
+        wrong += is_sure and misses.max() > 4
     figures["calibrate in homodyne at 32 phases"] = f"{unsure} unsure, {wrong} wrong in silence"
     assert not wrong
     assert unsure < 16
