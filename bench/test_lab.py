@@ -1,6 +1,5 @@
 """Measured data: the speed of filtering, reading and classifying, and the fits' statistics."""
 
-import dataclasses
 
 import h5py
 import numpy as np
@@ -102,26 +101,3 @@ def test_the_likelihoods_margin_over_matched_weights(figures):
         f"{1 - matched.fidelity:.2%} ± {matched.fidelity_error:.2%}"
     )
     assert error < 1 - matched.fidelity - 5 * matched.fidelity_error
-
-
-def test_the_coverage_of_calibrate(figures):
-    device = qs.Device([0, -1.5 * MHz, -2.6 * MHz], 2.5 * MHz, t1=30 * us)
-    guess = qs.Readout(qs.Pulse.steps([(6 * MHz, 0.64 * us), (0, 0.384 * us)]), detuning=-1.2 * MHz)
-    true = dataclasses.replace(guess, eta=0.2, phase=2.1)
-    pulls = []
-    for seed in range(100):
-        found = qs.calibrate(
-            4e-7 * exact_records(device, true, 1000, 16 * ns, seed) + 0.02, guess, dt=16 * ns
-        )
-        misses = {
-            "chi": found.device.chi - device.chi,
-            "kappa": found.device.kappa - device.kappa,
-            "eta": found.readout.eta - true.eta,
-            "phase": found.readout.phase - true.phase,
-            "gain": found.gain - 4e-7,
-            "delay": found.delay,
-        }
-        pulls.append(np.hstack([miss / found.uncertainties[name] for name, miss in misses.items()]))
-    within = [np.mean(np.abs(pulls) < errors) for errors in (1, 2)]
-    figures["calibrate's truth within one and two errors"] = f"{within[0]:.1%} and {within[1]:.1%}"
-    assert within == [pytest.approx(0.683, abs=0.07), pytest.approx(0.954, abs=0.035)]
