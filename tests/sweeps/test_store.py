@@ -25,15 +25,15 @@ SCRIPT = """
 import os, pathlib, time
 import quditsme_fast as qs
 
-def point(device, readout, seed):
+def point(device, readout, seed, number):
     with open("calls", "a") as log:
-        print(int(readout.phase), os.getpid(), file=log)
-    while readout.phase == 25 and pathlib.Path("stall").exists():
+        print(number, os.getpid(), file=log)
+    while number == 25 and pathlib.Path("stall").exists():
         time.sleep(0.01)
     return qs.sample_shots(device, readout, 1, shots=5, seed=seed)
 
 device, readout = qs.Device([0, 1e6], 2e6), qs.Readout(qs.Pulse.square(1e6, 1e-6))
-run = lambda **more: qs.sweep(point, device, readout, {"phase": range(40)}, **more)
+run = lambda **more: qs.sweep(point, device, readout, {"number": range(40)}, **more)
 if __name__ == "__main__":
     run(store="store", threads=2)
 """
