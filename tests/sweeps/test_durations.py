@@ -19,6 +19,13 @@ def records(device, readout, dt=ns):
     return qs.mean_records(device, readout, dt=dt)[0]
 
 
+def with_its_own_error(device, readout):
+    try:
+        return records(device, readout, dt=ns / 1.8)
+    except ValueError:
+        raise RuntimeError("No records.") from None
+
+
 @pytest.mark.parametrize(
     ("function", "options", "expected"),
     [
@@ -31,6 +38,7 @@ def records(device, readout, dt=ns):
         (records, {"dt": ns / 1.8}, [100, 411 / 1.8, 643 / 1.8]),
         (records, {"over": {"dt": [ns, 4 * ns]}}, [100, 228, 356]),
         (lambda device, readout: records(device, readout, dt=10 * ns), {}, [100, 230, 360]),
+        (with_its_own_error, {}, [100, 411 / 1.8, 643 / 1.8]),
     ],
 )
 def test_refused_durations_go_to_whole_samples(function, options, expected):
@@ -45,6 +53,12 @@ def test_refused_durations_go_to_whole_samples(function, options, expected):
 )
 def test_durations_that_run_stay_as_they_are(function):
     assert sweep(function).duration.values.tolist() == ASKED
+
+
+def test_a_first_point_that_fails_otherwise_does_not_stop_the_rounding():
+    with pytest.warns(qs.AccuracyWarning, match="3 of 6 points failed"):
+        swept = sweep(records, {"eta": [2, 0.3]})
+    np.testing.assert_allclose(swept.duration / ns, [100, 229, 357], rtol=1e-12)
 
 
 def test_durations_that_become_equal_warn():

@@ -67,7 +67,33 @@ def test_an_argument_changed_in_place_is_fresh_at_each_point(holder):
     assert reach(a)[0] == 1
 
 
-def test_so_it_is_among_threads_and_processes():
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_object_is_still_itself_to_the_function_and_to_other_arguments(threads):
+    first, second = of_a_local_class(), of_a_local_class()
+    first.lock = second.lock = None
+    gains, over = {first: 10, second: 20}, {"model": [first, second]}
+
+    def gain_of(model):
+        return gains[model]
+
+    run = functools.partial(sweep, over=over, threads=threads)
+    assert run(lambda device, readout, model: model is first).value.values.tolist() == [1, 0]
+    assert run(lambda device, readout, model: gain_of(model)).value.values.tolist() == [10, 20]
+    passed = run(lambda device, readout, model, table: table[model], table=gains)
+    assert passed.value.values.tolist() == [10, 20]
+
+
+def test_an_argument_that_cannot_be_copied_does_not_keep_others_from_it():
+    class Stubborn:
+        def __reduce__(self):
+            return int, ("no number",)
+
+    double = doubling(lambda a: a)
+    swept = sweep(lambda device, readout, a, b: double(device, readout, a), a=[1], b=Stubborn())
+    assert (swept.value == 2).all()
+
+
+def test_an_argument_is_fresh_among_threads_and_processes():
     run = functools.partial(sweep, doubling(lambda a: a), {"phase": np.zeros(50)}, a=[1])
     with ThreadPoolExecutor(2) as executor:
         assert (run(executor=executor).value == 2).all()

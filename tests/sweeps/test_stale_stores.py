@@ -181,6 +181,14 @@ def test_a_count_that_often_agrees_with_itself_is_still_found_to_be_noise(lab):
             run()
 
 
+def test_a_time_stamp_is_not_repeatable(lab):
+    lab.clock = iter(1.8e9 + 0.01 * np.r_[:7, 10_000:10_200])
+    run = functools.partial(sweep, lambda device, readout: next(lab.clock))
+    first = run()
+    with pytest.warns(qs.AccuracyWarning, match="not repeatable"):
+        xr.testing.assert_identical(run(), first)
+
+
 def test_one_noisy_variable_does_not_hide_a_change_in_another(lab):
     run = functools.partial(sweep, lambda device, readout: {"id": os.urandom(8).hex(), "g": lab.g})
     lab.g = 1

@@ -12,20 +12,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..experiment import Device, Drive, Pulse, Readout
+from ._user_code import is_users, outside
 
 # Copying this much takes a few milliseconds.
 _MOST_COPIED_BYTES = 2**23
+_MOST_SNAPSHOTS = 16
 _REFUSED_WRITE = re.compile("read-?only|write?able", re.IGNORECASE)
 _PLAIN = frozenset({int, float, complex, bool, str, bytes, type(None)})
 _CONSTANT = (type, types.FunctionType, types.ModuleType, Device, Drive, Pulse, Readout)
 _FOR_SHARING = ("threading", "queue", "multiprocessing", "concurrent", "distributed")
+
+_CopyArray = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 class Copies:
     """Calls a function on copies. Large arrays are lent read-only, until it tries to write one."""
 
     def __init__(self) -> None:
-        self._snapshots: dict[int, _Snapshot] = {}
+        self._snapshots: dict[tuple[int, ...], _Snapshot] = {}
+        self._known: dict[int, object] | None = None
         self._lends = True
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -43,10 +48,10 @@ class Copies:
             lent.append(original)
             return _read_only(original)
 
+        values = self._copies(function, [*given, *named.values()], array)
         try:
             return function(
-                *(self._copy(value, array) for value in given),
-                **{name: self._copy(value, array) for name, value in named.items()},
+                *values[: len(given)], **dict(zip(named, values[len(given) :], strict=True))
             )
         except Exception as error:
             if not lent or not _REFUSED_WRITE.search(str(error)):
@@ -54,43 +59,79 @@ class Copies:
         self._lends = False
         return self.call(function, *given, **named)
 
-    def _copy(self, value: Any, array: Callable[[NDArray[Any]], NDArray[Any]]) -> Any:
-        if type(value) in _PLAIN or isinstance(value, _CONSTANT):
-            return value
-        if id(value) not in self._snapshots:
-            self._snapshots[id(value)] = _Snapshot(value)
-        return self._snapshots[id(value)].copy(array)
+    def _copies(self, function: object, values: list[Any], array: _CopyArray) -> list[Any]:
+        """They are copied together, so that an object which two of them hold is still one."""
+        changeable = {
+            id(v): v for v in values if type(v) not in _PLAIN and not isinstance(v, _CONSTANT)
+        }
+        if not changeable:
+            return values
+        if self._known is None:
+            self._known = _known_to(function)
+        if (snapshot := self._snapshots.get(tuple(changeable))) is None:
+            if len(self._snapshots) >= _MOST_SNAPSHOTS:
+                self._snapshots.clear()
+            snapshot = self._snapshots[tuple(changeable)] = _Snapshot(changeable, self._known)
+        copies = snapshot.copy(array)
+        return [copies.get(id(value), value) for value in values]
+
+
+def _known_to(function: object) -> dict[int, object]:
+    """The user's objects that a function reaches by itself, and that no copy would equal."""
+    seen: dict[int, object] = {}
+    known: dict[int, object] = {}
+    waiting: list[Any] = [function]
+    while waiting:
+        value = waiting.pop()
+        if type(value) in _PLAIN or id(value) in seen:
+            continue
+        seen[id(value)] = value
+        if isinstance(value, dict):
+            waiting += [*value, *value.values()]
+        elif isinstance(value, list | tuple | set | frozenset):
+            waiting += value
+        elif isinstance(value, types.FunctionType) and is_users(value):
+            waiting += [value.__defaults__, *(used for _, used in outside(value))]
+        elif is_users(type(value)) and value.__class__.__eq__ is object.__eq__:
+            known[id(value)] = value
+    return known
 
 
 class _Snapshot:
-    """A value pickled in memory, less its arrays and the parts that cannot be copied.
+    """Values pickled in memory, less their arrays, the ``shared`` and what cannot be copied.
 
     Unlike ``copy.deepcopy``, this gets past an open file or a lock inside an object.
     """
 
-    def __init__(self, value: object) -> None:
-        self._value = value
+    def __init__(self, values: dict[int, Any], shared: dict[int, object]) -> None:
+        self._values, self._shared = values, shared  # Their addresses stay taken.
         self._set_aside: dict[int, Any] = {}
+        if not self._take(values):
+            self._take({key: value for key, value in values.items() if self._take({key: value})})
+
+    def _take(self, values: dict[int, Any]) -> bool:
         buffer = io.BytesIO()
         pickler = type("Pickler", (pickle.Pickler,), {"persistent_id": self._aside})(buffer, 5)
         try:
-            pickler.dump(value)
-            self._pickled: bytes | None = buffer.getvalue()
+            pickler.dump(values)
+            self._pickled = buffer.getvalue()
             self.copy(_read_only)
         except Exception:  # An object's own way to be pickled may fail with any error.
-            self._pickled = None
+            return False
+        return True
 
     def _aside(self, part: object) -> int | None:
-        if type(part) in _PLAIN or not (_is_array(part) or _is_shared(part)):
+        if type(part) in _PLAIN:
+            return None
+        if not (id(part) in self._shared or _is_array(part) or _is_shared(part)):
             return None
         self._set_aside[id(part)] = part
         return id(part)
 
-    def copy(self, array: Callable[[NDArray[Any]], NDArray[Any]]) -> Any:
-        if self._pickled is None:
-            return self._value
+    def copy(self, array: _CopyArray) -> dict[int, Any]:
         parts = {key: array(p) if _is_array(p) else p for key, p in self._set_aside.items()}
-        return _Unpickler(self._pickled, parts).load()
+        copies: dict[int, Any] = _Unpickler(self._pickled, parts).load()
+        return copies
 
 
 class _Unpickler(pickle.Unpickler):

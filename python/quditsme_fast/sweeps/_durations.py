@@ -1,6 +1,5 @@
 """Swept durations that the function would refuse go to whole samples."""
 
-import re
 from collections.abc import Callable
 from numbers import Real
 from typing import Any
@@ -12,15 +11,15 @@ from ._backlog import Backlog
 from ._dispatch import outcomes
 from ._executors import Workers
 from ._job import Job
+from ._recheck import chosen
 
 _SOLVERS_DT = 1e-9
 # As in the core, a duration this near a whole number of samples counts as one.
 _SLACK_IN_SAMPLES = 1e-6
-_REFUSAL = re.compile(r"samples of dt=([\d.e+-]+) s\.")
 
 
 def round_durations(job: Job, workers: Callable[[], Workers]) -> None:
-    """Change the job's grid. A user's function is tried at one point, to see whether it refuses."""
+    """Change the job's grid. A user's function is tried first, to see whether it refuses."""
     values = job.grid.values
     asked = values.get("duration", [])
     steps = [dt for dt in values.get("dt", [job.fixed.get("dt")]) if _is_time(dt)]
@@ -28,18 +27,12 @@ def round_durations(job: Job, workers: Callable[[], Workers]) -> None:
     if rounded is asked or (job.is_ours and not steps):
         return
     if not job.is_ours:
-        places = dict.fromkeys(values, 0)
-        places["duration"] = next(n for n, d in enumerate(asked) if d is not rounded[n])
+        places = {"duration": next(n for n, d in enumerate(asked) if d is not rounded[n])}
         if "dt" in values and steps:
             places["dt"] = values["dt"].index(max(steps))
-        index = int(np.ravel_multi_index(tuple(places.values()), job.grid.shape))
-        trial = Backlog(job, np.array([index]), np.zeros(1, np.int64))
-        errors = [
-            error for outcome in outcomes(trial, workers()) for error in outcome.errors.values()
-        ]
-        if not (refusal := _REFUSAL.search("".join(errors))):
+        if (refused := _refused_dt(job, workers, places)) is None:
             return
-        steps = steps or [float(refusal[1])]
+        steps = steps or [refused]
         rounded = _whole_samples(asked, steps)
     job.change_durations(rounded)
     if len(set(rounded)) < len(set(asked)):
@@ -47,6 +40,19 @@ def round_durations(job: Job, workers: Callable[[], Workers]) -> None:
             f"Durations go to whole samples of dt={max(steps):g} s, which makes some of them "
             "equal. Space them by at least dt, or use a smaller dt."
         )
+
+
+def _refused_dt(job: Job, workers: Callable[[], Workers], places: dict[str, int]) -> float | None:
+    """The dt that refuses a point at these places. A few are tried, if they fail otherwise."""
+    where = tuple(places.get(name, slice(None)) for name in job.grid.values)
+    for index in chosen(np.ravel(np.arange(job.grid.size).reshape(job.grid.shape)[where])):
+        trial = Backlog(job, np.array([index]), np.zeros(1, np.int64))
+        tried = list(outcomes(trial, workers()))
+        if steps := [outcome.refused_dt for outcome in tried if outcome.refused_dt]:
+            return steps[0]
+        if not any(outcome.errors for outcome in tried):
+            break
+    return None
 
 
 def _whole_samples(durations: list[Any], steps: list[float]) -> list[Any]:

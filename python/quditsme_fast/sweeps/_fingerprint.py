@@ -1,19 +1,18 @@
 """Digests of a sweep's inputs, by which a store knows its own sweep again."""
 
 import dataclasses
-import dis
 import functools
 import hashlib
 import os
 import types
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from ._job import Job
-from ._user_code import is_ours, is_users
+from ._user_code import is_ours, is_users, outside
 
 _DEEPEST = 12
 
@@ -42,7 +41,7 @@ def fingerprint(job: Job) -> dict[str, str]:
                 visited.add(function)
                 # The count tells apart closures of one function, and lambdas.
                 owner = f"{function.__name__} (function {len(visited)})"
-                waiting += [(f"{name} in {owner}", used) for name, used in _outside(function)]
+                waiting += [(f"{name} in {owner}", used) for name, used in outside(function)]
     return digests
 
 
@@ -51,21 +50,6 @@ def is_complete(job: Job) -> bool:
     seen = (str, list, tuple, Mapping, Set, np.ndarray)
     containers = (value for value in job.arguments.values() if isinstance(value, Iterable))
     return job.is_ours and job.reduce is None and all(isinstance(c, seen) for c in containers)
-
-
-def _outside(function: types.FunctionType) -> Iterator[tuple[str, object]]:
-    """The variables of enclosing functions, and the globals, that a function names."""
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        if cell != types.CellType():  # An empty cell is a variable that is not yet assigned.
-            yield name, cell.cell_contents
-    for name in sorted(_global_names(function.__code__) & function.__globals__.keys()):
-        yield name, function.__globals__[name]
-
-
-def _global_names(code: types.CodeType) -> set[str]:
-    loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
-    inner = (_global_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
-    return {step.argval for step in loads}.union(*inner)
 
 
 def _digest(value: Any, found: list[types.FunctionType], outer: tuple[int, ...] = ()) -> str:

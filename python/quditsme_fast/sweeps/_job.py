@@ -31,6 +31,10 @@ from ._user_code import is_ours
 T = TypeVar("T", Device, Readout)
 
 _MOST_MADE = 500
+_NO_CIRCUIT = (
+    "this one remembers no circuit: make it anew with Device.from_transmon, from_measured or "
+    "from_couplings"
+)
 
 
 class Job:
@@ -79,9 +83,8 @@ class Job:
         parameters = list(signature.parameters.values())
         takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
         named = {p.name: p.default for p in parameters[2:] if not str(p).startswith("*")}
-        made_by = (
-            self.device.origin.constructor if self.device.origin else "no circuit made this one"
-        )
+        origin = self.device.origin
+        made_by = origin.constructor if origin else _NO_CIRCUIT
         for name in (*self.grid.values, *self.arguments):
             options = (
                 (*FIELDS, *self._circuit, *named) if name in self.grid.values else tuple(named)
@@ -139,9 +142,8 @@ class Job:
         """Run these in place of the swept ones."""
         self.grid.values["duration"] = durations
         self._made.clear()
-        if (
-            "dt" in self.grid.values
-        ):  # Then a duration moves even where it would have run as it was.
+        # With several dt, a duration moves even where it would have run as it was.
+        if "dt" in self.grid.values:
             self.asked = self.grid.values
 
     def _check_streams(self) -> None:

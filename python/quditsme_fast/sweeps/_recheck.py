@@ -34,6 +34,8 @@ class Tolerance(NamedTuple):
 ROUNDING = Tolerance(1e-9, 1e-12, 0)
 # Fits and searches magnify rounding, and what should be zero is nothing but rounding.
 OTHER_PROCESSOR = Tolerance(1e-5, 1e-9, 1e-14)
+# Calls in one run repeat more closely than that. A clock moves by only a part in 10⁹ each second.
+_SAME_RUN = Tolerance(0, 1e-13, 0)
 
 
 class Verdict(NamedTuple):
@@ -93,7 +95,7 @@ class Recheck:
         again = Backlog(self._job, (laps[:, None] + indices).ravel(), self._seeds)
         varying: set[str] = set()
         for index, point in self._points(again):
-            varying.update(_differences(first[index % self._job.grid.size], point, ROUNDING))
+            varying.update(_differences(first[index % self._job.grid.size], point, _SAME_RUN))
             if varying >= changed.keys():
                 break
         steady = {name: words for name, words in changed.items() if name not in varying}

@@ -1,13 +1,15 @@
 """Telling the user's own code from installed code, and sending it to other processes."""
 
 import contextlib
+import dis
 import functools
 import pickle
 import sys
 import sysconfig
 import threading
+import types
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,21 @@ def is_users(function: object) -> bool:
         return True
     is_installed = {"site-packages", "dist-packages"} & set(Path(file).parts)
     return not is_installed and not Path(file).is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def outside(function: types.FunctionType) -> Iterator[tuple[str, object]]:
+    """The variables of enclosing functions, and the globals, that a function names."""
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        if cell != types.CellType():  # An empty cell is a variable that is not yet assigned.
+            yield name, cell.cell_contents
+    for name in sorted(_global_names(function.__code__) & function.__globals__.keys()):
+        yield name, function.__globals__[name]
+
+
+def _global_names(code: types.CodeType) -> set[str]:
+    loads = (step for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL")
+    inner = (_global_names(const) for const in code.co_consts if isinstance(const, types.CodeType))
+    return {step.argval for step in loads}.union(*inner)
 
 
 class TravelError(TypeError):

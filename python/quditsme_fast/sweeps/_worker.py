@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import time
+import traceback
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +14,7 @@ from .._errors import held_warnings
 from .._typing import IntArray
 from ..results import Result
 from ..results._blocks import POINT_WARNING, Block, Column, stack
+from ..solvers._times import sample_count
 from ._columns import SelectionError
 from ._job import Job
 from ._user_code import Parcel
@@ -48,6 +50,7 @@ class Outcome:
     split: dict[int, list[range]] = dataclasses.field(default_factory=dict)
     piece: tuple[Result, list[str]] | None = None
     bad_selection: str | None = None
+    refused_dt: float | None = None
 
     @contextlib.contextmanager
     def recording(self, index: int) -> Iterator[None]:
@@ -58,6 +61,16 @@ class Outcome:
             self.errors[index] = one_line(f"{type(error).__name__}: {error}")
             if isinstance(error, SelectionError):
                 self.bad_selection = str(error)
+            self.refused_dt = _refused_dt(error)
+
+
+def _refused_dt(error: BaseException) -> float | None:
+    """The dt with which ``sample_count`` raised this error, or the one that was being handled."""
+    for raised in filter(None, (error, error.__context__)):
+        for frame, _ in traceback.walk_tb(raised.__traceback__):
+            if frame.f_code is sample_count.__code__:
+                return float(frame.f_locals["dt"])
+    return None
 
 
 def one_line(text: str) -> str:
