@@ -102,3 +102,27 @@ def test_a_run_of_seconds_is_refused_until_its_times_are_given():
     np.testing.assert_allclose(states[:, 1, 1], [math.exp(-1), 0], atol=1e-12)
     with pytest.warns(qs.AccuracyWarning, match=r"3 \* us"):
         qs.mean_records(device, readout, dt=0.001)
+
+
+TRANSMON = {"frequency": 5 * GHz, "anharmonicity": -200 * MHz, "method": "second_order"}
+QUDIT = {"energies": np.array([0, 5, 9.8]) * GHz, "couplings": np.diag([80, 113], -1) * MHz}
+
+
+@pytest.mark.parametrize(
+    ("make", "arguments", "name", "unit"),
+    [
+        (qs.Device.from_transmon, TRANSMON | {"g": 120 * MHz}, "g", MHz),
+        (qs.Device.from_transmon, TRANSMON | {"g": 80 * MHz}, "g", GHz),
+        (qs.Device.from_transmon, TRANSMON | {"g": 80 * MHz}, "anharmonicity", MHz),
+        (qs.Device.from_measured, TRANSMON | {"chi": -0.71234 * MHz}, "chi", MHz),
+        (qs.Device.from_couplings, QUDIT, "energies", GHz),
+        (qs.Device.from_couplings, QUDIT, "couplings", MHz),
+    ],
+)
+def test_a_slip_in_the_circuit_warns_by_its_own_name(make, arguments, name, unit):
+    shared, readout = {"resonator_frequency": 7 * GHz, "kappa": 2 * MHz, "levels": 2}, setup()[1]
+    slipped = make(**arguments | {name: arguments[name] / unit}, **shared)
+    with pytest.warns(qs.AccuracyWarning, match=f"multiply {name} by") as caught:
+        qs.pointer_states(slipped, readout)
+    assert len(caught) == 1
+    qs.pointer_states(make(**arguments, **shared), readout)

@@ -220,7 +220,7 @@ SYMMETRIC = paper_readout(1 * us, detection="homodyne", phase=np.pi / 2)
     ("instrument", "changes", "words"),
     [
         ("qick", {"sample_rate": None}, "needs sample_rate"),
-        ("qick", {"sample_rate": 307.2}, "must last from"),
+        ("qick", {"sample_rate": 307.2}, "sample_rate in Hz, not MHz"),
         ("qblox", {"sample_rate": 1e9}, "Leave sample_rate out"),
         ("qblox", {"intermediate_frequency": 1e8}, "demodulates before"),
         ("qblox", {"readout": LONG}, "8.192 µs"),
@@ -239,6 +239,18 @@ SYMMETRIC = paper_readout(1 * us, detection="homodyne", phase=np.pi / 2)
 def test_what_an_instrument_cannot_do_is_refused(instrument, changes, words):
     with pytest.raises(ValueError, match=words):
         export(instrument, **changes)
+
+
+@pytest.mark.parametrize(
+    ("slip", "words"),
+    [
+        ({"intermediate_frequency": -211}, r"write -211 \* MHz"),
+        ({"calibration": qs.Digitizer(2e-6, phase=40)}, r"np.radians\(40\)"),
+    ],
+)
+def test_a_slip_of_units_in_an_export_warns(slip, words):
+    with pytest.warns(qs.AccuracyWarning, match=words):
+        export("zurich_instruments", **slip)
 
 
 def test_too_few_counts_for_qick_warn():
@@ -316,6 +328,25 @@ def test_a_fitted_threshold_is_halfway_in_the_new_weights_own_results(instrument
         lower, upper = (column[j == PREPARED] for j in (0, level))
         halfway = (np.median(lower) + np.median(upper)) / 2
         assert threshold == pytest.approx(halfway, abs=0.02 * lower.std())
+
+
+@pytest.mark.parametrize("instrument", ["quantum_machines", "qblox"])
+@pytest.mark.parametrize("gap", [np.nan, np.inf, np.ma.masked], ids=str)
+def test_shots_without_a_result_are_left_out_and_counted(instrument, gap, tmp_path):
+    first = calibrated(instrument)
+    results, kept = run(first, tmp_path)[1], np.arange(len(PREPARED)) % 9 > 0
+    spoiled = np.ma.array(results, copy=True)
+    spoiled[~kept, 1] = gap
+    with pytest.warns(qs.AccuracyWarning, match="500 of 4,500 shots"):
+        fitted = first.fit_thresholds(spoiled, PREPARED)
+    clean = first.fit_thresholds(results[kept], PREPARED[kept])
+    np.testing.assert_array_equal(fitted.thresholds, clean.thresholds)
+
+
+def test_pairs_in_the_wrong_order_warn(tmp_path):
+    first = calibrated("qblox")
+    with pytest.warns(qs.AccuracyWarning, match="columns are in the order"):
+        first.fit_thresholds(run(first, tmp_path)[1][:, [1, 0, 2]], PREPARED)
 
 
 def test_the_qblox_rotation_is_the_best_of_all(tmp_path):
@@ -413,7 +444,8 @@ APART = NOISE + 5 * PREPARED[:, None]
         ("qick", APART, PREPARED / 2, "holds 0.5"),
         ("qick", APART[:3010], PREPARED[:3010], "10 shots of level 2"),
         ("qick", APART[:0], PREPARED[:0], "0 shots of level 0"),
-        ("qick", np.where(NOISE > 3, np.nan, APART), PREPARED, r"results\["),
+        ("qick", np.where(NOISE > 3, 1e200, APART), PREPARED, r"results\["),
+        ("qick", APART * np.nan, PREPARED, "0 shots of level 0 with a result"),
         ("qick", (APART > 2.5) * 1, PREPARED, "before the threshold"),
         ("qick", NOISE, PREPARED, "does not tell them apart"),
         ("qblox", np.full_like(NOISE, 1j, complex), PREPARED, "are equal"),

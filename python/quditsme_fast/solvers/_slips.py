@@ -6,6 +6,8 @@ Each test compares a value with the linewidth, so that a problem in units of κ 
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from .._errors import warn_accuracy
 from .._format import si
 from ..experiment import Device, Drive, Readout
@@ -14,6 +16,12 @@ from ..experiment import Device, Drive, Readout
 _REAL_LINEWIDTH = 1e4
 # Beside such a linewidth, a frequency below this was meant in MHz or GHz.
 _TINY = 100.0
+# The same for what made the device, which is larger.
+_TINY_IN_A_CIRCUIT = {
+    **dict.fromkeys(("frequency", "energies"), 1e4),
+    **dict.fromkeys(("anharmonicity", "g", "couplings"), 1e3),
+    "chi": _TINY,
+}
 # No tone is detuned this far, and every resonator and qudit lies above it.
 _ABSOLUTE = 1e9
 # No qudit lives for the first of these, in seconds. People write the second for "never".
@@ -23,6 +31,7 @@ _MOST_LIFETIMES = 1e6
 
 def warn_of_slips(device: Device, readout: Readout) -> None:
     """Warn of each value of a device and a readout that has the wrong unit."""
+    warn_of_degrees("phase", readout.phase)
     for slip in _slips(device, readout):
         warn_accuracy(slip)
 
@@ -45,6 +54,21 @@ def warn_of_drive_slips(device: Device, drive: Drive) -> None:
         )
 
 
+def warn_of_degrees(name: str, phase: float) -> None:
+    """Warn of an angle that was typed in degrees."""
+    if 10 <= abs(phase) <= 720 and round(phase, 1) == phase:
+        warn_accuracy(
+            f"{name}={phase:g} is in radians. For {phase:g}°, pass np.radians({phase:g}). If you "
+            f"mean radians, {math.remainder(phase, 2 * math.pi):.6f} is the same angle."
+        )
+
+
+def warn_of_carrier(name: str, frequency: float) -> None:
+    """Warn of an intermediate frequency that was typed in MHz."""
+    if _is_tiny(frequency, 1e3):
+        warn_accuracy(_meant_megahertz(name, frequency))
+
+
 def check_duration(device: Device, duration: float, remedy: str, *, meant: bool = False) -> None:
     """Refuse a run of seconds, which was probably typed in µs. If it may be ``meant``, warn."""
     lifetimes = 2 * math.pi * device.kappa * duration
@@ -60,18 +84,14 @@ def check_duration(device: Device, duration: float, remedy: str, *, meant: bool 
 
 
 def _slips(device: Device, readout: Readout) -> Iterator[str]:
-    phase = readout.phase
-    if 10 <= abs(phase) <= 720 and round(phase, 1) == phase:
-        yield (
-            f"phase={phase:g} is in radians. For {phase:g}°, pass np.radians({phase:g}). If you "
-            f"mean radians, {math.remainder(phase, 2 * math.pi):.6f} is the same angle."
-        )
     if device.kappa < _REAL_LINEWIDTH:
         if _is_tiny(device.kappa) and readout.pulse.duration < 1e-4:
             yield _meant_megahertz("kappa", device.kappa)
         return
     shifts, detuning = device.chi.tolist(), readout.detuning
-    if readout.pulse.peak and _is_tiny(largest := max(shifts, key=abs)):
+    if in_circuit := list(_circuit_slips(device)):
+        yield from in_circuit
+    elif readout.pulse.peak and _is_tiny(largest := max(shifts, key=abs)):
         yield _meant_megahertz("A shift in chi", largest)
     if _is_tiny(detuning):
         yield _meant_megahertz("detuning", detuning)
@@ -97,6 +117,20 @@ def _slips(device: Device, readout: Readout) -> Iterator[str]:
             yield from _long_lifetime(name, times)
 
 
+def _circuit_slips(device: Device) -> Iterator[str]:
+    if (origin := device.origin) is None:
+        return
+    for name, below in _TINY_IN_A_CIRCUIT.items():
+        value = origin.arguments.get(name, 0)
+        size = float(np.abs(value).max()) if isinstance(value, np.ndarray) else abs(value)
+        # Measured values have many digits, so these need not look typed.
+        if 1e-4 <= size < below:
+            yield (
+                f"The device was made with {name} of only {size:g} Hz. Frequencies are in Hz: "
+                f"multiply {name} by MHz or GHz."
+            )
+
+
 def _long_lifetime(name: str, times: float | Mapping[tuple[int, int], float]) -> Iterator[str]:
     for time in (times,) if isinstance(times, float | int) else times.values():
         if _LONG <= time < _ENDLESS and _looks_typed(time):
@@ -107,8 +141,8 @@ def _long_lifetime(name: str, times: float | Mapping[tuple[int, int], float]) ->
             return
 
 
-def _is_tiny(frequency: float) -> bool:
-    return 1e-4 <= abs(frequency) < _TINY and _looks_typed(frequency)
+def _is_tiny(frequency: float, below: float = _TINY) -> bool:
+    return 1e-4 <= abs(frequency) < below and _looks_typed(frequency)
 
 
 def _looks_typed(value: float) -> bool:

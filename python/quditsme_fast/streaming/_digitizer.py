@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks
 from ..experiment import Readout
 from ..experiment._frozen import Frozen
+from ..solvers._slips import warn_of_degrees
 
 _LIMIT = 1e30
 
@@ -71,6 +72,7 @@ def as_digitizer(calibration: object, readout: Readout) -> Digitizer:
     """The digitizer that a ``calibration`` argument stands for, with this readout."""
     if isinstance(calibration, Digitizer):
         digitizer = calibration
+        warn_of_degrees("The digitizer's phase", digitizer.phase)
     elif isinstance(calibration, Calibrated):
         if calibration.readout.detection != readout.detection:
             raise ValueError(

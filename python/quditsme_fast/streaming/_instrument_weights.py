@@ -104,7 +104,8 @@ class InstrumentWeights(Result):
         Args:
             results: ``[shot, pair]``, or ``[shot]`` for a qubit, in the units of the instrument's
                 thresholds. For Quantum Machines and Zurich Instruments, the pairs with level 0 are
-                enough. For Qblox, a result must be ``path0 + 1j * path1``.
+                enough. For Qblox, a result must be ``path0 + 1j * path1``. A shot with NaN or a
+                masked result is left out, with a warning.
             prepared: ``[shot]``, the level that was prepared. Each level needs 50 shots or more.
         """
         return dataclasses.replace(self, **fit_to_shots(self, results, prepared))

@@ -21,6 +21,8 @@ _SIGNIFICANT = 4  # standard errors
 # For Gaussian noise: σ over the median absolute deviation, and a median's error over a mean's.
 _MAD_TO_SIGMA = 1.4826
 _MEDIAN_ERROR = math.sqrt(math.pi / 2)
+# The relative error of such a σ, from one shot.
+_MAD_ERROR = 1.17
 # Above any factor √2 or 2 in a demodulator, and below a forgotten division by the length.
 _MOST_NOISE_RATIO = 5
 
@@ -29,7 +31,13 @@ def fit_to_shots(export: "InstrumentWeights", results: object, prepared: object)
     """The fields of ``export`` that the shots replace."""
     machine, levels = INSTRUMENTS[export.instrument], len(export.assignment)
     shots = _checked_results(machine, results, export.weights, levels)
-    labels = _checked_labels(prepared, len(shots), levels)
+    kept = np.asarray(np.isfinite(shots).all(axis=1))
+    shots, labels = shots[kept], _checked_labels(prepared, kept, levels)
+    if not kept.all():
+        warn_accuracy(
+            f"{np.sum(~kept):,} of {len(kept):,} shots have a result that is NaN, infinite or "
+            "masked. They were left out."
+        )
     weights, shots = _aligned(machine, export.weights, shots, labels)
 
     centres = _medians(shots, labels)
@@ -44,7 +52,10 @@ def fit_to_shots(export: "InstrumentWeights", results: object, prepared: object)
     counts = np.zeros((levels, levels))
     np.add.at(counts, (labels, vote(shots > thresholds, levels)), 1)
     assignment = counts / sizes[:, None]
-    _warn_if_mismatched(export, snr, assignment.diagonal(), sizes)
+    if doubt := _mismatch(export, snr, assignment.diagonal(), sizes) or _misorder(
+        centres, widths, sizes
+    ):
+        warn_accuracy(doubt)
     return {
         "weights": weights,
         "thresholds": thresholds,
@@ -54,10 +65,13 @@ def fit_to_shots(export: "InstrumentWeights", results: object, prepared: object)
 
 
 def _checked_results(
-    machine: Instrument, results: object, weights: ComplexArray, levels: int
+    machine: Instrument, results: Any, weights: ComplexArray, levels: int
 ) -> SignalArray:
-    """``[shot, pair]``, with the pairs that the instrument does not integrate filled in."""
-    array = _checks.numeric_array("results", results)
+    """``[shot, pair]``, with NaN for gaps, and with the pairs that are not integrated filled in."""
+    masked = np.ma.getmask(results)
+    array = _checks.numeric_array("results", np.ma.getdata(results) if masked.any() else results)
+    missing = masked | ~np.isfinite(array)
+    array = np.where(missing, 0, array)
     _checks.require_finite("results", array, _LARGEST_RESULT)
     is_complex = array.dtype.kind == "c"
     has_both_paths = is_complex and (array.imag.any() or not weights.imag.any())
@@ -67,7 +81,7 @@ def _checked_results(
             f"results has no imaginary part, but a {machine.title} needs both of its paths. "
             f"Pass {machine.returns}."
         )
-    shots = array.astype(complex if is_complex else float)
+    shots = np.where(missing, np.nan, array.astype(complex if is_complex else float))
     shots = shots[:, None] if shots.ndim == 1 else shots
     pairs = level_pairs(levels)
     needed = pairs if machine.channel_per_pair else pairs[: levels - 1]
@@ -79,7 +93,8 @@ def _checked_results(
     return shots if shots.shape[1] == len(pairs) else _all_pairs(shots.T, levels).T
 
 
-def _checked_labels(prepared: object, shots: int, levels: int) -> IntArray:
+def _checked_labels(prepared: object, kept: NDArray[np.bool_], levels: int) -> IntArray:
+    shots = len(kept)
     array = _checks.real_array("prepared", prepared, ndim=1)
     if len(array) != shots:
         raise ValueError(f"prepared has {len(array):,} entries, but results has {shots:,} shots.")
@@ -88,12 +103,12 @@ def _checked_labels(prepared: object, shots: int, levels: int) -> IntArray:
             f"prepared holds {others[0]:g}, but this export is for levels 0 to {levels - 1}. "
             "Leave the other shots out."
         )
-    labels = array.astype(int)
+    labels = array[kept].astype(int)
     sizes = np.bincount(labels, minlength=levels)
     if sizes.min() < _LEAST_SHOTS:
         raise ValueError(
-            f"prepared has {sizes.min()} shots of level {sizes.argmin()}. Measure at least "
-            f"{_LEAST_SHOTS} of each level."
+            f"prepared has {sizes.min()} shots of level {sizes.argmin()} with a result. Measure "
+            f"at least {_LEAST_SHOTS} of each level."
         )
     return labels
 
@@ -188,16 +203,34 @@ def _check_units(
         )
 
 
-def _warn_if_mismatched(
+def _mismatch(
     export: "InstrumentWeights", snr: RealArray, right: RealArray, sizes: IntArray
-) -> None:
+) -> str | None:
     # The predicted SNR leaves out jumps and thermal noise, so the fidelity must fall short too.
     error = math.sqrt(np.sum(right * (1 - right) / sizes)) / len(sizes)
     shortfall = (export.fidelity - right.mean()) / math.hypot(error, export.fidelity_error)
     share = np.min(snr / export.snr)
     if share < 0.5 and shortfall > _SIGNIFICANT:
-        warn_accuracy(
+        return (
             f"These shots have {share:.0%} of the predicted SNR. The thresholds fit them, but the "
             "weights may not: check the calibration's phase, its sign of Q and the delay, and "
             "export again."
         )
+    return None
+
+
+def _misorder(centres: RealArray, widths: RealArray, sizes: IntArray) -> str | None:
+    """Matched weights tell their own pair of levels apart better than any others do."""
+    pairs = level_pairs(len(sizes))
+    for own, (j, k) in enumerate(pairs):
+        noise = (widths[j] + widths[k]) / 2
+        snr = np.abs(centres[k] - centres[j]) / np.where(noise > 0, noise, np.inf)
+        error = math.hypot(_MEDIAN_ERROR, _MAD_ERROR * snr[own] / 2)
+        error *= math.sqrt(2 / sizes[j] + 2 / sizes[k])
+        if snr.max() - snr[own] > _SIGNIFICANT * error:
+            return (
+                f"The results for the pair {pairs[snr.argmax()]} tell levels {j} and {k} apart "
+                f"better than their own. Check that the columns are in the order {pairs}, that "
+                "prepared is right, and the calibration."
+            )
+    return None

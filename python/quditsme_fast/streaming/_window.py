@@ -11,6 +11,7 @@ from .. import _checks, _core
 from .._format import si
 from .._typing import RealArray, SignalArray
 from ..experiment import Device, Pulse, Readout
+from ..solvers._slips import warn_of_carrier
 from ._instruments import Instrument, level_pairs
 
 # Samples this much shorter than the instrument's stand for a continuous record.
@@ -48,7 +49,9 @@ def checked_frequency(instrument: Instrument, frequency: object, sample_rate: fl
             f"A {instrument.title} needs intermediate_frequency, because its weights demodulate "
             "too. It is the readout tone's frequency less the channel's centre frequency, in Hz."
         )
-    return _checks.real("intermediate_frequency", frequency, limit=sample_rate / 2)
+    checked = _checks.real("intermediate_frequency", frequency, limit=sample_rate / 2)
+    warn_of_carrier("intermediate_frequency", checked)
+    return checked
 
 
 def checked_duration(readout: Readout, duration: object) -> float:
@@ -57,8 +60,8 @@ def checked_duration(readout: Readout, duration: object) -> float:
     length = whole if duration is None else _checks.positive("duration", duration)
     if length > whole * (1 + 1e-9):
         raise ValueError(
-            f"duration={length:g} s is beyond the pulse's {si(whole, 's')}. To integrate the "
-            "ring-down, end the pulse with a step of amplitude 0."
+            f"duration={length:g} s is beyond the pulse's {si(whole, 's')}. It is in seconds. To "
+            "integrate the ring-down, end the pulse with a step of amplitude 0."
         )
     return length
 
@@ -69,10 +72,15 @@ def sample_count(instrument: Instrument, duration: float, sample_rate: float) ->
     samples = blocks * instrument.granularity
     if not 0 < samples <= instrument.most_samples:
         least, most = instrument.granularity / sample_rate, instrument.most_samples / sample_rate
+        remedy = "Change the pulse, or integrate only its start with duration=."
+        if not samples:
+            remedy = "Integrate for longer."
+            if instrument.sample_rate is None:
+                remedy = "Give sample_rate in Hz, not MHz, or integrate for longer."
         raise ValueError(
             f"The weights would last {si(duration, 's')}, but for a {instrument.title} at "
             f"{si(sample_rate, 'Hz')} they must last from {si(least, 's')} to {si(most, 's')}. "
-            "Change the pulse, or integrate only its start with duration=."
+            f"{remedy}"
         )
     return samples
 
