@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -53,3 +57,25 @@ def test_bad_input_gets_one_message(arguments, message, capsys):
     assert main(["analyze", *arguments]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.mark.filterwarnings("always::quditsme_fast.AccuracyWarning")
+def test_each_warning_is_given_once(capsys):
+    np.savez("strays.npz", iq=IQ + 100 * (np.arange(600) < 5), state=PREPARED)
+    assert main(["analyze", "strays.npz"]) == 0
+    assert capsys.readouterr().err.count("Set aside") == 1
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_is_no_error_and_loses_no_file(unbuffered, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    program = "import sys; from quditsme_fast.cli import main; sys.exit(main())"
+    command = [sys.executable, "-c", program, "analyze", "shots.csv", "--where", "qubit=*"]
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    with open(writer, "wb") as pipe:
+        done = subprocess.run(
+            command, stdout=pipe, stderr=subprocess.PIPE, env=environment, check=False
+        )
+    assert (done.returncode, done.stderr) == (141, b"")
+    assert len(list(tmp_path.glob("*-discriminator.nc"))) == 1

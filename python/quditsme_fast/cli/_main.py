@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import io
+import os
 import pkgutil
 import sys
 import warnings
@@ -13,6 +14,7 @@ from . import commands
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+BROKEN_PIPE = 141
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -42,7 +44,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     usual, warnings.showwarning = warnings.showwarning, _show_warning
     try:
-        return int(options.execute(options) or 0)
+        status = int(options.execute(options) or 0)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # A reader such as `head` has had enough. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
     except (ValueError, TypeError, OSError, MemoryError, OverflowError) as error:
         # Python's own MemoryError has no text.
         print(f"quditsme: error: {str(error) or 'The memory ran out.'}", file=sys.stderr)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..._errors import held_warnings, warn_accuracy
 from ..._format import summary
 from ..._typing import IntArray, SignalArray
 from ...lab import Discriminator, cross_validate, read_shots
@@ -88,22 +89,31 @@ def execute(options: argparse.Namespace) -> None:
             f"{options.file} does not say which level was prepared for each shot. Name the labels "
             "with --prepared, or each level's signal with --level."
         )
-    if options.drop_missing:
-        print(f"Dropped {shots.dropped:,} shots with missing values")
-    _evaluate(shots.iq, shots.prepared, options)
+    _evaluate(shots.iq, shots.prepared, shots.dropped, options)
 
 
-def _evaluate(iq: SignalArray, prepared: IntArray, options: argparse.Namespace) -> None:
-    evaluation = cross_validate(iq, prepared)
-    print(summary(f"{len(iq):,} shots, each held out of its fit", evaluation.summary_rows()))
+def _evaluate(
+    iq: SignalArray, prepared: IntArray, dropped: int, options: argparse.Namespace
+) -> None:
+    with held_warnings() as messages:
+        evaluation = cross_validate(iq, prepared)
+        discriminator = Discriminator.fit(iq, prepared)
+    for message in dict.fromkeys(messages):
+        warn_accuracy(message)
 
     picks = [f"{name}_{value}" for name, value in (*options.select, *options.where)]
     picks += [str(name) for name in options.iq or ()]
     stem = "-".join([options.file.stem, *(re.sub(r"[^\w.]", "_", pick) for pick in picks)])
     plot, saved = (options.out / f"{stem}-{end}" for end in ("assignment.png", "discriminator.nc"))
-    options.out.mkdir(parents=True, exist_ok=True)
-    evaluation.plot().savefig(plot, dpi=150)
-    Discriminator.fit(iq, prepared).save(saved)
+    # The files come first, so that output which is cut short, as by `head`, does not lose them.
+    try:
+        options.out.mkdir(parents=True, exist_ok=True)
+        evaluation.plot().savefig(plot, dpi=150)
+        discriminator.save(saved)
+    finally:
+        if options.drop_missing:
+            print(f"Dropped {dropped:,} shots with missing values")
+        print(summary(f"{len(iq):,} shots, each held out of its fit", evaluation.summary_rows()))
     print(f"Wrote {plot} and {saved}")
 
 
