@@ -176,3 +176,27 @@ def test_the_first_advice_is_the_likeliest():
     np.testing.assert_array_equal(first({"k": np.arange(N), "x": A, "y": B}).iq, A + 1j * B)
     spectra = first({"x": F, "a": A, "b": B}, qs.read_spectra)
     np.testing.assert_array_equal([spectra.frequencies, spectra.response[0]], [F, A + 1j * B])
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"Ie": C, "Ig": A, "Qe": D, "Qg": B},
+        {"e": C + 1j * D, "g": A + 1j * B},
+        {"excited/I": C, "excited/Q": D, "ground/I": A, "ground/Q": B},
+        {"e": C, "g": A},
+    ],
+)
+def test_suggested_levels_are_in_the_order_that_their_names_say(source):
+    shots = follow(qs.read_shots, source, {})[-1]
+    np.testing.assert_array_equal(shots.iq.real, np.r_[A, C])
+    np.testing.assert_array_equal(shots.prepared, np.repeat([0, 1], N))
+
+
+def test_advice_gives_the_right_numbers():
+    (shots,) = follow(qs.read_shots, {"i": np.arange(N), "I": A, "Q": B}, {})
+    np.testing.assert_array_equal(shots.iq, A + 1j * B)
+    (spectra,) = follow(qs.read_spectra, {"freq (1e9 Hz)": F / 1e9, "I": A, "Q": B}, {})
+    np.testing.assert_allclose(spectra.frequencies, F)
+    polar = follow(qs.read_spectra, {"freq": F, "a": abs(A), "b": B}, {})[1]
+    np.testing.assert_allclose(polar.response, [abs(A) * np.exp(1j * B)])

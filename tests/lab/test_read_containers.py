@@ -262,3 +262,36 @@ def test_qcodes_grids_whole_and_incomplete():
     listed = {name: ("multi_index", v.ravel()[:70], own) for name, (_, v, own) in grid.items()}
     xr.Dataset(listed, coordinates).to_netcdf("list.nc")
     assert assert_spectra("list.nc", Z[:, :30], drop_missing=True).dropped == 10
+
+
+def test_variables_that_stop_early_on_an_unlimited_dimension():
+    with netCDF4.Dataset("a.nc", "w") as file:
+        file.createDimension("shot", None), file.createDimension("time", 4)
+        file.createVariable("state", "i4", ("shot",))[:] = [0, 1, 0, 1]
+        file.createVariable("I", "i2", ("shot", "time"))[:3] = np.full((3, 4), 5)
+        file.createVariable("Q", "i2", ("shot", "time"))[:2] = np.full((2, 4), 6)
+    with pytest.raises(ValueError, match="record 2 is missing"):
+        qs.read_records("a.nc").integrate()
+    records = qs.read_records("a.nc", drop_missing=True)
+    np.testing.assert_array_equal(records.integrate(), [5 + 6j] * 2)
+    assert (records.dropped, records.prepared.tolist()) == (2, [0, 1])
+
+
+def test_the_fill_value_of_plain_hdf5_is_missing_in_floats_alone():
+    with h5py.File("a.h5", "w") as file:
+        for kind in ("f4", "i2"):
+            file.create_dataset(kind, (5,), kind, fillvalue=-1)[:3] = 7
+    assert qs.read_shots("a.h5", iq="f4", drop_missing=True).iq.tolist() == [7, 7, 7]
+    assert qs.read_shots("a.h5", iq="i2").iq.tolist() == [7, 7, 7, -1, -1]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.arange(0, 8, 2).astype("timedelta64[ns]"),
+        ("time", np.arange(0, 8, 2), {"units": "nanoseconds since 2020-01-01"}),
+    ],
+)
+def test_times_as_xarray_keeps_them(times):
+    records = xr.DataArray(np.ones((3, 4)), {"time": times}, ("shot", "time"))
+    assert qs.read_records(records).dt == pytest.approx(2e-9, rel=1e-12)

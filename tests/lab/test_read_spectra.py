@@ -1,8 +1,10 @@
 """Network analysers' files, magnitude and phase, and the units that files state."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
+from pint import Quantity
 
 import quditsme_fast as qs
 
@@ -246,3 +248,88 @@ def test_dt_must_agree_with_the_files_times():
     bare = {"time": np.arange(40), "v": source["v"]}
     assert qs.read_records(bare).dt is None
     assert qs.read_records(bare, units={"time": "us"}).dt == pytest.approx(1e-6)
+
+
+@pytest.mark.parametrize("heading", ["freq-kHz", "freq {kHz}", "freqKhz", "freq (kHz.)"])
+def test_more_spellings_of_a_unit(heading):
+    assert_line(write("a.csv", f"{heading},magdB,phaseDeg", (F / 1e3, DB, DEG), ","))
+
+
+def test_headings_parted_by_dashes_win_over_a_title():
+    header = '"# notch, at -25dBm"\n# frequency - amplitude - phase'
+    assert_line(write("a.csv", header, (F, SIZE, RAD), ","), polar="linear, rad")
+
+
+@pytest.mark.parametrize(("unit", "radians"), [("pi", np.pi), ("turns", 2 * np.pi)])
+def test_a_phase_in_turns(unit, radians):
+    path = write("a.csv", f"freq,amp (V),phase ({unit})", (F, SIZE, RAD / radians), ",")
+    assert_line(path)
+    with pytest.raises(ValueError, match=f"polar='linear, {unit}'"):
+        qs.read_spectra(path, polar="linear, rad")
+    assert_line(path, polar=f"linear, {unit}")
+
+
+def test_a_power_is_not_taken_for_an_amplitude():
+    path = write("a.csv", "freq,mag (mW),phase (deg)", (F, SIZE**2, DEG), ",")
+    with pytest.raises(ValueError, match="square root"):
+        qs.read_spectra(path, polar="linear, deg")
+
+
+def test_halves_of_two_traces_are_not_paired():
+    assert_line(write("a.csv", "Freq(Hz),S21 Log Mag(dB),S11 Phase(°)", (F, DB, DEG), ","), SIZE)
+
+
+def test_arrays_in_memory_keep_their_units():
+    labelled = xr.DataArray(F / 1e3, attrs={"Units": "kHz"})
+    assert_line({"freq": labelled, "s21": LINE})
+    assert_line({"s21": LINE}, frequencies=labelled)
+    assert_line(xr.Dataset({"freq": labelled, "s21": ("dim_0", LINE)}))
+    assert_line(
+        {"freq": Quantity(F / 1e3, "kHz"), "mag": Quantity(DB, "dB"), "phase": Quantity(DEG, "deg")}
+    )
+    frame = pd.DataFrame({"freq (GHz)": F / 1e9, "I": RE, "Q": IM})
+    assert_line(frame)
+    assert_line(frame.set_index("freq (GHz)"))
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        ("BEGIN CH{}_DATA\nFreq(Hz),S21(REAL),S21(IMAG)", "END"),
+        ('"# Channel {}"\n"# Trace 1"\nFrequency, Formatted Data, Formatted Data', ""),
+        ("# Channel 1\n# Trace {}\nFrequency, Formatted Data, Formatted Data", ""),
+    ],
+)
+def test_several_channels_are_refused_by_name(start, end, tmp_path):
+    parts = [write(f"{k}.csv", start.format(k), (F * k, RE, IM), ",", end) for k in (1, 2)]
+    (tmp_path / "both.csv").write_text("".join((tmp_path / part).read_text() for part in parts))
+    with pytest.raises(ValueError, match=r"several channels.*file of its own"):
+        qs.read_spectra("both.csv", iq=(1, 2))
+    assert_line(parts[0], iq=(1, 2))
+
+
+@pytest.mark.parametrize("labels", [[0, 2], [2, 1], ["g", "f"]])
+def test_labels_that_are_not_the_rows_numbers_warn(labels):
+    grid = xr.DataArray([LINE, 2 * LINE], {"state": labels, "freq": F})
+    rows = {"state": np.repeat(labels, len(F)), "freq": np.tile(F, 2), "s21": grid.values.ravel()}
+    for source in (grid, rows):
+        with pytest.warns(qs.AccuracyWarning, match="labelled [01], 2, but become rows 0, 1"):
+            qs.read_spectra(source)
+        assert_line(source, where={"state": labels[0]})
+
+
+def test_a_real_spectrum_that_is_no_amplitude_warns():
+    with pytest.warns(qs.AccuracyWarning, match=r"polar='db'.*units=\{'S21': 'linear'\}"):
+        qs.read_spectra({"freq": F, "S21": DB})
+    assert_line({"freq": F, "S21": DB}, SIZE, polar="db")
+    assert_line({"freq": F, "S21": DB}, DB, units={"S21": "linear"})
+    for name in ("S21 Phase(°)", "S21 Delay(s)"):
+        with pytest.warns(qs.AccuracyWarning, match="a phase or a delay"):
+            qs.read_spectra({"freq": F, name: DEG})
+
+
+def test_an_instruments_not_a_number_is_missing():
+    path = write("a.csv", "freq,I,Q", (F, np.r_[RE[:-2], 9.91e37, -9.9e37], IM), ",")
+    with pytest.raises(ValueError, match="Line 21"):
+        qs.read_spectra(path)
+    np.testing.assert_allclose(qs.read_spectra(path, drop_missing=True).response, [LINE[:-2]])

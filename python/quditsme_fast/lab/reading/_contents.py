@@ -11,7 +11,7 @@ import numpy as np
 from ... import _checks
 from ..._memory import require_memory
 from ..._typing import RealArray
-from ._names import Unit, parse_unit, split_units
+from ._names import Unit, likely_frequency_unit, parse_unit, split_units
 from ._question import Question, listing
 from ._variable import Variable
 
@@ -142,7 +142,7 @@ class Contents:
                 )
             if variable.unit and unit not in map(parse_unit, variable.stated_units):
                 raise ValueError(
-                    f"The file says that {variable} is in {variable.stated_units[0]}, not {text}. "
+                    f"The file says that {variable} is in {variable.unit_text}, not {text}. "
                     "Leave that unit out, or correct the file."
                 )
             given = dataclasses.replace(variable, given_units=text)
@@ -160,8 +160,8 @@ class Contents:
             other = parse_unit(text)
             if first and other and other != first and other.base in (first.base, "dB"):
                 raise Question(
-                    f"{variable} is given in both {variable.stated_units[0]} and {text}. Pass ",
-                    self.with_units({variable: variable.stated_units[0]}),
+                    f"{variable} is given in both {variable.unit_text} and {text}. Pass ",
+                    self.with_units({variable: variable.unit_text}),
                     " or ",
                     self.with_units({variable: text}),
                     ".",
@@ -173,10 +173,11 @@ class Contents:
         values = variable.numeric().read(()).ravel().real.astype(float)
         unit = self.unit(variable)
         if variable.stated_units and (unit is None or unit.base != base):
-            problem = f"{variable} is in {variable.stated_units[0]!r}, not a multiple of {base}."
+            problem = f"{variable} is in {variable.unit_text!r}, not a multiple of {base}."
             if unit:
                 raise ValueError(problem)
-            answer = self.with_units({variable: base})
+            likely = likely_frequency_unit(values) if base == "Hz" else base
+            answer = self.with_units({variable: likely})
             raise Question(f"{problem} Say which multiple it is, as in ", answer, ".")
         return values * unit.factor if unit else values
 

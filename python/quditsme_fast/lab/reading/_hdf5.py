@@ -1,6 +1,7 @@
 """HDF5 files, which netCDF4 files, Labber's logs and MATLAB's version 7.3 are too."""
 
 import dataclasses
+import itertools
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,12 +26,17 @@ def read_hdf5(path: Path) -> list[Variable]:
     items, links, broken = _walk(file)
     if any("MATLAB_class" in item.attrs for item in items.values()):
         return list(from_matlab(file, _array))
-    variables = described(
-        (dataclasses.replace(variable, aliases=_linked_names(variable.name, links)), attributes)
+    datasets = {
+        name: item
         for name, item in sorted(items.items(), key=lambda pair: pair[0].split("/"))
         if isinstance(item, h5py.Dataset) and item.shape is not None
         if not as_text(item.attrs.get("NAME")).startswith(_BARE_DIMENSION)
-        for variable, attributes in _variables(name, item)
+    }
+    shapes = _netcdf_shapes(datasets) if "_NCProperties" in file.attrs else {}
+    variables = described(
+        (dataclasses.replace(variable, aliases=_linked_names(variable.name, links)), attributes)
+        for name, dataset in datasets.items()
+        for variable, attributes in _variables(name, dataset, shapes.get(name, dataset.shape))
     )
     if channels := list(labber_channels(items)):
         variables = [*channels, *(dataclasses.replace(v, is_hidden=True) for v in variables)]
@@ -70,6 +76,20 @@ def _walk(file: Any) -> tuple[dict[str, Any], dict[str, str], list[Variable]]:
     return {name: item for item, name in names.items()}, links, broken
 
 
+def _netcdf_shapes(datasets: dict[str, Any]) -> dict[str, tuple[int, ...]]:
+    """Along an unlimited dimension, netCDF stores each variable only as far as it was written."""
+    axes = {
+        name: [
+            (_scale_name(dataset, axis) or (name, axis), n) for axis, n in enumerate(dataset.shape)
+        ]
+        for name, dataset in datasets.items()
+    }
+    longest: dict[object, int] = {}
+    for dimension, size in itertools.chain(*axes.values()):
+        longest[dimension] = max(size, longest.get(dimension, 0))
+    return {name: tuple(longest[dimension] for dimension, _ in own) for name, own in axes.items()}
+
+
 def _linked_names(name: str, links: dict[str, str]) -> tuple[str, ...]:
     return tuple(
         f"{link}/{name.removeprefix(target).lstrip('/')}".rstrip("/")
@@ -95,7 +115,7 @@ def _array(name: str, dataset: Any) -> Variable:
     return Variable(name, dataset.shape, kind, read, dims)
 
 
-def _variables(name: str, dataset: Any) -> Iterator[Described]:
+def _variables(name: str, dataset: Any, shape: tuple[int, ...]) -> Iterator[Described]:
     whole = _array(name, dataset)
     if dataset.dtype.names and not _is_complex(dataset):
         for field in dataset.dtype.names:
@@ -103,13 +123,23 @@ def _variables(name: str, dataset: Any) -> Iterator[Described]:
                 read, kind = dataset.fields(field).__getitem__, dataset.dtype[field].kind
                 yield dataclasses.replace(whole, name=f"{name}/{field}", kind=kind, read=read), {}
         return
-    fill = default_fill(dataset.dtype)
-    is_netcdf = fill is not None and dataset.fillvalue == fill
-    yield unpacked(whole, dataset.attrs, fill if is_netcdf else None), dataset.attrs
+    # An integer fill other than netCDF's, such as -1, may well be a converter's value too.
+    fill = np.asarray(dataset.fillvalue) if whole.kind in "iuf" else None
+    marks_gaps = fill and (whole.kind == "f" or fill == default_fill(dataset.dtype))
+    variable = unpacked(whole, dataset.attrs, fill if marks_gaps else None)
+    yield (
+        variable.padded(shape) if variable.is_numeric and variable.size else variable,
+        dataset.attrs,
+    )
+
+
+def _scale_name(dataset: Any, axis: int) -> str:
+    """The path of the dataset that stands for an axis, if there is one."""
+    if dataset.is_scale and dataset.ndim == 1:
+        return str(dataset.name)
+    return str(dataset.dims[axis][0].name) if len(dataset.dims[axis]) else ""
 
 
 def _axis_name(dataset: Any, axis: int) -> str | None:
-    if dataset.is_scale and dataset.ndim == 1:
-        return str(dataset.name).rsplit("/", 1)[-1]
-    dimension = dataset.dims[axis]
-    return dimension.label or (dimension[0].name.rsplit("/", 1)[-1] if len(dimension) else None)
+    label = "" if dataset.is_scale and dataset.ndim == 1 else dataset.dims[axis].label
+    return label or _scale_name(dataset, axis).rsplit("/", 1)[-1] or None

@@ -88,15 +88,12 @@ def _traces(
 
     def read(index: Index) -> NDArray[Any]:
         row, point = (*index, slice(None), slice(None))[:2]
-        wanted = range(rows)[row if isinstance(row, slice) else slice(row, row + 1)]
-        span = point if isinstance(point, slice) else slice(point, point + 1)
-        found = stored[slice(*span.indices(len(along))), :, wanted.start : wanted.stop].T
-        # An aborted run has fewer traces than steps.
-        values = np.full((len(wanted), found.shape[2]), np.nan, complex if is_complex else float)
-        values[: len(found)] = found[:, 0] + 1j * found[:, 1] if is_complex else found[:, 0]
-        return values[tuple(slice(None) if isinstance(i, slice) else 0 for i in (row, point))]
+        point = slice(*point.indices(len(along))) if isinstance(point, slice) else point
+        real = stored[point, 0, row]
+        return np.asarray(real + 1j * stored[point, 1, row] if is_complex else real).T
 
-    flat = Variable(name, (rows, len(along)), "c" if is_complex else "f", read, ("row", axis))
+    flat = Variable(name, (entries, len(along)), "c" if is_complex else "f", read, ("row", axis))
+    flat = flat.padded((rows, len(along)))  # An aborted run has fewer traces than steps.
     if not grid:
         return [flat, *axes]
     dims = tuple(each.dims[0] for each in axes)

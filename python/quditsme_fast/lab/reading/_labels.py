@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from ..._typing import IntArray
 from ._contents import Contents
+from ._names import LEVEL_WORDS
 from ._numbers import is_gap
 from ._question import Question, missing_values
 from ._variable import Variable
 
 NO_LEVEL = -1
-_LEVEL_WORDS = {"g": 0, "ground": 0, "false": 0, "e": 1, "excited": 1, "true": 1, "f": 2, "h": 3}
 
 
 def find_labels(contents: Contents, signal: Variable) -> Variable | None:
@@ -56,8 +56,8 @@ def as_levels(variable: Variable, rows: NDArray[np.bool_] | None, drop_missing: 
         problem = f"The label {label!r}, in {variable.place(entry)}, is not a level."
         if digits := re.fullmatch(r"(?:state|level)?[ _]?(\d{1,4})(?:[.,]0*(?:e\+?0+)?)?", word):
             levels.append(int(digits[1]))
-        elif word in _LEVEL_WORDS:
-            levels.append(_LEVEL_WORDS[word])
+        elif word in LEVEL_WORDS:
+            levels.append(LEVEL_WORDS[word])
         elif not is_gap(word):
             raise Question(
                 f"{problem} Levels are 0, 1, 2, … or g, e, f, h. If these are no labels, pass ",

@@ -6,14 +6,20 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+import numpy as np
+
+from ..._typing import RealArray
+
+LOWEST_RESONATOR = 1e6
+
 # The first pattern that matches decides. Each sees a name's words, joined by single spaces.
 _MEANINGS = {
     "iq": r"^(iq|i q|re ?im|real ?imag\w*|quadratures|complex|components?)$",
     # The time or the power of a preparation is not the level that it prepares.
     "level": r"^(?!.*(time|duration|length|delay|freq|power|\bamp))"
     r".*\b(prep|state|level|label)|^class$",
-    "frequency": r"\bfreq|^f( [kmg]?hz)?$|^detunings?$",
-    "sample": r"\b(time|sample)s?\b|^t( [nuµμm]?s)?$",
+    "frequency": r"\bfreq|^f$|^detunings?$",
+    "sample": r"\b(time|sample)s?\b|^t$",
     "shot": r"\b(shot|loop|rep|repetition|iteration|trial|record|trace|index|unnamed|id)s?\b"
     r"|^(n|no|nr|pnt|row|trajectory|)$",
     "i": r"\b(i|re|real|in ?phase)\b",
@@ -26,6 +32,7 @@ _PARTS = {
     "magnitude": "(log|lin)?mag(n|nitude)?s?|amp(l|litude)?s?|abs|db|r",
     "phase": "phases?|pha|phi|theta|ang|angles?|arg|deg|rad",
 }
+LEVEL_WORDS = {"g": 0, "ground": 0, "false": 0, "e": 1, "excited": 1, "true": 1, "f": 2, "h": 3}
 _PART_BY_UNIT = {"dB": "magnitude", "linear": "magnitude", "rad": "phase"}
 _UNIT_AT_THE_END = r"[kmg]?hz|[pnuμm]?s|[nuμm]?v|dbm?|deg|degrees|rad|radians"
 # Units that words imply. Rohde & Schwarz analysers write mag:Trc1 and ang:Trc1.
@@ -35,6 +42,7 @@ _IMPLIED_UNITS = {
     "deg": r"^ang(:|trc|mem)|(?<![a-z])deg(?![a-z])",
     "rad": r"(?<![a-z])rad(?![a-z])",
 }
+# pint does not serve here: it knows no GHZ or mhz, and takes PS for petasiemens and dB for a power.
 _PREFIXES = {
     **dict.fromkeys(("p", "pico"), 1e-12),
     **dict.fromkeys(("n", "nano"), 1e-9),
@@ -53,8 +61,8 @@ _UNITS = {
     "min|minutes?": ("s", 60.0),
     "v|volts?": ("V", 1.0),
     "rad|radians?": ("rad", 1.0),
-    r"°|deg\.?|degs|degrees?": ("rad", math.pi / 180),
-    "db[mvc]?": ("dB", 1.0),
+    "°|degs?|degrees?": ("rad", math.pi / 180),
+    "db[mvc]?|decibel(?:s|milliwatt)?": ("dB", 1.0),
     "lin|linear|mag": ("linear", 1.0),
 }
 
@@ -76,7 +84,8 @@ class Part(NamedTuple):
 @functools.lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit, in any letter case, if it is one that the readers use."""
-    word = unicodedata.normalize("NFKC", text).replace(" ", "").lower()
+    word = unicodedata.normalize("NFKC", text).lower().partition(" since ")[0]
+    word = word.replace(" ", "").rstrip(".")
     # Nobody sweeps a resonator in millihertz, or samples it in megaseconds.
     word = "megahz" if word == "mhz" else word
     for pattern, (base, factor) in _UNITS.items():
@@ -89,9 +98,9 @@ def split_units(name: str) -> tuple[str, str]:
     """A heading such as ``Frequency (GHz)``, ``t_ns`` or ``GHz``, as its name and its units."""
     name = unicodedata.normalize("NFKC", name)
     found = (
-        re.fullmatch(r"(.+?)\s*[(\[]\s*(.*?)\s*[)\]]", name)
-        or re.fullmatch(rf"(.+?)(?: in |[\s_/.,]+)({_UNIT_AT_THE_END})", name, re.IGNORECASE)
-        or re.fullmatch(r"(.*[a-z])([kMG]Hz)", name)
+        re.fullmatch(r"(.+?)\s*[(\[{]\s*(.*?)\s*[)\]}]", name)
+        or re.fullmatch(rf"(.+?)(?: in |[\s_/.,-]+)({_UNIT_AT_THE_END})", name, re.IGNORECASE)
+        or re.fullmatch(r"(.*[a-z])([kKMG][Hh]z|[NUM]s|dBm?|Db|Deg|Rad)", name)
         or re.fullmatch(r"([(\[]?([kmg]?hz|[nuμm]s|[uμm]v|dbm)[)\]]?)", name, re.IGNORECASE)
     )
     return (found[1], found[2]) if found else (name, "")
@@ -122,6 +131,19 @@ def words_of(name: str) -> list[str]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\b[IQ])(?=[gefh]$)", " ", text).lower()
     text = re.sub(r"\bin[ _-]phase", "inphase", text)
     return re.findall(r"[^\W\d_]+\d*|\d+", text)
+
+
+def level_named(name: str) -> int | None:
+    """The level that a name such as ``Ig`` or ``excited/I`` mentions by a word."""
+    return next((LEVEL_WORDS[word] for word in words_of(name) if word in LEVEL_WORDS), None)
+
+
+def likely_frequency_unit(numbers: RealArray) -> str:
+    """The unit in which these numbers would be a resonator's frequencies, or detunings from one."""
+    highest = np.abs(numbers[np.isfinite(numbers)]).max(initial=0)
+    if highest >= LOWEST_RESONATOR:
+        return "Hz"
+    return "GHz" if highest < 1000 and not (numbers <= 0).any() else "MHz"
 
 
 def part_of(name: str, unit: Unit | None) -> Part | None:

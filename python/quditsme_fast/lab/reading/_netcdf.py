@@ -39,6 +39,20 @@ def as_text(value: object) -> str:
     return value.strip('"') if isinstance(value, str) else ""
 
 
+def _units_among(attributes: Mapping[str, Any]) -> str:
+    keys = sorted(
+        (key for key in attributes if str(key).lower() in ("unit", "units")), reverse=True
+    )
+    return next(filter(None, (as_text(attributes[key]) for key in keys)), "")
+
+
+def units_of(array: Any) -> str:
+    """The units that an array carries: pint's, or the attribute of xarray or h5py."""
+    if hasattr(type(array), "magnitude"):
+        return str(array.units)
+    return _units_among(getattr(array, "attrs", {}))
+
+
 def default_fill(dtype: np.dtype[Any]) -> NDArray[Any] | None:
     """The value of an unwritten cell, where no attribute gives another."""
     fill = _DEFAULT_FILLS.get(dtype.str[1:])
@@ -91,7 +105,7 @@ def described(stored: Iterable[Described]) -> list[Variable]:
         titles = (as_text(own.get(key)) for key in ("long_name", "label", "name"))
         variables[variable.name] = dataclasses.replace(
             variable,
-            units=as_text(own.get("units")) or as_text(own.get("unit")),
+            units=variable.units or _units_among(own),
             aliases=(
                 *dict.fromkeys(t for t in titles if t and t != variable.name),
                 *variable.aliases,
@@ -117,6 +131,11 @@ def from_xarray(source: Any) -> list[Variable]:
 
     def variable(name: object, array: Any) -> Described:
         dims = tuple(map(str, array.dims))
+        if array.dtype.kind == "m" and name in source.coords:
+            seconds = array.values / np.timedelta64(1, "s")
+            return Variable.of(
+                str(name), seconds, dims=dims, units="s", is_setting=True
+            ), array.attrs
         stored = Variable.of(str(name), array, dims=dims, is_setting=name in source.coords)
         packing = array.encoding
         may_be_unwritten = "dtype" in packing and "_FillValue" not in packing

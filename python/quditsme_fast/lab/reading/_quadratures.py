@@ -1,6 +1,7 @@
 """How a signal's two halves make complex numbers: as I and Q, or as magnitude and phase."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -16,6 +17,11 @@ from ._question import Question
 from ._variable import Index, Variable
 
 _DECIBELS = Unit("dB", 1.0)
+# These are units only beside a phase: "I (pi)" follows a π pulse, and a clock counts cycles.
+_TURNS = {
+    **dict.fromkeys(("pi", "π"), Unit("rad", math.pi)),
+    **dict.fromkeys(("2pi", "2π", "turn", "turns", "cycles"), Unit("rad", 2 * math.pi)),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,7 +79,7 @@ def halves_along(contents: Contents, signal: Variable, axis: int) -> list[Variab
         # The array's own unit is that of its magnitude, and cannot be that of a phase too.
         is_phase = bare.part.role == "phase" if bare.part else entry and signal.unit == _DECIBELS
         shares_unit = signal.unit and not (is_phase or bare.unit)
-        return dataclasses.replace(bare, units=signal.stated_units[0] if shares_unit else "")
+        return dataclasses.replace(bare, units=signal.unit_text if shares_unit else "")
 
     return [half(0), half(1)]
 
@@ -115,6 +121,9 @@ def find_form(
         if polar is None:
             raise ValueError(f"{names} are neither I and Q, nor a magnitude and a phase.")
         raise ValueError(f"polar={polar!r}, but the file has no magnitude and phase in {names}.")
+    if re.fullmatch(r"[pnuμµm]?(W|V\^?[2²])", halves[0].unit_text):
+        raise ValueError(f"{halves[0]} is a power. Store its square root, with no unit.")
+    units[1:] = [contents.unit(half) or _TURNS.get(half.unit_text.lower()) for half in halves[1:]]
     size, *angle = _polar_units(halves, units, polar)
     factors = [_factor(halves[0], reference), *(unit.factor for unit in angle)]
     return Form(is_swapped, True, size == _DECIBELS, tuple(factors))
@@ -129,37 +138,43 @@ def _polar_units(
         given = list(stated)
     else:
         words = re.findall(r"[^\s,]+", _checks.instance("polar", polar, str))
-        given = [parse_unit(word) for word in words]
+        given = [parse_unit(word) or _TURNS.get(word.lower()) for word in words]
     units = [unit for unit in given if unit]
     if len(given) != len(units) or [u.base == "rad" for u in units] != [False, True][: len(halves)]:
         if polar is None:
-            raise ValueError(f"{halves[-1]} is in {halves[-1].stated_units[0]}, which is no angle.")
+            raise ValueError(f"{halves[-1]} is in {halves[-1].unit_text}, which is no angle.")
         problem = "the magnitude's scale, db or linear, and then the phase's unit, deg or rad"
         problem = problem if len(halves) == 2 else "only the scale of its one magnitude"
         raise _question(halves, stated, f"polar={polar!r} must give {problem}.")
     for half, own, unit in zip(halves, stated, units, strict=True):
         if own and own != unit and {own.base, unit.base} & {"dB", "rad"}:
-            conflict = f"polar={polar!r}, but the file has {half} in {half.stated_units[0]}."
+            conflict = f"polar={polar!r}, but the file has {half} in {half.unit_text}."
             raise _question(halves, stated, conflict)
     return units
 
 
-def _question(
-    halves: Sequence[Variable], stated: Sequence[Unit | None], problem: str = ""
-) -> Question:
-    """Ask for the units of magnitude and phase, and suggest those that fit the first values."""
+def likely_polar(halves: Sequence[Variable], stated: Sequence[Unit | None] = (None, None)) -> str:
+    """The ``polar`` that fits the stated units, or else the first values."""
     start = [half.read((slice(1000),) * len(half.shape[:2])) for half in halves]
     in_decibels = stated[0] == _DECIBELS if stated[0] else (start[0] < 0).any()
     words = ["db" if in_decibels else "linear"]
     if len(halves) == 2:
         by_values = "deg" if (np.abs(start[1]) > 2 * np.pi).any() else "rad"
         is_stated = stated[1] and stated[1].base == "rad"
-        words.append(halves[1].stated_units[0].lower() if is_stated else by_values)
+        words.append(halves[1].unit_text.lower() if is_stated else by_values)
+    return ", ".join(words)
+
+
+def _question(
+    halves: Sequence[Variable], stated: Sequence[Unit | None], problem: str = ""
+) -> Question:
     problem = problem or (
         f"{halves[0]} and {halves[-1]} are a magnitude and a phase. Is the one in db or linear, "
         "and the other in deg or rad?"
     )
-    return Question(f"{problem} What fits the file is ", {"polar": ", ".join(words)}, ".")
+    return Question(
+        f"{problem} What fits the file is ", {"polar": likely_polar(halves, stated)}, "."
+    )
 
 
 def _require_like_units(contents: Contents, halves: Sequence[Variable]) -> None:
@@ -167,10 +182,10 @@ def _require_like_units(contents: Contents, halves: Sequence[Variable]) -> None:
     i, q = halves[0], halves[-1]
     if (i.unit and q.unit) or not (i.stated_units and q.stated_units):
         return
-    if i.stated_units[0].lower() != q.stated_units[0].lower():
-        known = next((half.stated_units[0] for half in halves if half.unit), "V")
+    if i.unit_text.lower() != q.unit_text.lower():
+        known = next((half.unit_text for half in halves if half.unit), "V")
         raise Question(
-            f"{i} is in {i.stated_units[0]}, but {q} is in {q.stated_units[0]}. If their scale is "
+            f"{i} is in {i.unit_text}, but {q} is in {q.unit_text}. If their scale is "
             "the same, pass ",
             contents.with_units({half: known for half in halves if not half.unit}),
             ".",
@@ -182,7 +197,6 @@ def _factor(half: Variable, reference: Variable) -> float:
         return 1.0
     if half.unit.base != reference.unit.base:
         raise ValueError(
-            f"{reference} is in {reference.stated_units[0]}, but {half} is in "
-            f"{half.stated_units[0]}."
+            f"{reference} is in {reference.unit_text}, but {half} is in {half.unit_text}."
         )
     return half.unit.factor / reference.unit.factor

@@ -17,12 +17,13 @@ from .._records import Records, as_records, joined, subset
 from ._contents import Name
 from ._curves import ask_for_coordinate, pivot
 from ._data import MeasuredShots, Spectra
+from ._doubts import doubts_about_spectra
 from ._labels import NO_LEVEL
 from ._layout import Layout, Options
-from ._question import Question, as_keywords, missing_values
+from ._names import parse_unit
+from ._netcdf import units_of
+from ._question import Question, missing_values
 from ._variable import Variable
-
-_LOWEST_RESONATOR = 1e6
 
 
 def read_shots(source: object, **options: Unpack[Options]) -> MeasuredShots:
@@ -33,7 +34,7 @@ def read_shots(source: object, **options: Unpack[Options]) -> MeasuredShots:
 
     Args:
         source: The path of an npy, npz, CSV, TSV, Touchstone, HDF5, netCDF or MATLAB file; or an
-            xarray object, a dictionary of arrays, or an array.
+            xarray object, a DataFrame, a dictionary of arrays, or an array.
         **options: See below.
 
     Keyword Args:
@@ -136,8 +137,11 @@ def read_spectra(
     if frequencies is None or isinstance(frequencies, Name):
         given = frequencies
     else:
+        own = units_of(frequencies)
         frequencies = _checks.real_array("frequencies", frequencies, ndim=1)
-        given = Variable.of("frequencies", frequencies, given_units="Hz")
+        given = Variable.of(
+            "frequencies", frequencies, given_units=own if parse_unit(own) else "Hz"
+        )
     with _naming(source):
         layout = Layout(source, "frequency", options, given)
         along = layout.along
@@ -151,7 +155,8 @@ def read_spectra(
             response, levels = layout.read_all(), layout.prepared
         count = int(layout.rows.sum()) * layout.blocks[0].size("frequency")
         if levels is not None:
-            response = response[np.argsort(levels)[np.count_nonzero(levels == NO_LEVEL) :]]
+            order = np.argsort(levels)[np.count_nonzero(levels == NO_LEVEL) :]
+            response, levels = response[order], levels[order]
         found = np.isfinite(response) & np.isfinite(hertz)
         if not found.all():
             # An aborted run lacks its last levels. To drop any other would renumber the rest.
@@ -164,8 +169,8 @@ def read_spectra(
             )
             _require_leave_to_drop(layout, complete.any(), problem)
             hertz, response = hertz[complete], response[:reached, complete]
-    if np.abs(hertz).max() < _LOWEST_RESONATOR and not along.given_units:
-        warn_accuracy(f"{_name(source)}: {_low_frequencies(layout, along, hertz)}")
+    for doubt in doubts_about_spectra(layout, along, hertz, response, levels):
+        warn_accuracy(f"{_name(source)}: {doubt}")
     return Spectra(
         inputs=_inputs(source, {"frequencies": frequencies, **options}),
         frequencies=hertz,
@@ -220,16 +225,3 @@ def _sampling_interval(times: RealArray, given: float | None) -> float:
             "correct the file."
         )
     return given or step
-
-
-def _low_frequencies(layout: Layout, along: Variable, hertz: RealArray) -> str:
-    def option(units: str) -> str:
-        return as_keywords(layout.contents.with_units({along: units}))
-
-    highest = float(np.abs(hertz).max())
-    text = f"The frequencies reach only {si(highest, 'Hz')}, which is far below any resonator."
-    if along.unit:
-        stated = along.stated_units[0]
-        return f"{text} If the file is right that they are in {stated}, pass {option(stated)}."
-    likely = "GHz" if highest < 1000 and hertz.min() > 0 else "MHz"
-    return f"{text} The file gives no unit: pass {option(likely)}, or whichever they are in."

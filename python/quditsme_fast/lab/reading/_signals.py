@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ._contents import Contents, Name
-from ._names import words_of
+from ._names import level_named, words_of
+from ._quadratures import likely_polar
 from ._question import Question
 from ._variable import Variable
 
@@ -33,10 +34,10 @@ def find_signal(
         parts = _pair_named(contents, names[0]) if len(names) == 1 else []
         parts = parts or [contents.named(each) for each in names]
     first, last = parts[0].numeric(), parts[-1].numeric()
+    if first.dims != last.dims and set(first.dims) == set(last.dims):
+        raise ValueError(f"{first} and {last} have their axes in different orders. Transpose one.")
     if len(parts) == 2 and (first.shape != last.shape or "c" in (first.kind, last.kind)):
         raise ValueError(f"{first} and {last} are not I and Q: real, and of one shape.")
-    if first.dims != last.dims and set(first.dims) == set(last.dims):
-        raise ValueError(f"{first} and {last} have their axes in different orders.")
     if not first.size:
         raise ValueError(f"{first} is empty.")
     return parts
@@ -46,6 +47,10 @@ def s_parameter(variable: Variable) -> str | None:
     """The S-parameter that a variable's names mention, such as ``s21``."""
     words = words_of(" ".join([*variable.aliases, variable.name]))
     return next((word for word in words if re.fullmatch(r"s\d\d", word)), None)
+
+
+def _of_one_trace(halves: Signal) -> bool:
+    return len({s_parameter(half) for half in halves} - {None}) <= 1
 
 
 def _pairs(variables: Sequence[Variable]) -> list[Signal]:
@@ -58,8 +63,11 @@ def _pairs(variables: Sequence[Variable]) -> list[Signal]:
     for halves in stems.values():
         for roles in _PAIRS:
             a, b = ([v for v in halves if v.part and v.part.role == role] for role in roles)
-            if len(a) == len(b) == 1 and a[0].shape == b[0].shape:
-                found.append(a + b)
+            pairs = [[x, y] for x in a for y in b if x.shape == y.shape]
+            if len(pairs) > 1:  # Beside I and Q, i may count the rows and q the qubits.
+                pairs = [[x, y] for x, y in pairs if (x.name, y.name) == ("I", "Q")]
+            if pairs:
+                found += pairs
                 break
     return found
 
@@ -78,7 +86,7 @@ def _only_signal(contents: Contents, taken: Sequence[Variable], inner: str) -> S
     free = [v for v in contents.variables if v not in taken and not (v.is_axis or v.is_setting)]
     free = [v for v in free if v.size > 1 or v.flaw or v.lines is not None]
     i, q = ([v for v in free if v.meaning == role] for role in "iq")
-    if len(i) == len(q) == 1:
+    if len(i) == len(q) == 1 and _of_one_trace(i + q):
         return i + q
     pairs = _pairs(free)
     paired = [v for pair in pairs for v in pair]
@@ -103,7 +111,8 @@ def _only_signal(contents: Contents, taken: Sequence[Variable], inner: str) -> S
     signals = [*pairs, *([v] for v in singles)]
     if len(signals) == 1 and (pairs or not is_doubtful):
         return signals[0]
-    if not pairs and sorted(v.part.role if v.part else "" for v in singles) == list(_PAIRS[1]):
+    roles = tuple(sorted(v.part.role if v.part else "" for v in singles))
+    if not pairs and roles == _PAIRS[1] and _of_one_trace(singles):
         return singles
     names = [s_parameter(signal[0]) for signal in signals]
     if names.count("s21") == 1 and set(names) <= {"s11", "s12", "s21", "s22"}:
@@ -125,11 +134,14 @@ def _question(
     if not signals:
         flaws = (v.flaw for v in columns if v.flaw)
         return contents.ask(" ".join(["It has no array of numbers for a signal.", *flaws][:3]))
+    # HDF5 lists its names by the alphabet, which would put e before g.
+    signals.sort(key=lambda signal: level_named(signal[0].name) or 0)
     keys = [tuple(map(contents.key, signal)) for signal in signals]
     names = [key if len(key) == 2 else key[0] for key in keys]
     pieces: list[str | Mapping[str, Any]] = [f"{text} Name it, as in ", {"iq": names[0]}]
     if len(signals[0]) == 2 and not any(half.part for half in signals[0]):
-        pieces += [" for I and Q, or ", {"iq": names[0], "polar": "db, deg"}, " for dB and degrees"]
+        polar = {"iq": names[0], "polar": likely_polar(signals[0])}
+        pieces += [" for I and Q, or ", polar, " for magnitude and phase"]
     forms = [[(v.shape, v.kind) for v in signal] for signal in signals]
     alike = [name for name, form in zip(names, forms, strict=True) if form == forms[0]]
     if 1 < len(alike) <= _MOST_COLUMNS:
@@ -146,6 +158,7 @@ def _likely_signals(pairs: list[Signal], singles: list[Variable]) -> list[Signal
     arrays = [v for v in measured if v.size == largest]
     arrays = [v for v in arrays if v.kind == "c"] or arrays
     are_halves = all(v.kind != "c" and v.shape == arrays[0].shape for v in arrays)
+    are_halves &= len({level_named(v.name) for v in arrays}) == 1
     if len(arrays) < 2 or not are_halves or 2 in arrays[0].shape[1:] or arrays[0].part:
         return [[v] for v in arrays]
     return [arrays[k : k + 2] for k in range(0, len(arrays) - 1, 2)]

@@ -12,7 +12,7 @@ import numpy as np
 from ... import _checks
 from ..._memory import require_memory
 from ._hdf5 import read_hdf5
-from ._netcdf import from_xarray, read_netcdf3
+from ._netcdf import from_xarray, read_netcdf3, units_of
 from ._table import read_table, read_text
 from ._touchstone import is_touchstone, read_touchstone
 from ._variable import Variable
@@ -35,9 +35,14 @@ def open_source(source: object, decimal: str | None) -> list[Variable]:
         return _open_file(Path(source).expanduser(), decimal)
     if hasattr(source, "coords"):
         return from_xarray(source)
+    if hasattr(source, "columns") and hasattr(source, "reset_index"):
+        frame: Any = source  # A DataFrame's index holds data only if it has a name.
+        source = dict(frame.reset_index(drop=not any(frame.index.names)).items())
     if isinstance(source, np.ndarray | Mapping):
         return list(_from_memory("", source))
-    raise _checks.wrong_type("source", source, "a path, an xarray object, an array or a dict")
+    raise _checks.wrong_type(
+        "source", source, "a path, an xarray object, a DataFrame, an array or a dict"
+    )
 
 
 def _open_file(path: Path, decimal: str | None) -> list[Variable]:
@@ -84,7 +89,7 @@ def _from_memory(name: str, value: object) -> Iterator[Variable]:
     elif array.dtype.kind == "O" and array.ndim and any(map(_is_container, array.flat)):
         parts = dict(enumerate(array.flat))
     else:
-        yield Variable.of(name or "array", array)
+        yield Variable.of(name or "array", array, units=units_of(value))
         return
     for key, part in parts.items():
         yield from _from_memory(f"{name}/{key}" if name else str(key), part)
@@ -95,6 +100,7 @@ def _is_container(item: Any) -> bool:
 
 
 def _array_or_cells(value: Any) -> Any:
+    value = value.magnitude if hasattr(type(value), "magnitude") else value
     if np.ma.is_masked(value):
         return np.ma.filled(value * 1.0, np.nan)
     try:

@@ -16,12 +16,16 @@ from numpy.typing import NDArray
 from ..._memory import require_memory
 from ._names import meaning, parse_unit, part_of, units_in
 from ._numbers import SPREADSHEET_ERROR, decimal_mark, is_number, parse_column
+from ._question import listing
 from ._variable import Variable
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
 _DELIMITERS = "\t;|, "
 _COMMENTS = ("#", "%", "!", "//")
+# How Keysight's PNA and ENA analysers begin each table of a file.
+_CHANNEL = re.compile(r'BEGIN CH\d+_DATA|# Channel \d+"?\s+"?# Trace \d+')
+_INSTRUMENT_GAPS = (9.9e37, 9.91e37)  # infinity and "not a number" in the SCPI standard
 _HEAD_ROWS = 400
 _ROWS_AT_ONCE = 2048
 _MEMORY_PER_BYTE = 12
@@ -39,6 +43,12 @@ def read_text(path: Path) -> str:
 
 def read_table(text: str, decimal: str | None) -> list[Variable]:
     """The columns of a table. Those without a heading are named ``column 0`` and so on."""
+    if len(channels := dict.fromkeys(_CHANNEL.findall(text))) > 1:
+        starts = listing(repr(" ".join(start.replace('"', "").split())) for start in channels)
+        raise ValueError(
+            f"It holds several channels or traces, in tables that begin at {starts}. Save each "
+            "table, with its headings, as a file of its own."
+        )
     delimiter = _delimiter(text)
     rows = _rows(text, delimiter)
     head = list(itertools.islice(rows, _HEAD_ROWS))
@@ -59,8 +69,10 @@ def read_table(text: str, decimal: str | None) -> list[Variable]:
             cell = cells[values, place]
             details["flaw"] = f"Line {lines[values]} has {cell!r} for {name!r}, not a number."
             values = cells[:, place]
-        elif (gaps := np.isnan(values)).any() and (cells[gaps, place] != "nan").any():
-            details["cells"] = cells[:, place]
+        else:
+            values[np.isin(np.abs(values), _INSTRUMENT_GAPS)] = np.nan
+            if (cells[np.isnan(values), place] != "nan").any():
+                details["cells"] = cells[:, place]
         if name == "column 0" and (header or _counts(values)):
             details["aliases"] = ("index",)
         columns.append(Variable.of(name, values, **details))
@@ -200,7 +212,7 @@ def _as_headings(cells: list[str], width: int) -> list[str]:
         return [cell.rstrip(",;") for cell in cells]
     line = " ".join(cells)
     # A space parts two headings, but not a heading from its unit.
-    for between in (r"\s*[,;\t]\s*", r"\s+(?![(\[])", r"(?<!/)\s+(?![(\[/]|[kMG]?Hz\b)"):
+    for between in (r"\s*[,;\t]\s*", " - ", r"\s+(?![(\[])", r"(?<!/)\s+(?![(\[/]|[kMG]?Hz\b)"):
         if len(headings := re.split(between, line)) == width:
             return headings
     return cells

@@ -14,7 +14,7 @@ from ._names import Part, Unit, meaning, parse_unit, part_of, units_in
 
 Index = tuple[int | slice, ...]
 
-_NO_UNITS = ("", "-", "1", "na", "n/a", "none")
+_NO_UNITS = ("", "-", "1", "na", "n/a", "none", "dimensionless")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -99,9 +99,14 @@ class Variable:
         )
 
     @property
+    def unit_text(self) -> str:
+        """The first of its units as it is written, or nothing."""
+        return self.stated_units[0] if self.stated_units else ""
+
+    @property
     def unit(self) -> Unit | None:
         """The first of its units that the readers know."""
-        return parse_unit(self.stated_units[0]) if self.stated_units else None
+        return parse_unit(self.unit_text)
 
     @functools.cached_property
     def meaning(self) -> str | None:
@@ -132,6 +137,22 @@ class Variable:
         """The same quantity with other entries, on axes without names."""
         dims = (None,) * values.ndim
         return dataclasses.replace(self, shape=values.shape, read=values.__getitem__, dims=dims)
+
+    def padded(self, shape: tuple[int, ...]) -> "Variable":
+        """The same numbers with NaN up to a larger shape, as when a run was cut short."""
+
+        def read(index: Index) -> NDArray[Any]:
+            index += (slice(None),) * (len(shape) - len(index))
+            spans = [i if isinstance(i, slice) else slice(i, i + 1) for i in index]
+            found = self.read(tuple(spans))
+            sizes = [len(range(size)[span]) for size, span in zip(shape, spans, strict=True)]
+            values = np.full(sizes, np.nan, complex if self.kind == "c" else float)
+            values[tuple(map(slice, found.shape))] = found
+            return np.asarray(
+                values[tuple(slice(None) if isinstance(i, slice) else 0 for i in index)]
+            )
+
+        return self if shape == self.shape else dataclasses.replace(self, shape=shape, read=read)
 
     def numeric(self) -> "Variable":
         """Itself, if it holds numbers."""
