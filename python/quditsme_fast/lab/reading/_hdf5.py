@@ -1,7 +1,6 @@
 """HDF5 files, which netCDF4 files, Labber's logs and MATLAB's version 7.3 are too."""
 
 import dataclasses
-import itertools
 from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
@@ -78,16 +77,14 @@ def _walk(file: Any) -> tuple[dict[str, Any], dict[str, str], list[Variable]]:
 
 def _netcdf_shapes(datasets: dict[str, Any]) -> dict[str, tuple[int, ...]]:
     """Along an unlimited dimension, netCDF stores each variable only as far as it was written."""
-    axes = {
-        name: [
-            (_scale_name(dataset, axis) or (name, axis), n) for axis, n in enumerate(dataset.shape)
-        ]
-        for name, dataset in datasets.items()
+    scales = {
+        name: [_scale_name(d, axis) for axis in range(d.ndim)] for name, d in datasets.items()
     }
-    longest: dict[object, int] = {}
-    for dimension, size in itertools.chain(*axes.values()):
-        longest[dimension] = max(size, longest.get(dimension, 0))
-    return {name: tuple(longest[dimension] for dimension, _ in own) for name, own in axes.items()}
+    longest: dict[str, int] = {}
+    for name, dataset in datasets.items():
+        for scale, size in zip(scales[name], dataset.shape, strict=True):
+            longest[scale] = max(size, longest.get(scale, 0))
+    return {name: tuple(map(longest.__getitem__, own)) for name, own in scales.items() if all(own)}
 
 
 def _linked_names(name: str, links: dict[str, str]) -> tuple[str, ...]:
@@ -127,10 +124,9 @@ def _variables(name: str, dataset: Any, shape: tuple[int, ...]) -> Iterator[Desc
     fill = np.asarray(dataset.fillvalue) if whole.kind in "iuf" else None
     marks_gaps = fill and (whole.kind == "f" or fill == default_fill(dataset.dtype))
     variable = unpacked(whole, dataset.attrs, fill if marks_gaps else None)
-    yield (
-        variable.padded(shape) if variable.is_numeric and variable.size else variable,
-        dataset.attrs,
-    )
+    if variable.is_numeric and variable.size:
+        variable = variable.padded(shape)
+    yield variable, dataset.attrs
 
 
 def _scale_name(dataset: Any, axis: int) -> str:
