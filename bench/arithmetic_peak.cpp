@@ -7,7 +7,7 @@
 #include "best_time.hpp"
 
 #define QUDITSME_ISA native
-#include "kernels/lanes.hpp"
+#include "platform/lanes.hpp"
 
 int main(int count, char** /*arguments*/) {
   using quditsme::native::kLanes;

@@ -51,7 +51,7 @@ quditsme_setup* paper_setup() {
 }
 
 template <class Number>
-struct Stream {
+struct NoiseKind {
   quditsme_filter* filter;
   quditsme_status (*update)(quditsme_filter*, const Number*, std::size_t);
   const std::vector<Number>& records;
@@ -101,7 +101,7 @@ template <class Number>
 void report(const char* name, quditsme_setup* setup,
             quditsme_status (*update)(quditsme_filter*, const Number*, std::size_t),
             const std::vector<Number>& records) {
-  Stream<Number> stream{nullptr, update, records};
+  NoiseKind<Number> stream{nullptr, update, records};
   check(quditsme_filter_create(setup, kDt, &stream.filter));
   std::vector<double> rates = stream.samples_per_second();
   std::printf(R"({"case": "%s", "median_rate": %.4g)", name, quantile(rates, 0.5));

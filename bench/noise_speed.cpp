@@ -14,10 +14,10 @@ int main() {
   using namespace quditsme;
   constexpr std::size_t kBatch = 240;
   constexpr std::size_t kBatches = 2000;
-  alignas(64) std::array<double, kBatch * kMostLanes> normals{};
+  alignas(64) std::array<double, kBatch * kMaxLanes> normals{};
   const double time = best_nanoseconds([&] {
     for (std::size_t batch = 0; batch < kBatches; ++batch) {
-      QUDITSME_ISA::draw_normals({1, 0, Stream::record}, batch * kBatch, kBatch, normals.data());
+      QUDITSME_ISA::draw_normals({1, 0, NoiseKind::record}, batch * kBatch, kBatch, normals.data());
     }
   });
   const std::size_t drawn = kBatch * kBatches * QUDITSME_ISA::lane_count();

@@ -1,6 +1,7 @@
 # The static library `quditsme`, which knows nothing of Python.
-file(GLOB core_sources CONFIGURE_DEPENDS cpp/src/model/*.cpp cpp/src/run/*.cpp cpp/src/solvers/*.cpp
-     cpp/src/streaming/*.cpp)
+set(core_folders platform system paths response plans solvers)
+list(TRANSFORM core_folders REPLACE ".+" "cpp/src/\\0/*.cpp" OUTPUT_VARIABLE core_patterns)
+file(GLOB core_sources CONFIGURE_DEPENDS ${core_patterns})
 file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/kernels/*.cpp)
 
 add_library(quditsme STATIC ${core_sources})
@@ -21,7 +22,7 @@ target_compile_options(quditsme PRIVATE -fno-math-errno $<$<CXX_COMPILER_ID:GNU>
 # The same kernel sources, once for each instruction set.
 function(add_kernels isa)
   add_library(kernels_${isa} OBJECT ${kernel_sources})
-  target_include_directories(kernels_${isa} PRIVATE cpp/src)
+  target_include_directories(kernels_${isa} PRIVATE cpp/src cpp/include)
   target_compile_definitions(kernels_${isa} PRIVATE QUDITSME_ISA=${isa})
   target_compile_options(kernels_${isa} PRIVATE -fno-math-errno -ffp-contract=fast -Wno-psabi ${ARGN})
   # The first scheduler interleaves independent chains of operations, which is worth 6 %. The second

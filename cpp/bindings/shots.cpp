@@ -24,7 +24,7 @@ py::dict assess_binding(py::handle device, py::handle readout, py::handle weight
   const Readout setting = to_readout(readout);
   const Assessment found =
       without_gil(assess, qudit, setting, to_integration(weights, dt, qudit, setting),
-                  Shots{count, seed}, to_execution(threads, report));
+                  ShotRequest{count, seed}, to_execution(threads, report));
   const std::size_t levels = qudit.levels();
   py::dict fields;
   fields["assignment"] = to_matrix(found.assignment, levels);
@@ -51,8 +51,8 @@ void bind_shots(py::module_& module) {
                               .final_level = output<std::int16_t>(arrays, "final_level"),
                               .records = signal_output(arrays, "records")};
     without_gil(sample_shots, qudit, setting, view(populations),
-                to_integration(weights, dt, qudit, setting), Shots{count, seed, first}, outputs,
-                to_execution(threads, report));
+                to_integration(weights, dt, qudit, setting), ShotRequest{count, seed, first},
+                outputs, to_execution(threads, report));
   });
   module.def("matched_weights", [](py::handle device, py::handle readout, double dt) {
     const Device qudit = to_device(device);

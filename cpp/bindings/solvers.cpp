@@ -28,7 +28,7 @@ FockReport draw_trajectories(py::handle problem, double dt, py::handle saves, st
                              std::uint64_t seed, std::uint64_t first, const py::dict& arrays,
                              int threads, py::handle report) {
   return without_gil(kSolver, to_problem(problem), Sampling{dt, to_vector<std::size_t>(saves)},
-                     Ensemble{count, seed, first}, trajectory_outputs(arrays),
+                     TrajectoryRequest{count, seed, first}, trajectory_outputs(arrays),
                      to_execution(threads, report));
 }
 

@@ -6,7 +6,7 @@ foreach(isa baseline avx2 avx512)
     list(APPEND instruction_sets ${isa})
     # The kernels' inline functions, built with this instruction set's own options.
     add_library(probe_${isa} OBJECT support/probe.cpp)
-    target_include_directories(probe_${isa} PRIVATE . ../src)
+    target_include_directories(probe_${isa} PRIVATE . ../src ../include)
     target_compile_options(probe_${isa} PRIVATE $<TARGET_PROPERTY:kernels_${isa},COMPILE_OPTIONS>)
     target_compile_definitions(probe_${isa}
                                PRIVATE $<TARGET_PROPERTY:kernels_${isa},COMPILE_DEFINITIONS>)

@@ -3,7 +3,7 @@
 #include <numbers>
 
 #include "check.hpp"
-#include "run/dispatch.hpp"
+#include "platform/dispatch.hpp"
 #include "support/probe.hpp"
 
 namespace quditsme {

@@ -7,7 +7,7 @@
 
 #include "check.hpp"
 #include "kernels/noise.hpp"
-#include "run/dispatch.hpp"
+#include "platform/dispatch.hpp"
 #include "support/probe.hpp"
 
 namespace quditsme {
@@ -50,7 +50,7 @@ std::vector<double> draw(NoiseSource source, std::uint64_t first, std::size_t co
 }
 
 void test_numbers_depend_on_their_place_alone() {
-  const NoiseSource source{7, (1ULL << 32) + 1, Stream::record};
+  const NoiseSource source{7, (1ULL << 32) + 1, NoiseKind::record};
   const std::vector<double> whole = draw(source, 0, 4096);
   for (std::size_t lane = 1; lane < active_lanes(); ++lane) {
     CHECK(draw(source, 0, 4096, lane) == whole);
@@ -76,7 +76,7 @@ void test_moments_and_shape() {
   constexpr std::array<double, 13> kMoments{1, 0, 1, 0, 3, 0, 15, 0, 105, 0, 945, 0, 10395};
   std::array<double, 7> sums{};
   std::array<double, 256> bins{};  // of equal probability
-  for (const double x : draw({1, 0, Stream::record}, 0, kCount)) {
+  for (const double x : draw({1, 0, NoiseKind::record}, 0, kCount)) {
     double power = 1;
     for (std::size_t order = 1; order < sums.size(); ++order) sums[order] += power *= x;
     ++bins.at(static_cast<std::size_t>(chance_above(x) * bins.size()));
@@ -99,7 +99,7 @@ void test_tails() {
   std::array<std::array<double, 2>, kThresholds.size()> counts{};
   std::vector<double> block(512 * active_lanes());
   for (std::uint64_t trajectory = 0; trajectory < kTotal / 512; trajectory += active_lanes()) {
-    QUDITSME_SELECT(draw_normals)({2, trajectory, Stream::record}, 0, 512, block.data());
+    QUDITSME_SELECT(draw_normals)({2, trajectory, NoiseKind::record}, 0, 512, block.data());
     for (const double x : block) {
       if (std::abs(x) < kThresholds[0]) continue;
       CHECK(std::abs(x) < 7.5);
@@ -134,18 +134,18 @@ void check_independent(const std::vector<double>& a, const std::vector<double>& 
 void test_independence() {
   constexpr std::size_t kCount = 1 << 17;
   constexpr std::uint64_t kHigh = 1ULL << 32;
-  const std::vector<double> numbers = draw({3, 0, Stream::record}, 0, kCount);
+  const std::vector<double> numbers = draw({3, 0, NoiseKind::record}, 0, kCount);
   for (const std::size_t lag : {1, 2, 3, 4, 5, 6, 7, 8, 64, 128}) {
     check_independent(numbers, numbers, lag);
   }
   for (const std::uint64_t step : {std::uint64_t{1}, std::uint64_t{8}, kHigh}) {
-    check_independent(numbers, draw({3 + step, 0, Stream::record}, 0, kCount));
-    check_independent(numbers, draw({3, step, Stream::record}, 0, kCount));
+    check_independent(numbers, draw({3 + step, 0, NoiseKind::record}, 0, kCount));
+    check_independent(numbers, draw({3, step, NoiseKind::record}, 0, kCount));
   }
-  for (const Stream stream : {Stream::levels, Stream::unmonitored, Stream::thermal}) {
+  for (const NoiseKind stream : {NoiseKind::levels, NoiseKind::unmonitored, NoiseKind::thermal}) {
     check_independent(numbers, draw({3, 0, stream}, 0, kCount));
   }
-  check_independent(numbers, draw({3, 0, Stream::record}, 4 * kHigh, kCount));
+  check_independent(numbers, draw({3, 0, NoiseKind::record}, 4 * kHigh, kCount));
 }
 
 }  // namespace

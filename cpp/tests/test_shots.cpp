@@ -3,9 +3,9 @@
 #include <vector>
 
 #include "check.hpp"
-#include "model/resonator.hpp"
-#include "model/short_step.hpp"
 #include "quditsme/shots.hpp"
+#include "response/resonator.hpp"
+#include "response/short_step.hpp"
 
 using namespace quditsme;
 

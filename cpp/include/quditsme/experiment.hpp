@@ -3,14 +3,13 @@
 #pragma once
 
 #include <complex>
-#include <cstddef>
 #include <vector>
+
+#include "quditsme/limits.hpp"
 
 namespace quditsme {
 
 using Complex = std::complex<double>;
-
-inline constexpr std::size_t kMaxLevels = 32;
 
 /// A qudit and its resonator.
 struct Device {

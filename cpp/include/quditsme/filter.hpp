@@ -11,9 +11,6 @@
 
 namespace quditsme {
 
-/// A Filter keeps a table of samples × levels² entries, which may be at most this many.
-inline constexpr std::size_t kMaxFilterEntries = 20'000'000;
-
 /// How an instrument reports the record V, which is in 1/sqrt(s): as offset + gain exp(i phase) V,
 /// with the second term conjugated if `conjugated`. Homodyne samples have no phase and no Q.
 struct Digitizer {

@@ -11,8 +11,6 @@
 
 namespace quditsme {
 
-inline constexpr std::size_t kMaxWeights = 64;
-
 /// How a record V becomes IQ points: sum(conj(w) V) / sum(|w|) for each row w of the weights.
 struct Integration {
   double dt = 1e-9;              ///< The length of a sample.
@@ -20,11 +18,12 @@ struct Integration {
 };
 
 /// Shot n depends on the inputs, the seed and n, not on the others that are drawn with it.
-struct Shots {
+struct ShotRequest {
   std::size_t count = 10'000;
   std::uint64_t seed = 0;
   std::uint64_t first = 0;  ///< The number of the first, so that an ensemble can run in parts.
 };
+using Shots = ShotRequest;
 
 /// Arrays for sample_shots to fill. An empty one is skipped.
 struct ShotOutputs {
@@ -38,8 +37,8 @@ struct ShotOutputs {
 
 /// Draws shots of a qudit that starts with these `populations`, [level].
 void sample_shots(const Device& device, const Readout& readout, std::span<const double> populations,
-                  const Integration& integration, const Shots& shots, const ShotOutputs& outputs,
-                  const Execution& execution = {});
+                  const Integration& integration, const ShotRequest& shots,
+                  const ShotOutputs& outputs, const Execution& execution = {});
 
 /// [level - 1][sample]: each level's mean record less level 0's, scaled to a peak of 1. A level
 /// whose record is that of level 0 gets constant weights.
@@ -61,7 +60,7 @@ struct Assessment {
 
 /// Draws `shots.count` shots of each level, in memory that does not grow with them.
 Assessment assess(const Device& device, const Readout& readout, const Integration& integration,
-                  const Shots& shots, const Execution& execution = {});
+                  const ShotRequest& shots, const Execution& execution = {});
 
 /// The logarithm of the mean error that assess would find, for an optimiser: it is free of sampling
 /// noise, continuous in the inputs, and resolves errors far too rare to count. The noise is

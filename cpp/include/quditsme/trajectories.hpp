@@ -11,8 +11,6 @@
 
 namespace quditsme {
 
-inline constexpr std::size_t kMaxSamples = 20'000'000;
-
 /// The samples in a record. Throws unless the pulse lasts a whole number of them.
 std::size_t sample_count(const Readout& readout, double dt);
 
@@ -22,11 +20,12 @@ struct Sampling {
 };
 
 /// Trajectory n depends on the seed and on n, not on the others that run with it.
-struct Ensemble {
+struct TrajectoryRequest {
   std::size_t trajectories = 1000;
   std::uint64_t seed = 0;
   std::uint64_t first = 0;  ///< The number of the first, so that an ensemble can run in parts.
 };
+using Ensemble = TrajectoryRequest;
 
 /// Arrays for the solvers to fill. An empty one is skipped. Records are in 1/sqrt(s).
 struct TrajectoryOutputs {
@@ -43,13 +42,15 @@ struct TrajectoryOutputs {
 };
 
 /// Draws records, and follows the stochastic master equation along each.
-FockReport solve_sme(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
-                     const TrajectoryOutputs& outputs, const Execution& execution = {});
+FockReport solve_sme(const Problem& problem, const Sampling& sampling,
+                     const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
+                     const Execution& execution = {});
 
 /// The same by quantum state diffusion: each channel that is not monitored gets noise of its own,
 /// and the state stays pure. The mean state and the records' statistics are those of solve_sme.
-FockReport solve_sse(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
-                     const TrajectoryOutputs& outputs, const Execution& execution = {});
+FockReport solve_sse(const Problem& problem, const Sampling& sampling,
+                     const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
+                     const Execution& execution = {});
 
 /// Follows the stochastic master equation along `records`, [trajectory][sample][quadrature].
 FockReport filter_records(const Problem& problem, const Sampling& sampling,

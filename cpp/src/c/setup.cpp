@@ -1,6 +1,6 @@
 #include "c/handles.hpp"
-#include "model/checks.hpp"
 #include "quditsme/trajectories.hpp"
+#include "system/checks.hpp"
 
 namespace {
 

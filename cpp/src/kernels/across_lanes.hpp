@@ -3,7 +3,7 @@
 
 #include <utility>
 
-#include "kernels/lanes.hpp"
+#include "platform/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {

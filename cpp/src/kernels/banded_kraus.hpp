@@ -24,7 +24,7 @@ class BandedKraus {
   [[nodiscard]] std::size_t size() const { return fock_ * width(); }
 
   // build() reads this many rows of zeros on either side of the generator and the diagonal.
-  static constexpr std::size_t kMargin = 2 * kMostTerms;
+  static constexpr std::size_t kMargin = 2 * kMaxTerms;
 
   // Writes D exp(X) D, one row at a time: row n of X^p is row n of X^(p-1) times X.
   void build(const Pair (*generator)[5], bool second_bands, const Pair* diagonal,

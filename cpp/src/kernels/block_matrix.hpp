@@ -65,7 +65,7 @@ class BlockMatrix {
  private:
   static constexpr std::uint16_t kAbsent = 0xffff;
 
-  static std::size_t margin(const CompositePlan& plan) { return kMostTerms * (plan.fock + 1); }
+  static std::size_t margin(const CompositePlan& plan) { return kMaxTerms * (plan.fock + 1); }
 
   // In place, in the order that reads each entry before it is overwritten. kTerms is 0 for any.
   template <std::size_t kTerms, bool kLoss>
@@ -107,7 +107,7 @@ class BlockMatrix {
   // kCount is 0 for any number of occupied levels.
   template <std::size_t kCount>
   void relax_levels(const double* transitions) const {
-    constexpr std::size_t kRoom = kCount == 0 ? kMostLevels : kCount;
+    constexpr std::size_t kRoom = kCount == 0 ? kMaxLevels : kCount;
     const std::size_t count = kCount == 0 ? plan_->occupied_count : kCount;
     const std::size_t fock = plan_->fock;
     const std::size_t* occupied = plan_->occupied;
@@ -160,7 +160,7 @@ class BlockMatrix {
   std::size_t levels_;
   std::size_t area_;
   Pair* first_;
-  std::uint16_t places_[kMostLevels * kMostLevels]{};
+  std::uint16_t places_[kMaxLevels * kMaxLevels]{};
 };
 
 }  // namespace

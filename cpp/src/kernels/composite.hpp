@@ -12,7 +12,7 @@
 namespace quditsme {
 
 // The longest series in a step.
-inline constexpr std::size_t kMostTerms = 10;
+inline constexpr std::size_t kMaxTerms = 10;
 
 // The frame, averaged over one inner step.
 struct FrameStep {

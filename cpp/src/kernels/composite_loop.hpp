@@ -34,7 +34,7 @@ struct Reading {
 template <class State>
 void run_composite(const RunPlan& run, const CompositePlan& plan, const Group& group,
                    State& state) {
-  NormalStream noise({run.seed, run.first_trajectory + group.row, Stream::record});
+  NormalStream noise({run.seed, run.first_trajectory + group.row, NoiseKind::record});
   const Reading blank{
       {}, run.given_records != nullptr, run.quadratures == 1, broadcast_pair(plan.detector)};
   const double share = 1 / __builtin_sqrt(static_cast<double>(plan.inner_steps));

@@ -84,8 +84,8 @@ class CompositeKet {
   void diffuse_qudit(bool forwards) {
     if (!forwards) qudit_.decay(false);
     if (diffusion_->diagonal.rank > 0) {
-      Real chosen[kMostLevels];
-      Pair logarithms[kMostLevels];
+      Real chosen[kMaxLevels];
+      Pair logarithms[kMaxLevels];
       for (std::size_t j = 0; j < run_->levels; ++j) logarithms[j] = Pair{};
       const Real squared_norm = qudit_.choose_level(chosen);
       qudit_.add_diagonal_noise(diffusion_->diagonal, chosen, logarithms);

@@ -1,7 +1,7 @@
 #include "kernels/effective.hpp"
 
 #include "kernels/effective_state.hpp"
-#include "kernels/level_path.hpp"
+#include "kernels/hidden_levels.hpp"
 #include "kernels/trajectory_io.hpp"
 
 namespace quditsme::QUDITSME_ISA {
@@ -30,9 +30,9 @@ Real* draw_noise(const NoiseSource& source, std::size_t first, std::size_t count
 
 template <std::size_t kLevels, std::size_t kQuadratures>
 void run_group(const RunPlan& run, const EffectivePlan& plan, const Group& group) {
-  const NoiseSource noise{run.seed, run.first_trajectory + group.row, Stream::record};
+  const NoiseSource noise{run.seed, run.first_trajectory + group.row, NoiseKind::record};
   const bool drawn = run.given_records == nullptr;
-  LevelPath<kLevels> path(run, plan, group);
+  HiddenLevels<kLevels> path(run, plan, group);
   EffectiveState<kLevels, kQuadratures> state(plan, run.levels);
   Real room[kChunk * kQuadratures + kNormalsAtOnce];
   Real ground_bits{};  // level 0's likelihood, which the state does not depend on

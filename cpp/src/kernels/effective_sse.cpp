@@ -8,15 +8,15 @@ namespace quditsme::QUDITSME_ISA {
 void effective_sse(const RunPlan& run, const EffectivePlan& plan, const DiffusionPlan& diffusion,
                    const Group& group) {
   const std::size_t levels = run.levels;
-  Pair ket[kMostLevels];
+  Pair ket[kMaxLevels];
   QuditDiffusion qudit(run, diffusion, group, ket, 1);
-  NormalStream detector({run.seed, run.first_trajectory + group.row, Stream::record});
+  NormalStream detector({run.seed, run.first_trajectory + group.row, NoiseKind::record});
   const double vacuum = 1;
   qudit.start(&vacuum);
 
   const auto step = [&](std::size_t sample, Real* y) {
     const LevelTerms* terms = plan.terms + sample * levels;
-    Real chosen[kMostLevels];
+    Real chosen[kMaxLevels];
     const Real squared_norm = qudit.choose_level(chosen);
     // A ket's phases follow the whole record, with level 0's mean.
     Real whole[2]{};
@@ -25,7 +25,7 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
       for (std::size_t j = 1; j < levels; ++j) y[q] += chosen[j] * (kLn2 * terms[j].slope[q]);
       whole[q] = y[q] + kLn2 * terms[0].slope[q];
     }
-    Pair logarithms[kMostLevels];
+    Pair logarithms[kMaxLevels];
     logarithms[0] = Pair{};
     for (std::size_t j = 1; j < levels; ++j) {
       CrossSum<2> cross;
@@ -44,7 +44,7 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
   };
 
   const auto write = [&](std::size_t stop) {
-    Real weights[kMostLevels];
+    Real weights[kMaxLevels];
     const Real inverse = 1 / qudit.weigh(weights);
     const StateWriter writer(run, group, stop);
     for (std::size_t j = 0; j < levels; ++j) {

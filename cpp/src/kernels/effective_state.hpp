@@ -76,7 +76,7 @@ class EffectiveState {
   [[nodiscard]] Real log_likelihood() const { return kLn2 * (common_ + log2(trace())); }
 
  private:
-  static constexpr std::size_t kRoom = kLevels == 0 ? kMostLevels : kLevels;
+  static constexpr std::size_t kRoom = kLevels == 0 ? kMaxLevels : kLevels;
   // Mantissas drift by at most twice this between two rescalings, well within a double's range.
   static constexpr double kSafeBits = 150;
   static constexpr std::size_t kLongest = 64;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/effective.hpp"
-#include "kernels/lanes.hpp"
+#include "platform/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {

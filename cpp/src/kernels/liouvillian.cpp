@@ -1,7 +1,7 @@
 #include "kernels/liouvillian.hpp"
 
 #include "kernels/across_lanes.hpp"
-#include "kernels/lanes.hpp"
+#include "platform/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
@@ -78,7 +78,7 @@ void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks
 
 double weighted_sum(const double* const* vectors, const double* weights, std::size_t count,
                     std::size_t size, double* sum) {
-  return sum_of<kMostSummands>(vectors, weights, count, size, sum);
+  return sum_of<kMaxSummands>(vectors, weights, count, size, sum);
 }
 
 }  // namespace quditsme::QUDITSME_ISA

@@ -1,12 +1,12 @@
 // The right-hand side of the composite master equation, and sums of its Runge-Kutta stages.
 //
 // Here the lanes run along the entries of one block. A block is [real or imaginary][n * fock + m],
-// padded to a multiple of kMostLanes. Its neighbours in n and m are then at fixed distances, and
+// padded to a multiple of kMaxLanes. Its neighbours in n and m are then at fixed distances, and
 // tables of the same layout hold the operators' elements, with zeros where a neighbour is missing.
 #pragma once
 
 #include "kernels/hamiltonian.hpp"
-#include "kernels/kernel.hpp"
+#include "platform/kernel.hpp"
 
 namespace quditsme {
 
@@ -51,9 +51,9 @@ QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const Bl
                                        std::size_t coupling_count, const double* state,
                                        double* rate))
 
-inline constexpr std::size_t kMostSummands = 6;
+inline constexpr std::size_t kMaxSummands = 6;
 
-// Writes the weighted sum of `count` vectors, whose size is a multiple of kMostLanes. Returns the
+// Writes the weighted sum of `count` vectors, whose size is a multiple of kMaxLanes. Returns the
 // largest size of an entry of it.
 QUDITSME_KERNEL(double weighted_sum(const double* const* vectors, const double* weights,
                                     std::size_t count, std::size_t size, double* sum))

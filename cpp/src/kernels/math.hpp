@@ -1,7 +1,7 @@
 // Elementary functions in lanes, to double precision.
 #pragma once
 
-#include "kernels/lanes.hpp"
+#include "platform/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {

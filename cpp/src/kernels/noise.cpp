@@ -54,17 +54,17 @@ QUDITSME_INLINE void write_pair(Words coarse, Words fine, double* normals) {
   }
 }
 
-QUDITSME_INLINE void write_normals(const Block<Words>& block, double* normals) {
+QUDITSME_INLINE void write_normals(const PhiloxBlock<Words>& block, double* normals) {
   write_pair(block.word[0], block.word[1], normals);
   write_pair(block.word[2], block.word[3], normals + 2 * kLanes);
 }
 
 // The low half of the lanes is one block of each trajectory, and the high half the next block.
-QUDITSME_INLINE Block<Words> counters(const NoiseSource& source, std::uint64_t block) {
+QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, std::uint64_t block) {
   const Bits trajectories = source.first_trajectory + lane_numbers();
-  const Block<Bits> low = counter(trajectories, source.stream, Bits{} + block);
-  const Block<Bits> high = counter(trajectories, source.stream, Bits{} + (block + 1));
-  Block<Words> all;
+  const PhiloxBlock<Bits> low = counter(trajectories, source.stream, Bits{} + block);
+  const PhiloxBlock<Bits> high = counter(trajectories, source.stream, Bits{} + (block + 1));
+  PhiloxBlock<Words> all;
   for (std::size_t i = 0; i < 4; ++i) all.word[i] = narrow(low.word[i], high.word[i]);
   return all;
 }
@@ -74,7 +74,7 @@ void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::siz
                         double* __restrict normals) {
   constexpr std::size_t kStride = kNormalsAtOnce * kLanes;
   const RoundKeys<Words> keys(source.seed);
-  Block<Words> place = counters(source, first / 4);
+  PhiloxBlock<Words> place = counters(source, first / 4);
   const auto next_blocks = [&]() __attribute__((always_inline)) {
     PackedBlocks both{place, place};
     both.second.word[0] += 2;

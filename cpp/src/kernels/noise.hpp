@@ -1,12 +1,12 @@
 // Normal numbers that depend only on the seed, the trajectory, the stream and the place in it.
 #pragma once
 
-#include "kernels/kernel.hpp"
+#include "platform/kernel.hpp"
 
 namespace quditsme {
 
 // The independent streams of one trajectory.
-enum class Stream : std::uint8_t {
+enum class NoiseKind : std::uint8_t {
   record,       // the detector's noise
   levels,       // the initial state, and jumps
   unmonitored,  // the noise of state diffusion
@@ -16,7 +16,7 @@ enum class Stream : std::uint8_t {
 struct NoiseSource {
   std::uint64_t seed;
   std::uint64_t first_trajectory;  // the one in lane 0
-  Stream stream;
+  NoiseKind stream;
 };
 
 inline constexpr std::size_t kNormalsAtOnce = 8;

@@ -1,8 +1,8 @@
 // A trajectory's normal numbers, taken one at a time.
 #pragma once
 
-#include "kernels/lanes.hpp"
 #include "kernels/noise.hpp"
+#include "platform/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {

@@ -1,20 +1,21 @@
 // The counter-based generator Philox4x32-10 (Salmon et al., SC11), in lanes or alone.
 #pragma once
 
-#include "kernels/lanes.hpp"
 #include "kernels/noise.hpp"
+#include "platform/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
 // Four words of 32 bits. Where Word has 64, the high halves are left to hold anything.
 template <class Word>
-struct Block {
+struct PhiloxBlock {
   Word word[4];
 };
 
 template <class Word>
-QUDITSME_INLINE Block<Word> philox_round(const Block<Word>& block, Word key_low, Word key_high) {
+QUDITSME_INLINE PhiloxBlock<Word> philox_round(const PhiloxBlock<Word>& block, Word key_low,
+                                               Word key_high) {
   const Product<Word> first = multiply(block.word[0], 0xD2511F53U);
   const Product<Word> second = multiply(block.word[2], 0xCD9E8D57U);
   return {{xor_of_three(second.high, block.word[1], key_low), second.low,
@@ -36,7 +37,7 @@ struct RoundKeys {
 };
 
 template <class Word>
-QUDITSME_INLINE Block<Word> philox(Block<Word> block, const RoundKeys<Word>& keys) {
+QUDITSME_INLINE PhiloxBlock<Word> philox(PhiloxBlock<Word> block, const RoundKeys<Word>& keys) {
 #pragma GCC unroll 10
   for (int round = 0; round < keys.kRounds; ++round) {
     block = philox_round(block, keys.low[round], keys.high[round]);
@@ -47,18 +48,18 @@ QUDITSME_INLINE Block<Word> philox(Block<Word> block, const RoundKeys<Word>& key
 // Two vectors with a block in each 32-bit lane. One alone would leave the processor waiting, since
 // each round needs the last.
 struct PackedBlocks {
-  Block<Words> first;
-  Block<Words> second;
+  PhiloxBlock<Words> first;
+  PhiloxBlock<Words> second;
 };
 
 // Every round moves each pair of words into the other's order.
 QUDITSME_INLINE PackedBlocks philox_packed(const PackedBlocks& blocks,
                                            const RoundKeys<Words>& keys) {
-  const auto reorder = [](const Block<Words>& b) -> Block<Words> {
+  const auto reorder = [](const PhiloxBlock<Words>& b) -> PhiloxBlock<Words> {
     return {{b.word[0], b.word[1], product_order(b.word[2]), product_order(b.word[3])}};
   };
-  Block<Words> first = reorder(blocks.first);
-  Block<Words> second = reorder(blocks.second);
+  PhiloxBlock<Words> first = reorder(blocks.first);
+  PhiloxBlock<Words> second = reorder(blocks.second);
 #pragma GCC unroll 10
   for (int round = 0; round < keys.kRounds; ++round) {
     first = philox_round(first, keys.low[round], keys.high[round]);
@@ -69,7 +70,7 @@ QUDITSME_INLINE PackedBlocks philox_packed(const PackedBlocks& blocks,
 
 // No two trajectories, streams or places in a stream share a counter. `index` is below 2^56.
 template <class Word>
-QUDITSME_INLINE Block<Word> counter(Word trajectory, Stream stream, Word index) {
+QUDITSME_INLINE PhiloxBlock<Word> counter(Word trajectory, NoiseKind stream, Word index) {
   const std::uint64_t label = static_cast<std::uint64_t>(stream) << 24;
   return {{index, (index >> 32) | label, trajectory, trajectory >> 32}};
 }
@@ -80,7 +81,7 @@ struct Uniforms {
   double second;
 };
 
-inline Uniforms uniforms(std::uint64_t seed, std::uint64_t trajectory, Stream stream,
+inline Uniforms uniforms(std::uint64_t seed, std::uint64_t trajectory, NoiseKind stream,
                          std::uint64_t index) {
   const auto block = philox(counter(trajectory, stream, index), RoundKeys<std::uint64_t>(seed));
   const auto join = [](std::uint64_t high, std::uint64_t low) {

@@ -13,7 +13,7 @@ class QuditDiffusion {
  public:
   QuditDiffusion(const RunPlan& run, const DiffusionPlan& plan, const Group& group, Pair* ket,
                  std::size_t fock)
-      : normals_({run.seed, run.first_trajectory + group.row, Stream::unmonitored}),
+      : normals_({run.seed, run.first_trajectory + group.row, NoiseKind::unmonitored}),
         keys_(run.seed),
         trajectories_(run.first_trajectory + group.row + lane_numbers()),
         plan_(&plan),
@@ -26,7 +26,7 @@ class QuditDiffusion {
   void start(const double* photon_weights) {
     for (std::size_t i = 0; i < levels_ * fock_; ++i) ket_[i] = Pair{};
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
-      const Uniforms drawn = uniforms(seed_, trajectories_[lane], Stream::levels, 0);
+      const Uniforms drawn = uniforms(seed_, trajectories_[lane], NoiseKind::levels, 0);
       const double* chosen =
           plan_->kets + 2 * levels_ * pick(plan_->ket_weights, plan_->ket_count, drawn.first);
       const std::size_t photons = pick(photon_weights, fock_, drawn.second);
@@ -54,7 +54,8 @@ class QuditDiffusion {
   // the level: chosen[j] is 1 for it and 0 for the others. Returns the ket's squared norm.
   Real choose_level(Real* chosen) {
     if (choices_ % 4 == 0) {
-      words_ = philox(counter(trajectories_, Stream::levels, Bits{} + (1 + choices_ / 4)), keys_);
+      words_ =
+          philox(counter(trajectories_, NoiseKind::levels, Bits{} + (1 + choices_ / 4)), keys_);
     }
     const Bits word = words_.word[choices_++ % 4] & 0xffffffffU;
     const Real uniform = (bits_as<Real>(word | 0x4330000000000000) - (0x1p52 - 0.5)) * 0x1p-32;
@@ -100,7 +101,7 @@ class QuditDiffusion {
   // One pass over the T1 channels. Passes in alternate directions make a symmetric step.
   void decay(bool forwards) {
     if (plan_->decay_count == 0) return;
-    Real weights[kMostLevels];
+    Real weights[kMaxLevels];
     Real total = weigh(weights);
     for (std::size_t i = 0; i < plan_->decay_count; ++i) {
       const Decay& channel = plan_->decays[forwards ? i : plan_->decay_count - 1 - i];
@@ -136,7 +137,7 @@ class QuditDiffusion {
   NormalStream normals_;
   RoundKeys<Bits> keys_;
   Bits trajectories_;
-  Block<Bits> words_{};
+  PhiloxBlock<Bits> words_{};
   const DiffusionPlan* plan_;
   Pair* ket_;
   std::uint64_t seed_;

@@ -117,7 +117,7 @@ double stream_read(const StreamPlan& plan, const StreamLine* joint, bool initial
                    double* probabilities) {
   const JointShape<0> shape{&plan};
   const auto* mantissa = reinterpret_cast<const Real*>(joint);
-  double sums[kMostLevels]{};
+  double sums[kMaxLevels]{};
   const double total = shape.marginal(mantissa, mantissa + shape.entries(), initial, sums);
   for (std::size_t j = 0; j < plan.levels; ++j) probabilities[j] = sums[j] / total;
   return total;

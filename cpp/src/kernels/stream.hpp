@@ -1,7 +1,7 @@
 // One record of the effective model, filtered as it arrives.
 #pragma once
 
-#include "kernels/kernel.hpp"
+#include "platform/kernel.hpp"
 
 namespace quditsme {
 
@@ -31,13 +31,13 @@ struct StreamState {
   double common;  // log2 of the factor that the probabilities leave out, besides level 0's
   double drift;   // a bound on the bits that the mantissas have moved since their rescaling
   double ground;  // the running sum with ground_slopes
-  double sums[2 * kMostLevels + kMostLanes];  // [column]
+  double sums[2 * kMaxLevels + kMaxLanes];  // [column]
 };
 
 // The kernels' `joint` is levels (levels + 3) vectors for each group of initial levels. A line
 // holds the widest vector.
 struct alignas(64) StreamLine {
-  double lanes[kMostLanes];
+  double lanes[kMaxLanes];
 };
 
 QUDITSME_KERNEL(void stream_reset(const StreamPlan& plan, StreamState& state, StreamLine* joint))

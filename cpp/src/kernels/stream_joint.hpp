@@ -15,7 +15,7 @@ namespace {
 // kLevels is 0 for a number of levels that is known only at run time.
 template <std::size_t kLevels>
 struct JointShape {
-  static constexpr std::size_t kRoom = kLevels == 0 ? kMostLevels : kLevels;
+  static constexpr std::size_t kRoom = kLevels == 0 ? kMaxLevels : kLevels;
   static constexpr std::size_t kGroupRoom = (kRoom + kLanes - 1) / kLanes;
 
   [[nodiscard]] std::size_t levels() const { return kLevels == 0 ? plan->levels : kLevels; }
@@ -88,7 +88,7 @@ class Joint {
       if (e % levels() != 0) exponent_[e] += gains[e % levels() - 1];
     }
     rescale();
-    double ones[kMostLevels];
+    double ones[kMaxLevels];
     for (double& one : ones) one = 1;
     advance<0>(ones, 1);
   }
@@ -177,7 +177,7 @@ class Joint {
   // Each level takes the exponent of the fullest one that can feed it, so that no flow overflows.
   // Returns the largest.
   Real rescale_group(Real* mantissa, Real* exponent) const {
-    Real bits[kMostLevels];
+    Real bits[kMaxLevels];
     Real largest = broadcast(kLogOfZero);
     for (std::size_t j = 0; j < levels(); ++j) {
       exponent[j] = bits[j] = max(exponent[j] + log2(mantissa[j]), broadcast(kLogOfZero));

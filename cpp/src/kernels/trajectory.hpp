@@ -1,7 +1,7 @@
 // What every trajectory kernel is given. Complex arrays are pairs of doubles.
 #pragma once
 
-#include "kernels/kernel.hpp"
+#include "platform/kernel.hpp"
 
 namespace quditsme {
 

@@ -11,14 +11,14 @@ void draw_levels(const NoiseSource& source, const double* starts, std::size_t le
   const Bits trajectory = Bits{} + source.first_trajectory;
   const Bits lanes = lane_numbers();
   for (std::size_t done = 0; done < places; done += kLanes) {
-    const Block<Bits> block = philox(counter(trajectory, source.stream, lanes + done), keys);
+    const PhiloxBlock<Bits> block = philox(counter(trajectory, source.stream, lanes + done), keys);
 #pragma GCC unroll 4
     for (std::size_t i = 0; i < 4; ++i) {
       const Bits one_to_two = ((block.word[i] << 32) >> 12) | 0x3ff0000000000000;
       store(numbers + i * places + done, bits_as<Real>(one_to_two) - (1 - 0x1p-33));
     }
   }
-  constexpr std::size_t kRun = 4 * kMostLanes;
+  constexpr std::size_t kRun = 4 * kMaxLanes;
   for (std::size_t done = 0; done < count; done += kRun) {
     std::int64_t reached[kRun];
     for (std::size_t i = 0; i < kRun; ++i) reached[i] = numbers[done + i] >= starts[1] ? 1 : 0;

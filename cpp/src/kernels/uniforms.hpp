@@ -5,7 +5,7 @@
 
 namespace quditsme {
 
-// Writes `count` numbers of 32 bits, a multiple of 4 * kMostLanes, from a quarter as many places of
+// Writes `count` numbers of 32 bits, a multiple of 4 * kMaxLanes, from a quarter as many places of
 // one trajectory's stream. Each picks a level: the last whose entry of `starts` it has reached.
 QUDITSME_KERNEL(void draw_levels(const NoiseSource& source, const double* starts,
                                  std::size_t levels, std::size_t count, double* numbers,

@@ -1,9 +1,9 @@
 #include <algorithm>
 
-#include "model/nearest_center.hpp"
-#include "model/pointer_cursor.hpp"
 #include "quditsme/pointer_states.hpp"
 #include "quditsme/shots.hpp"
+#include "response/pointer_cursor.hpp"
+#include "solvers/nearest_center.hpp"
 #include "solvers/shot_sampler.hpp"
 
 namespace quditsme {
@@ -44,12 +44,12 @@ void tally(const Batch& batch, const NearestCenter& classifier, double* counts, 
 }  // namespace
 
 Assessment assess(const Device& device, const Readout& readout, const Integration& integration,
-                  const Shots& shots, const Execution& execution) {
+                  const ShotRequest& shots, const Execution& execution) {
   validate(shots);
   Progress progress(execution);
   const ShotGrid grid(device, readout, integration, false, progress);
   const std::size_t levels = device.levels();
-  std::vector<LevelPaths> paths;
+  std::vector<JumpSampler> paths;
   paths.reserve(levels);
   for (std::size_t j = 0; j < levels; ++j) paths.emplace_back(device, grid.duration(), j);
   const ShotTables tables(device, readout, grid, progress);

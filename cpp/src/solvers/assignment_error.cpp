@@ -7,10 +7,10 @@
 #include <cmath>
 #include <limits>
 
-#include "model/gaussian.hpp"
-#include "model/nearest_center.hpp"
-#include "model/pulse_cursor.hpp"
 #include "quditsme/shots.hpp"
+#include "response/pulse_cursor.hpp"
+#include "solvers/nearest_center.hpp"
+#include "system/gaussian.hpp"
 
 namespace quditsme {
 namespace {
@@ -118,7 +118,7 @@ double log_assignment_error(const Device& device, const Readout& readout,
   double total = 0;
   for (std::size_t j = 0; j < levels; ++j) {
     const Region region(classifier, tables, j);
-    const LevelPaths paths(device, grid.duration(), j);
+    const JumpSampler paths(device, grid.duration(), j);
     const double chance = paths.jump_thresholds()[j];
     for (std::size_t point = 0; point < kPoints; ++point) {
       const double* direction = &directions[point * (levels - 1)];

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/composite_scales.hpp"
-#include "model/pulse_cursor.hpp"
-#include "run/subnormals.hpp"
+#include "plans/composite_scales.hpp"
+#include "plans/liouvillian.hpp"
+#include "platform/subnormals.hpp"
+#include "response/pulse_cursor.hpp"
 #include "solvers/dormand_prince.hpp"
-#include "solvers/liouvillian.hpp"
 
 namespace quditsme {
 namespace {

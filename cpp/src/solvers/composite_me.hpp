@@ -1,8 +1,8 @@
 // The composite master equation in a Fock space of a given size.
 #pragma once
 
-#include "model/frame.hpp"
 #include "quditsme/master_equation.hpp"
+#include "response/frame.hpp"
 
 namespace quditsme {
 

@@ -1,10 +1,10 @@
 // The paper's positive-P solution, written out in the Fock basis.
 #include <cmath>
 
-#include "model/checks.hpp"
-#include "model/pointer_cursor.hpp"
-#include "model/qudit_rates.hpp"
 #include "quditsme/pointer_states.hpp"
+#include "response/pointer_cursor.hpp"
+#include "system/checks.hpp"
+#include "system/qudit_rates.hpp"
 
 namespace quditsme {
 namespace {

@@ -4,18 +4,18 @@
 #include <array>
 #include <optional>
 
-#include "model/composite_tables.hpp"
-#include "model/diffusion_tables.hpp"
-#include "model/effective_tables.hpp"
-#include "run/dispatch.hpp"
-#include "run/subnormals.hpp"
+#include "plans/composite_tables.hpp"
+#include "plans/diffusion_tables.hpp"
+#include "plans/effective_tables.hpp"
+#include "platform/dispatch.hpp"
+#include "platform/subnormals.hpp"
 #include "solvers/fock_space.hpp"
 
 namespace quditsme {
 namespace {
 
-struct alignas(kMostLanes * sizeof(double)) WidestVector {
-  std::array<double, kMostLanes> lanes;
+struct alignas(kMaxLanes * sizeof(double)) WidestVector {
+  std::array<double, kMaxLanes> lanes;
 };
 
 constexpr double kSecondsPerOperation = 1e-10;
@@ -39,7 +39,7 @@ FockReport run_composite(const Problem& problem, Method method, const EnsembleRu
 
   const auto memory_for =
       kets ? QUDITSME_SELECT(composite_sse_memory) : QUDITSME_SELECT(composite_sme_memory);
-  const std::size_t vectors = 2 * memory_for(plan, steps) * active_lanes() / kMostLanes + 1;
+  const std::size_t vectors = 2 * memory_for(plan, steps) * active_lanes() / kMaxLanes + 1;
   const double seconds = kSecondsPerOperation * operations_per_step(problem, method, fock) *
                          static_cast<double>(steps.inner_steps);
   const double top = run.run(seconds, threads, progress, [&](const Group& group) {

@@ -6,7 +6,7 @@
 #include <stdexcept>
 
 #include "kernels/liouvillian.hpp"
-#include "run/dispatch.hpp"
+#include "platform/dispatch.hpp"
 
 namespace quditsme {
 namespace {
@@ -28,8 +28,8 @@ constexpr Weights kErrorWeights{71.0 / 57600,      0,          -71.0 / 16695, 71
 // Writes base + length * Σ weights * stages, and returns the size of its largest entry.
 double combine(const double* base, std::span<const std::vector<double>> stages,
                const Weights& weights, double length, std::vector<double>& sum) {
-  std::array<const double*, kMostSummands> vectors{base};
-  std::array<double, kMostSummands> factors{1};
+  std::array<const double*, kMaxSummands> vectors{base};
+  std::array<double, kMaxSummands> factors{1};
   std::size_t count = base == nullptr ? 0 : 1;
   for (std::size_t i = 0; i < weights.size(); ++i) {
     if (weights[i] == 0) continue;

@@ -11,7 +11,7 @@ class DormandPrince {
  public:
   using Derivative = std::function<void(double time, const double* state, double* rate)>;
 
-  // The state's size is a multiple of kMostLanes. `tolerance` bounds any entry's error in a step.
+  // The state's size is a multiple of kMaxLanes. `tolerance` bounds any entry's error in a step.
   DormandPrince(std::vector<double> state, Derivative derivative, double tolerance,
                 double first_step);
 

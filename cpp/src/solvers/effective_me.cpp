@@ -5,8 +5,8 @@
 #include <map>
 #include <numeric>
 
-#include "model/pointer_cursor.hpp"
-#include "model/qudit_rates.hpp"
+#include "response/pointer_cursor.hpp"
+#include "system/qudit_rates.hpp"
 
 namespace quditsme {
 namespace {

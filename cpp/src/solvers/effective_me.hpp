@@ -1,8 +1,8 @@
 // The master equation of the effective and the printed model, in closed form.
 #pragma once
 
+#include "platform/progress.hpp"
 #include "quditsme/master_equation.hpp"
-#include "run/progress.hpp"
 
 namespace quditsme {
 

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/checks.hpp"
-#include "run/dispatch.hpp"
-#include "run/team.hpp"
+#include "platform/dispatch.hpp"
+#include "platform/team.hpp"
 #include "solvers/fock_space.hpp"
+#include "system/checks.hpp"
 
 namespace quditsme {
 namespace {
@@ -31,8 +31,9 @@ void finish_means(std::span<Complex> sums, std::size_t size, std::size_t count) 
 
 }  // namespace
 
-EnsembleRun::EnsembleRun(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
-                         std::span<const double> given, const TrajectoryOutputs& outputs)
+EnsembleRun::EnsembleRun(const Problem& problem, const Sampling& sampling,
+                         const TrajectoryRequest& ensemble, std::span<const double> given,
+                         const TrajectoryOutputs& outputs)
     : trajectories_(ensemble.trajectories),
       mean_states_(outputs.mean_states),
       stops_(sampling.saves) {

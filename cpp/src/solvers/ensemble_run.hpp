@@ -4,15 +4,15 @@
 #include <functional>
 
 #include "kernels/trajectory.hpp"
+#include "platform/progress.hpp"
 #include "quditsme/trajectories.hpp"
-#include "run/progress.hpp"
 
 namespace quditsme {
 
 class EnsembleRun {
  public:
   // `given` holds the records to filter, or is empty if they are to be drawn.
-  EnsembleRun(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
+  EnsembleRun(const Problem& problem, const Sampling& sampling, const TrajectoryRequest& ensemble,
               std::span<const double> given, const TrajectoryOutputs& outputs);
   EnsembleRun(const EnsembleRun&) = delete;
   EnsembleRun& operator=(const EnsembleRun&) = delete;

@@ -4,11 +4,11 @@
 #include <array>
 #include <cmath>
 
-#include "model/checks.hpp"
-#include "model/composite_scales.hpp"
-#include "model/fock_basis.hpp"
-#include "model/qudit_rates.hpp"
+#include "plans/composite_scales.hpp"
+#include "plans/fock_basis.hpp"
 #include "solvers/composite_me.hpp"
+#include "system/checks.hpp"
+#include "system/qudit_rates.hpp"
 
 namespace quditsme {
 namespace {
@@ -17,9 +17,9 @@ namespace {
 constexpr std::size_t kLargestMatrix = 1024;
 constexpr std::size_t kLargestKet = 32768;
 // In vector operations: about half an hour for one state, and a day for all, on one core.
-constexpr double kMostForOne = 4e12;
-constexpr double kMostForAll = 2e14;
-constexpr double kMostTableBytes = 2e9;
+constexpr double kMaxForOne = 4e12;
+constexpr double kMaxForAll = 2e14;
+constexpr double kMaxTableBytes = 2e9;
 
 constexpr const char* kRemedy =
     " Without kerr and drives, sample_shots gives exact shots at any photon number, and without "
@@ -50,13 +50,13 @@ void require_feasible(const Problem& problem, const Frame& frame, const Workload
     steps = duration / dt * scales.inner_steps(workload.method, dt);
     const auto bytes =
         static_cast<double>(48 + 32 * problem.device.levels() + 48 * problem.drives.size());
-    require(steps * bytes <= kMostTableBytes, "The composite model would take ", steps,
-            " steps, above its limit of ", std::floor(kMostTableBytes / bytes),
+    require(steps * bytes <= kMaxTableBytes, "The composite model would take ", steps,
+            " steps, above its limit of ", std::floor(kMaxTableBytes / bytes),
             ". Check the units of the duration and the frequencies.", kRemedy);
   }
   const double one = steps * operations_per_step(problem, workload.method, fock);
   const double all = one * std::ceil(static_cast<double>(workload.trajectories) / 4);
-  require(one <= kMostForOne && all <= kMostForAll,
+  require(one <= kMaxForOne && all <= kMaxForAll,
           "The composite model is too large: with fock=", fock, " it would take roughly ",
           std::ceil(all / 2e9 / 360) / 10,
           " hours of one core. The limits are half an hour for one state and a day for one call.",

@@ -3,8 +3,8 @@
 
 #include <functional>
 
-#include "model/frame.hpp"
 #include "quditsme/fock_space.hpp"
+#include "response/frame.hpp"
 
 namespace quditsme {
 

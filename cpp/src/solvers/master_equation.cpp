@@ -1,9 +1,9 @@
 #include "quditsme/master_equation.hpp"
 
-#include "model/checks.hpp"
 #include "solvers/composite_me.hpp"
 #include "solvers/effective_me.hpp"
 #include "solvers/fock_space.hpp"
+#include "system/checks.hpp"
 
 namespace quditsme {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/checks.hpp"
-#include "model/pointer_cursor.hpp"
 #include "quditsme/trajectories.hpp"
+#include "response/pointer_cursor.hpp"
+#include "system/checks.hpp"
 
 namespace quditsme {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/pulse_cursor.hpp"
+#include "response/pulse_cursor.hpp"
 
 namespace quditsme {
 namespace {
@@ -35,8 +35,8 @@ Recorder::Recorder(const Device& device, const Readout& readout, const ShotGrid&
       white_deviation_(1 / std::sqrt(grid.dt())),
       thermal_deviation_(std::sqrt(device.n_thermal / 2)),
       jump_free_signals_(device.levels()),
-      white_(seed, Stream::record, kBlock),
-      thermal_(seed, Stream::thermal, kBlock) {
+      white_(seed, NoiseKind::record, kBlock),
+      thermal_(seed, NoiseKind::thermal, kBlock) {
   for (std::size_t j = 0; j < device.levels(); ++j) {
     steps_.emplace_back(field_decay(device, readout, j));
   }

@@ -1,10 +1,10 @@
 // Whole records of shots. The field and its thermal noise are stepped exactly, at any dt.
 #pragma once
 
-#include "kernels/kernel.hpp"
-#include "model/level_paths.hpp"
-#include "model/shot_grid.hpp"
-#include "run/shot_noise.hpp"
+#include "paths/jump_sampler.hpp"
+#include "paths/shot_noise.hpp"
+#include "platform/kernel.hpp"
+#include "response/shot_grid.hpp"
 
 namespace quditsme {
 

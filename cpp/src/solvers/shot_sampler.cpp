@@ -2,18 +2,18 @@
 
 #include <bit>
 
-#include "model/checks.hpp"
-#include "model/gaussian.hpp"
+#include "system/checks.hpp"
+#include "system/gaussian.hpp"
 
 namespace quditsme {
 
-void validate(const Shots& shots) {
+void validate(const ShotRequest& shots) {
   require(shots.count >= 1 && shots.count <= (1ULL << 40), "shots=", shots.count,
           " must be from 1 to 2^40.");
   require(shots.first <= (1ULL << 54), "first_shot=", shots.first, " must be at most 2^54.");
 }
 
-void Batch::begin(ShotRange range, const LevelPaths& paths, std::uint64_t seed) {
+void Batch::begin(ShotRange range, const JumpSampler& paths, std::uint64_t seed) {
   first = range.first % kBatch;
   start = range.first - first;
   last = std::min<std::uint64_t>(kBatch, range.last - start);
@@ -23,7 +23,7 @@ void Batch::begin(ShotRange range, const LevelPaths& paths, std::uint64_t seed) 
 
 ShotSampler::ShotSampler(const ShotTables& tables, std::uint64_t seed)
     : tables_(&tables), size_(tables.dimensions()), seed_(seed) {
-  for (const Moments& level : tables.jump_free()) {
+  for (const Gaussian& level : tables.jump_free()) {
     centers_.insert(centers_.end(), level.mean.begin(), level.mean.end());
     factors_.insert(factors_.end(), level.covariance.begin(), level.covariance.end());
     factorise(std::span(factors_).last(level.covariance.size()), size_);
@@ -32,7 +32,7 @@ ShotSampler::ShotSampler(const ShotTables& tables, std::uint64_t seed)
 
 // Marks the shots that jump as bits, since a branch on each would be mispredicted.
 template <std::size_t kSize, bool kCircular>
-void ShotSampler::place_jump_free(const LevelPaths& paths, const double* normals,
+void ShotSampler::place_jump_free(const JumpSampler& paths, const double* normals,
                                   Batch& batch) const {
   const std::size_t size = kSize == 0 ? size_ : kSize;
   double* __restrict points = batch.points.data();
@@ -78,14 +78,14 @@ void ShotSampler::place_jumped(const double* normals, Workspace& work, double* p
   for (std::size_t i = 0; i < size_; ++i) point[i] += dot(factor + i * size_, normals, i + 1);
 }
 
-void ShotSampler::draw(const LevelPaths& paths, ShotRange range, const Heartbeat& heartbeat,
+void ShotSampler::draw(const JumpSampler& paths, ShotRange range, const Heartbeat& heartbeat,
                        const std::function<void(const Batch&)>& visit) const {
   auto place_all = &ShotSampler::place_jump_free<0>;
   if (size_ == 1) place_all = &ShotSampler::place_jump_free<1>;
   if (size_ == 2) place_all = &ShotSampler::place_jump_free<2>;
   if (tables_->is_one_complex_point()) place_all = &ShotSampler::place_jump_free<2, true>;
   if (size_ == 4) place_all = &ShotSampler::place_jump_free<4>;
-  Normals normals(seed_, Stream::record, kBatch * size_);
+  Normals normals(seed_, NoiseKind::record, kBatch * size_);
   Workspace work;
   Batch batch{.points = std::vector<double>(kBatch * size_),
               .jump_free = std::vector<double>(kBatch * size_)};

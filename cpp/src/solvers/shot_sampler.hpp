@@ -5,9 +5,9 @@
 #include <array>
 #include <functional>
 
-#include "model/shot_tables.hpp"
-#include "run/shot_noise.hpp"
-#include "run/team.hpp"
+#include "paths/shot_noise.hpp"
+#include "platform/team.hpp"
+#include "response/shot_tables.hpp"
 
 namespace quditsme {
 
@@ -17,13 +17,13 @@ struct ShotRange {
   std::uint64_t last;
 };
 
-void validate(const Shots& shots);
+void validate(const ShotRequest& shots);
 
 // Shots cut into tasks.
 class ShotTasks {
  public:
   // Each task but the first starts at a multiple of `size`.
-  ShotTasks(const Shots& shots, std::size_t size) : shots_(shots), size_(size) {}
+  ShotTasks(const ShotRequest& shots, std::size_t size) : shots_(shots), size_(size) {}
 
   [[nodiscard]] std::size_t count() const {
     return (shots_.first % size_ + shots_.count + size_ - 1) / size_;
@@ -34,7 +34,7 @@ class ShotTasks {
   }
 
  private:
-  Shots shots_;
+  ShotRequest shots_;
   std::size_t size_;
 };
 
@@ -51,7 +51,7 @@ struct Batch {
   std::vector<double> jump_free;    // for each of those, the point that its noise gives alone
 
   // Moves to the first batch of a range, and picks its initial levels.
-  void begin(ShotRange range, const LevelPaths& paths, std::uint64_t seed);
+  void begin(ShotRange range, const JumpSampler& paths, std::uint64_t seed);
 };
 
 class ShotSampler {
@@ -67,7 +67,7 @@ class ShotSampler {
   }
 
   // Calls `visit` for each batch. The heartbeat counts shots.
-  void draw(const LevelPaths& paths, ShotRange range, const Heartbeat& heartbeat,
+  void draw(const JumpSampler& paths, ShotRange range, const Heartbeat& heartbeat,
             const std::function<void(const Batch&)>& visit) const;
 
  private:
@@ -80,7 +80,7 @@ class ShotSampler {
   // kSize is the number of coordinates, or 0 if that is known only at run time. kCircular is for
   // one complex point, whose noise needs no matrix.
   template <std::size_t kSize, bool kCircular = false>
-  void place_jump_free(const LevelPaths& paths, const double* normals, Batch& batch) const;
+  void place_jump_free(const JumpSampler& paths, const double* normals, Batch& batch) const;
 
   // The point of the workspace's path.
   void place_jumped(const double* normals, Workspace& work, double* point) const;

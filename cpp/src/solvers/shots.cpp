@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/checks.hpp"
-#include "model/pointer_cursor.hpp"
 #include "quditsme/trajectories.hpp"
+#include "response/pointer_cursor.hpp"
 #include "solvers/shot_recorder.hpp"
 #include "solvers/shot_sampler.hpp"
+#include "system/checks.hpp"
 
 namespace quditsme {
 namespace {
@@ -21,8 +21,8 @@ struct ShotRun {
   const Device* device;
   const Readout* readout;
   const ShotGrid* grid;
-  const LevelPaths* paths;
-  Shots shots;
+  const JumpSampler* paths;
+  ShotRequest shots;
   ShotOutputs outputs;
 
   void write(const Batch& batch) const {
@@ -90,12 +90,12 @@ void scale_to_unit_peak(std::span<Complex> row) {
 }  // namespace
 
 void sample_shots(const Device& device, const Readout& readout, std::span<const double> populations,
-                  const Integration& integration, const Shots& shots, const ShotOutputs& outputs,
-                  const Execution& execution) {
+                  const Integration& integration, const ShotRequest& shots,
+                  const ShotOutputs& outputs, const Execution& execution) {
   validate(shots);
   Progress progress(execution);
   const ShotGrid grid(device, readout, integration, !outputs.records.empty(), progress);
-  const LevelPaths paths(device, grid.duration(), populations);
+  const JumpSampler paths(device, grid.duration(), populations);
   require_size(outputs.iq, shots.count * grid.weights() * readout.quadratures(), "iq");
   require_size(outputs.initial_level, shots.count, "initial_level");
   require_size(outputs.final_level, shots.count, "final_level");

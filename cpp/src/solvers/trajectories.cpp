@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "model/checks.hpp"
-#include "model/diffusion_tables.hpp"
-#include "model/effective_tables.hpp"
-#include "run/dispatch.hpp"
-#include "run/subnormals.hpp"
+#include "plans/diffusion_tables.hpp"
+#include "plans/effective_tables.hpp"
+#include "platform/dispatch.hpp"
+#include "platform/subnormals.hpp"
 #include "solvers/composite_trajectories.hpp"
+#include "system/checks.hpp"
 
 namespace quditsme {
 namespace {
@@ -70,8 +70,9 @@ FockReport run_model(const Problem& problem, Method method, const EnsembleRun& r
 
 }  // namespace
 
-FockReport solve_sme(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
-                     const TrajectoryOutputs& outputs, const Execution& execution) {
+FockReport solve_sme(const Problem& problem, const Sampling& sampling,
+                     const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
+                     const Execution& execution) {
   validate(problem);
   Progress progress(execution);
   return run_model(problem, Method::stochastic_master_equation,
@@ -79,8 +80,9 @@ FockReport solve_sme(const Problem& problem, const Sampling& sampling, const Ens
                    progress);
 }
 
-FockReport solve_sse(const Problem& problem, const Sampling& sampling, const Ensemble& ensemble,
-                     const TrajectoryOutputs& outputs, const Execution& execution) {
+FockReport solve_sse(const Problem& problem, const Sampling& sampling,
+                     const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
+                     const Execution& execution) {
   validate(problem);
   require(problem.model != Model::paper,
           "solve_sse cannot unravel model='paper', whose rates can "
@@ -95,8 +97,8 @@ FockReport filter_records(const Problem& problem, const Sampling& sampling,
                           const Execution& execution) {
   validate(problem);
   Progress progress(execution);
-  const Ensemble ensemble{.trajectories =
-                              validate_records(records, problem.readout, sampling.dt, progress)};
+  const TrajectoryRequest ensemble{
+      .trajectories = validate_records(records, problem.readout, sampling.dt, progress)};
   return run_model(problem, Method::stochastic_master_equation,
                    {problem, sampling, ensemble, records, outputs}, outputs, execution.threads,
                    progress);

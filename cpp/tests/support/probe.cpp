@@ -18,14 +18,14 @@ double evaluate_in_lane(LaneFunction function, double x, std::size_t lane) {
 
 void philox_in_lane(std::uint32_t* words, std::uint64_t key, std::size_t lane) {
   lane %= kLanes;
-  Block<Bits> block{};
+  PhiloxBlock<Bits> block{};
   for (std::size_t i = 0; i < 4; ++i) block.word[i][lane] = words[i];
   block = philox(block, RoundKeys<Bits>(key));
   for (std::size_t i = 0; i < 4; ++i) words[i] = static_cast<std::uint32_t>(block.word[i][lane]);
 }
 
 void philox_alone(std::uint32_t* words, std::uint64_t key) {
-  const Block<std::uint64_t> counter{{words[0], words[1], words[2], words[3]}};
+  const PhiloxBlock<std::uint64_t> counter{{words[0], words[1], words[2], words[3]}};
   const auto block = philox(counter, RoundKeys<std::uint64_t>(key));
   for (std::size_t i = 0; i < 4; ++i) words[i] = static_cast<std::uint32_t>(block.word[i]);
 }

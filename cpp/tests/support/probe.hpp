@@ -1,7 +1,7 @@
 // A way into the kernels' inline functions, on each instruction set.
 #pragma once
 
-#include "kernels/kernel.hpp"
+#include "platform/kernel.hpp"
 
 namespace quditsme {
 

@@ -1,0 +1,67 @@
+// What one sample of the record does to each level in the effective models.
+//
+// With y the record in units of its noise, a sample multiplies level j's amplitude by
+// K_j = exp(a_j·y/2 - |a_j|²/4 + i b_j·y), where a_j is the mean of y in that level.
+#pragma once
+
+#include <cmath>
+#include <vector>
+
+#include "response/pointer_cursor.hpp"
+
+namespace quditsme {
+
+// I and Q are the real and imaginary parts.
+struct KrausVectors {
+  Complex a;
+  Complex b;
+  Complex signal;  // a, had both quadratures been detected
+};
+
+// b is -i times this times the signal. The paper's equation has no such phase.
+inline double phase_per_signal(Model model) { return model == Model::paper ? 0 : 0.5; }
+
+inline double dot(Complex u, Complex v) { return u.real() * v.real() + u.imag() * v.imag(); }
+
+// The logarithm of the mean of K_j K_k* under noise alone.
+inline Complex log_mean_product(const KrausVectors& j, const KrausVectors& k) {
+  return {-std::norm(j.a - k.a) / 8 - std::norm(j.b - k.b) / 2, dot(j.a + k.a, j.b - k.b) / 2};
+}
+
+// The pointer states, one sample at a time.
+class KrausCursor {
+ public:
+  KrausCursor(const Problem& problem, double dt, Progress& progress)
+      : pointers_(problem.device, problem.readout, progress),
+        vectors_(problem.device.levels()),
+        gain_(record_gain(problem.device, problem.readout) / std::sqrt(dt)),
+        dt_(dt),
+        phase_per_signal_(phase_per_signal(problem.model)),
+        homodyne_(problem.readout.detection == Detection::homodyne) {}
+
+  // [level], for the next sample.
+  const std::vector<KrausVectors>& advance() {
+    pointers_.advance_over_sample(samples_++, dt_);
+    for (std::size_t j = 0; j < vectors_.size(); ++j) {
+      const Complex signal = gain_ * pointers_.field_integral(j);
+      const Complex phase = phase_per_signal_ * Complex(signal.imag(), -signal.real());
+      vectors_[j] = homodyne_ ? KrausVectors{signal.real(), phase.real(), signal}
+                              : KrausVectors{signal, phase, signal};
+    }
+    return vectors_;
+  }
+
+  [[nodiscard]] std::size_t samples() const { return samples_; }
+  [[nodiscard]] const PointerCursor& pointers() const { return pointers_; }
+
+ private:
+  PointerCursor pointers_;
+  std::vector<KrausVectors> vectors_;
+  Complex gain_;
+  double dt_;
+  double phase_per_signal_;
+  std::size_t samples_ = 0;
+  bool homodyne_;
+};
+
+}  // namespace quditsme

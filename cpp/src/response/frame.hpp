@@ -1,0 +1,73 @@
+// The displaced frame of the composite model.
+//
+// Its origin β is a weighted mean of the classical fields of the levels, which keeps every pointer
+// state as near to the vacuum as one displacement can. The drive then drops out of the quantum
+// equations. Weights of zero give the laboratory's frame.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernels/hamiltonian.hpp"
+#include "platform/progress.hpp"
+#include "quditsme/experiment.hpp"
+
+namespace quditsme {
+
+// All that the Hamiltonian depends on. It is linear in these, so they can be averaged over a step.
+struct FrameMoments {
+  Complex origin;
+  Complex origin_squared;
+  double photons = 0;
+  Complex push;  // the part of the force that all levels share
+
+  void add(const FrameMoments& other, double weight);
+};
+
+// The largest values in a run, from which the cutoff and the step follow.
+struct FrameBounds {
+  double origin = 0;
+  double distance = 0;  // of a pointer state from the origin
+  double force = 0;
+  double detuning = 0;  // the angular frequency at which any level's field turns
+};
+
+class Frame {
+ public:
+  // Keeps a reference to the problem.
+  Frame(const Problem& problem, Progress& progress);
+
+  // The occupied levels. Classical fields are listed in this order.
+  [[nodiscard]] const std::vector<std::size_t>& levels() const { return levels_; }
+  [[nodiscard]] const FrameBounds& bounds() const { return bounds_; }
+
+  [[nodiscard]] Complex origin(std::span<const Complex> fields) const;
+
+  // Writes the rate of change of each classical field.
+  FrameMoments differentiate(std::span<const Complex> fields, Complex drive,
+                             std::span<Complex> rates) const;
+
+  // Advances the fields under a constant drive, and returns the integral of the moments.
+  FrameMoments advance(std::span<Complex> fields, Complex drive, double length) const;
+
+  [[nodiscard]] LevelHamiltonian hamiltonian(const FrameMoments& moments, std::size_t level) const;
+  [[nodiscard]] KerrHamiltonian kerr_hamiltonian(const FrameMoments& moments) const;
+
+ private:
+  using Samples = std::vector<std::vector<Complex>>;
+
+  [[nodiscard]] double fastest_rate(std::span<const Complex> fields, Complex drive) const;
+  FrameMoments step(std::span<Complex> fields, Complex drive, double length) const;
+  Samples survey(Progress& progress) const;
+  void choose_weights(const Samples& samples);
+  void find_bounds(const Samples& samples);
+
+  const Problem* problem_;
+  double kerr_;
+  std::vector<std::size_t> levels_;
+  std::vector<Complex> decays_;
+  std::vector<double> weights_;
+  FrameBounds bounds_;
+};
+
+}  // namespace quditsme

@@ -1,0 +1,139 @@
+#include "quditsme/experiment.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "quditsme/trajectories.hpp"
+#include "response/pulse_cursor.hpp"
+#include "system/checks.hpp"
+#include "system/linear_algebra.hpp"
+#include "system/qudit_rates.hpp"
+
+namespace quditsme {
+namespace {
+
+constexpr double kMaxFrequency = 1e12;
+constexpr double kTolerance = 1e-6;
+
+void require_within(double value, double least, double most, const char* name) {
+  require(value >= least && value <= most, name, "=", value, " must be from ", least, " to ", most,
+          ".");
+}
+
+void require_frequency(double value, const char* name) {
+  require_within(value, -kMaxFrequency, kMaxFrequency, name);
+}
+
+void validate_rates(const std::vector<double>& rates, std::size_t levels, const char* name) {
+  require_size(std::span(rates), levels * levels, name);
+  for (std::size_t i = 0; i < rates.size(); ++i) {
+    require_within(rates[i], 0, 1e3 * kMaxFrequency, name);
+    require(i % (levels + 1) != 0 || rates[i] == 0, name, " must be zero on its diagonal.");
+  }
+}
+
+void validate_dephasing(const Device& device) {
+  validate_rates(device.dephasing_rates, device.levels(), "dephasing_rates");
+  if (device.dephasing_rates.empty()) return;
+  const double scale = *std::ranges::max_element(device.dephasing_rates);
+  require(scale == 0 || is_positive(dephasing_gram(device), kTolerance * scale),
+          "No noise gives these dephasing_rates: they must be symmetric, with "
+          "G[j][k] = rate[0][j] + rate[0][k] - rate[j][k] positive semidefinite.");
+}
+
+void validate(const Pulse& pulse) {
+  require(!pulse.durations.empty() && pulse.durations.size() == pulse.amplitudes.size(),
+          "A pulse needs as many durations as amplitudes, and at least one, but has ",
+          pulse.durations.size(), " and ", pulse.amplitudes.size(), ".");
+  for (const Complex amplitude : pulse.amplitudes) {
+    require_frequency(amplitude.real(), "amplitude");
+    require_frequency(amplitude.imag(), "amplitude");
+  }
+  for (const double duration : pulse.durations) {
+    require(duration > 0 && duration <= 1e12, "duration=", duration, " must be above zero.");
+  }
+}
+
+void validate_state(const std::vector<Complex>& state, std::size_t levels) {
+  require(state.size() == levels * levels, "state has ", state.size(), " entries, but the density ",
+          "matrix of ", levels, " levels has ", levels * levels, ".");
+  const Matrix matrix(levels, state);
+  Complex trace = 0;
+  for (std::size_t j = 0; j < levels; ++j) trace += matrix(j, j);
+  require(std::abs(trace - 1.0) <= kTolerance, "state has trace ", trace, ", not 1.");
+  require(is_positive(matrix, kTolerance), "state is not Hermitian and positive semidefinite.");
+}
+
+}  // namespace
+
+double Pulse::duration() const {
+  CompensatedSum total;
+  for (const double piece : durations) total.add(piece);
+  return total.value();
+}
+
+void validate(const Device& device) {
+  require(device.levels() >= 2 && device.levels() <= kMaxLevels, "chi has ", device.levels(),
+          " entries, but needs one for each of 2 to ", kMaxLevels, " levels.");
+  for (const double shift : device.chi) require_frequency(shift, "chi");
+  require_within(device.kappa, 1 / kMaxFrequency, kMaxFrequency, "kappa");
+  if (device.kappa_ext != 0) {
+    require_within(device.kappa_ext, 1e-9 * device.kappa, device.kappa, "kappa_ext");
+  }
+  require_within(device.n_thermal, 0, 1e6, "n_thermal");
+  require_frequency(device.kerr, "kerr");
+  validate_rates(device.transition_rates, device.levels(), "transition_rates");
+  validate_dephasing(device);
+}
+
+void validate(const Readout& readout) {
+  validate(readout.pulse);
+  require_frequency(readout.detuning, "detuning");
+  require_within(readout.eta, 0, 1.0 / static_cast<double>(readout.quadratures()), "eta");
+  require(std::isfinite(readout.phase), "phase=", readout.phase, " must be a finite number.");
+}
+
+void validate(const Problem& problem) {
+  validate(problem.device);
+  validate(problem.readout);
+  validate_state(problem.state, problem.device.levels());
+  for (const Drive& drive : problem.drives) {
+    require(drive.lower < drive.upper && drive.upper < problem.device.levels(),
+            "A drive's transition (", drive.lower, ", ", drive.upper,
+            ") must be two rising levels of the device, which has ", problem.device.levels(), ".");
+    validate(drive.pulse);
+    require_frequency(drive.detuning, "A drive's detuning");
+  }
+  require(problem.fock.size != 1, "fock=1 must be at least 2.");
+  if (problem.model == Model::composite) return;
+  require(problem.device.kerr == 0 && problem.device.n_thermal == 0 && problem.drives.empty() &&
+              problem.fock.size == 0,
+          "Only the composite model can honour kerr, n_thermal, drives and fock.");
+  require(problem.model != Model::paper || problem.readout.detection == Detection::heterodyne,
+          "model='paper' has heterodyne detection only. Use model='effective' for homodyne.");
+}
+
+void validate_times(std::span<const double> times, const Readout& readout) {
+  const double duration = readout.pulse.duration();
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    require(times[i] >= 0 && times[i] <= duration * (1 + 1e-9), "times[", i, "]=", times[i],
+            " is outside the run, which lasts ", duration, " s.");
+    require(i == 0 || times[i] >= times[i - 1], "times must increase, but times[", i,
+            "] does not.");
+  }
+}
+
+std::size_t sample_count(const Readout& readout, double dt) {
+  require(dt > 0 && std::isfinite(dt), "dt=", dt, " must be a finite number above zero.");
+  const double duration = readout.pulse.duration();
+  const double samples = std::round(duration / dt);
+  require(samples <= static_cast<double>(kMaxSamples), "The pulse's duration=", duration,
+          " s at dt=", dt, " s is ", samples, " samples, above the limit of ", kMaxSamples,
+          ". Both are in seconds: 3 µs is 3e-6. Shorten the pulse, or raise dt.");
+  require(samples >= 1 && std::abs(duration / dt - samples) <= 1e-6,
+          "The pulse's duration=", duration, " s is ", std::to_string(duration / dt),
+          " samples of dt=", dt, " s. Choose them so that it is a whole number.");
+  return static_cast<std::size_t>(samples);
+}
+
+}  // namespace quditsme
