@@ -20,7 +20,7 @@ from .contests import our_filter, ours, race
 from .page import duration, ratio, table
 
 BENCH = Path(__file__).parents[1]
-CORE_SOURCES = BENCH.parent / "cpp" / "src"
+CORE_HEADERS = [f"-I{BENCH.parent / 'cpp' / folder}" for folder in ("src", "include")]
 # Where scripts/bench has built the core.
 CORE = BENCH.parent / "build" / "package" / "libquditsme.a"
 
@@ -43,7 +43,7 @@ def kernel_seconds() -> dict[str, float]:
 def _seconds_printed_by(source: str, *options: str | Path) -> float:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder) / "program"
-        compiler = [os.environ.get("CXX", "c++"), "-std=c++20", "-O3", f"-I{CORE_SOURCES}"]
+        compiler = [os.environ.get("CXX", "c++"), "-std=c++20", "-O3", *CORE_HEADERS]
         subprocess.run([*compiler, BENCH / source, *options, "-o", program], check=True)
         return 1e-9 * float(subprocess.check_output([program]))
 

@@ -2,17 +2,25 @@
 
 #include <string>
 
+// object.attr(name), with the name's string made only once. Small calls notice the difference.
+#define ATTRIBUTE(object, name)                                      \
+  (object).attr([] {                                                 \
+    static const py::handle kept = PyUnicode_InternFromString(name); \
+    return kept;                                                     \
+  }())
+
 namespace quditsme::bindings {
 namespace {
 
 Pulse to_pulse(const py::handle& pulse) {
-  return {to_vector<Complex>(pulse.attr("amplitudes")), to_vector<double>(pulse.attr("durations"))};
+  return {to_vector<Complex>(ATTRIBUTE(pulse, "amplitudes")),
+          to_vector<double>(ATTRIBUTE(pulse, "durations"))};
 }
 
 Drive to_drive(const py::handle& drive) {
-  const py::tuple transition = drive.attr("transition");
+  const py::tuple transition = ATTRIBUTE(drive, "transition");
   return {transition[0].cast<std::size_t>(), transition[1].cast<std::size_t>(),
-          to_pulse(drive.attr("pulse")), drive.attr("detuning").cast<double>()};
+          to_pulse(ATTRIBUTE(drive, "pulse")), ATTRIBUTE(drive, "detuning").cast<double>()};
 }
 
 Geometry to_geometry(const std::string& name) {
@@ -35,37 +43,36 @@ std::span<double> signal_output(const py::dict& arrays, const char* name) {
   return {reinterpret_cast<double*>(pairs.data()), 2 * pairs.size()};
 }
 
-Device to_device(const py::handle& device) {
-  const py::object kappa_ext = device.attr("kappa_ext");
-  return {.chi = to_vector<double>(device.attr("chi")),
-          .kappa = device.attr("kappa").cast<double>(),
-          .kappa_ext = kappa_ext.is_none() ? 0 : kappa_ext.cast<double>(),
-          .transition_rates = to_vector<double>(device.attr("transition_rates")),
-          .dephasing_rates = to_vector<double>(device.attr("dephasing_rates")),
-          .n_thermal = device.attr("n_thermal").cast<double>(),
-          .kerr = device.attr("kerr").cast<double>()};
+void convert(py::handle from, Device& device) {
+  const py::object kappa_ext = ATTRIBUTE(from, "kappa_ext");
+  device = {.chi = to_vector<double>(ATTRIBUTE(from, "chi")),
+            .kappa = ATTRIBUTE(from, "kappa").cast<double>(),
+            .kappa_ext = kappa_ext.is_none() ? 0 : kappa_ext.cast<double>(),
+            .transition_rates = to_vector<double>(ATTRIBUTE(from, "transition_rates")),
+            .dephasing_rates = to_vector<double>(ATTRIBUTE(from, "dephasing_rates")),
+            .n_thermal = ATTRIBUTE(from, "n_thermal").cast<double>(),
+            .kerr = ATTRIBUTE(from, "kerr").cast<double>()};
 }
 
-Readout to_readout(const py::handle& readout) {
-  const bool heterodyne = readout.attr("heterodyne").cast<bool>();
-  return {.pulse = to_pulse(readout.attr("pulse")),
-          .detuning = readout.attr("detuning").cast<double>(),
-          .eta = readout.attr("eta").cast<double>(),
-          .phase = readout.attr("phase").cast<double>(),
-          .detection = heterodyne ? Detection::heterodyne : Detection::homodyne,
-          .geometry = to_geometry(readout.attr("geometry").cast<std::string>())};
+void convert(py::handle from, Readout& readout) {
+  const bool heterodyne = ATTRIBUTE(from, "heterodyne").cast<bool>();
+  readout = {.pulse = to_pulse(ATTRIBUTE(from, "pulse")),
+             .detuning = ATTRIBUTE(from, "detuning").cast<double>(),
+             .eta = ATTRIBUTE(from, "eta").cast<double>(),
+             .phase = ATTRIBUTE(from, "phase").cast<double>(),
+             .detection = heterodyne ? Detection::heterodyne : Detection::homodyne,
+             .geometry = to_geometry(ATTRIBUTE(from, "geometry").cast<std::string>())};
 }
 
-Problem to_problem(const py::handle& problem) {
-  Problem result{
-      .device = to_device(problem.attr("device")),
-      .readout = to_readout(problem.attr("readout")),
-      .state = to_vector<Complex>(problem.attr("state")),
-      .model = to_model(problem.attr("model").cast<std::string>()),
-      .drives = {},
-      .fock = {problem.attr("fock_size").cast<std::size_t>(), problem.attr("fock").is_none()}};
-  for (const py::handle drive : problem.attr("drives")) result.drives.push_back(to_drive(drive));
-  return result;
+void convert(py::handle from, Problem& problem) {
+  convert(ATTRIBUTE(from, "device"), problem.device);
+  convert(ATTRIBUTE(from, "readout"), problem.readout);
+  problem.state = to_vector<Complex>(ATTRIBUTE(from, "state"));
+  problem.model = to_model(ATTRIBUTE(from, "model").cast<std::string>());
+  for (const py::handle drive : ATTRIBUTE(from, "drives"))
+    problem.drives.push_back(to_drive(drive));
+  problem.fock = {ATTRIBUTE(from, "fock_size").cast<std::size_t>(),
+                  ATTRIBUTE(from, "fock").is_none()};
 }
 
 Execution to_execution(int threads, py::handle report) {

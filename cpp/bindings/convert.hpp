@@ -4,12 +4,12 @@
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include <span>
 #include <vector>
 
-#include "quditsme/experiment.hpp"
-#include "quditsme/runtime.hpp"
+#include "quditsme/fock_space.hpp"
 
 namespace quditsme::bindings {
 
@@ -25,27 +25,28 @@ std::span<const T> view(const Array<T>& array) {
 
 template <class T>
 std::vector<T> to_vector(const py::handle& values) {
-  const auto array = py::cast<Array<T>>(values);
+  const Array<T> array(py::reinterpret_borrow<py::object>(values));
   return {array.data(), array.data() + array.size()};
 }
 
 // The array of that name for the core to fill, or an empty span if there is none.
 template <class T>
 std::span<T> output(const py::dict& arrays, const char* name) {
-  if (!arrays.contains(name)) return {};
+  const py::handle entry = PyDict_GetItemString(arrays.ptr(), name);
+  if (!entry) return {};
   using Exact = py::array_t<T, py::array::c_style>;
-  if (!py::isinstance<Exact>(arrays[name]))
-    throw py::type_error(std::string(name) + ": wrong type");
-  auto array = py::reinterpret_borrow<Exact>(arrays[name]);
+  if (!py::isinstance<Exact>(entry)) throw py::type_error(std::string(name) + ": wrong type");
+  auto array = py::reinterpret_borrow<Exact>(entry);
   return {array.mutable_data(), static_cast<std::size_t>(array.size())};
 }
 
 // The same for records and IQ points, which may be real or complex.
 std::span<double> signal_output(const py::dict& arrays, const char* name);
 
-Device to_device(const py::handle& device);
-Readout to_readout(const py::handle& readout);
-Problem to_problem(const py::handle& problem);
+// A bound function can take each of these types as an argument.
+void convert(py::handle from, Device& device);
+void convert(py::handle from, Readout& readout);
+void convert(py::handle from, Problem& problem);
 
 // Lets Ctrl-C through, and tells `report`, which is None or outlives the run, the fraction done.
 Execution to_execution(int threads = 0, py::handle report = py::handle());
@@ -62,3 +63,13 @@ void bind_shots(py::module_& module);
 void bind_streaming(py::module_& module);
 
 }  // namespace quditsme::bindings
+
+template <class T>
+struct pybind11::detail::type_caster<
+    T, std::void_t<decltype(quditsme::bindings::convert(pybind11::handle(), std::declval<T&>()))>> {
+  PYBIND11_TYPE_CASTER(T, const_name("object"));
+  bool load(handle from, bool /*implicitly*/) {
+    quditsme::bindings::convert(from, value);
+    return true;
+  }
+};

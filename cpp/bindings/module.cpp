@@ -1,4 +1,4 @@
-#include <pybind11/stl.h>
+
 
 #include <new>
 

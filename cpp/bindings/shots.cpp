@@ -18,14 +18,7 @@ Integration to_integration(py::handle weights, double dt, const Device& device,
   return {dt, without_gil(matched_weights, device, readout, dt, to_execution())};
 }
 
-py::dict assess_binding(py::handle device, py::handle readout, py::handle weights, double dt,
-                        std::size_t count, std::uint64_t seed, int threads, py::handle report) {
-  const Device qudit = to_device(device);
-  const Readout setting = to_readout(readout);
-  const Assessment found =
-      without_gil(assess, qudit, setting, to_integration(weights, dt, qudit, setting),
-                  ShotRequest{count, seed}, to_execution(threads, report));
-  const std::size_t levels = qudit.levels();
+py::dict to_dict(const Assessment& found, std::size_t levels) {
   py::dict fields;
   fields["assignment"] = to_matrix(found.assignment, levels);
   fields["jump_free_assignment"] = to_matrix(found.jump_free_assignment, levels);
@@ -40,32 +33,41 @@ py::dict assess_binding(py::handle device, py::handle readout, py::handle weight
 }  // namespace
 
 void bind_shots(py::module_& module) {
-  module.def("sample_shots", [](py::handle device, py::handle readout,
+  module.def("sample_shots", [](const Device& device, const Readout& readout,
                                 const Array<double>& populations, py::handle weights, double dt,
                                 std::size_t count, std::uint64_t seed, std::uint64_t first,
                                 const py::dict& arrays, int threads, py::handle report) {
-    const Device qudit = to_device(device);
-    const Readout setting = to_readout(readout);
     const ShotOutputs outputs{.iq = signal_output(arrays, "iq"),
                               .initial_level = output<std::int16_t>(arrays, "initial_level"),
                               .final_level = output<std::int16_t>(arrays, "final_level"),
                               .records = signal_output(arrays, "records")};
-    without_gil(sample_shots, qudit, setting, view(populations),
-                to_integration(weights, dt, qudit, setting), ShotRequest{count, seed, first},
-                outputs, to_execution(threads, report));
+    without_gil(sample_shots, device, readout, view(populations),
+                to_integration(weights, dt, device, readout), ShotRequest{count, seed, first},
+                outputs, to_execution(threads, report), Segment{});
   });
-  module.def("matched_weights", [](py::handle device, py::handle readout, double dt) {
-    const Device qudit = to_device(device);
-    return to_matrix(without_gil(matched_weights, qudit, to_readout(readout), dt, to_execution()),
-                     qudit.levels() - 1);
+  module.def("table_bytes", &shot_table_bytes);
+  module.def("matched_weights", [](const Device& device, const Readout& readout, double dt) {
+    return to_matrix(without_gil(matched_weights, device, readout, dt, to_execution()),
+                     device.levels() - 1);
   });
-  module.def("assess", assess_binding);
+  module.def(
+      "assess", [](const Device& device, const Readout& readout, py::handle weights, double dt,
+                   std::size_t count, std::uint64_t seed, int threads, py::handle report) {
+        return to_dict(
+            without_gil(assess, device, readout, to_integration(weights, dt, device, readout),
+                        ShotRequest{count, seed}, to_execution(threads, report)),
+            device.levels());
+      });
+  module.def("describe_clusters", [](const Device& device, const Readout& readout,
+                                     py::handle weights, double dt) {
+    return to_dict(without_gil(describe_clusters, device, readout,
+                               to_integration(weights, dt, device, readout), to_execution()),
+                   device.levels());
+  });
   module.def("log_assignment_error",
-             [](py::handle device, py::handle readout, py::handle weights, double dt) {
-               const Device qudit = to_device(device);
-               const Readout setting = to_readout(readout);
-               return without_gil(log_assignment_error, qudit, setting,
-                                  to_integration(weights, dt, qudit, setting), to_execution());
+             [](const Device& device, const Readout& readout, py::handle weights, double dt) {
+               return without_gil(log_assignment_error, device, readout,
+                                  to_integration(weights, dt, device, readout), to_execution());
              });
 }
 

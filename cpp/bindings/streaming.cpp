@@ -39,7 +39,7 @@ void raise_unless_ok(Status status) {
   if (status != Status::ok) throw py::value_error(describe(status));
 }
 
-GuardedFilter create(py::handle problem, double dt, py::handle digitizer, py::handle confidence,
+GuardedFilter create(const Problem& problem, double dt, py::handle digitizer, py::handle confidence,
                      bool watches_initial) {
   FilterOptions options;
   if (!digitizer.is_none()) {
@@ -51,9 +51,9 @@ GuardedFilter create(py::handle problem, double dt, py::handle digitizer, py::ha
     options.threshold = {confidence.cast<double>(),
                          watches_initial ? Watch::initial : Watch::current};
   }
-  const Problem converted = to_problem(problem);
+
   const Execution execution = to_execution();
-  return GuardedFilter(without_gil([&] { return Filter(converted, dt, options, execution); }));
+  return GuardedFilter(without_gil([&] { return Filter(problem, dt, options, execution); }));
 }
 
 // `numbers` is contiguous, aligned, and of 16-bit integers, doubles or complex doubles.

@@ -1,5 +1,9 @@
-add_library(test_support OBJECT support/skip.cpp)
-target_link_libraries(test_support PUBLIC quditsme Threads::Threads)
+# Only the tests need doctest. Debian's package of it is doctest-dev.
+find_package(doctest 2.4.9 REQUIRED)
+add_library(test_support OBJECT support/main.cpp)
+target_link_libraries(test_support PUBLIC quditsme Threads::Threads doctest::doctest)
+target_compile_definitions(test_support PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+target_compile_options(test_support PRIVATE -O0)
 target_include_directories(test_support PUBLIC . ../src)
 foreach(isa baseline avx2 avx512)
   if(TARGET kernels_${isa})

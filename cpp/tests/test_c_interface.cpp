@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "allocations.hpp"
-#include "check.hpp"
 #include "quditsme/filter.hpp"
 #include "quditsme/quditsme.h"
+#include "support/testing.hpp"
 
 namespace {
 
@@ -48,7 +48,7 @@ quditsme::Filter qubit_filter() {
   return {problem, kDt, {Digitizer{0.02, 0.7, {30, -20}, true}, Threshold{0.9, Watch::current}}};
 }
 
-void gives_the_numbers_of_the_class_without_allocating() {
+TEST_CASE("gives the numbers of the class without allocating") {
   quditsme_setup* setup = qubit_setup();
   std::vector<double> record(400);
   CHECK(quditsme_setup_draw_record(setup, kDt, 1, 0, record.data(), 400) == QUDITSME_OK);
@@ -68,7 +68,7 @@ void gives_the_numbers_of_the_class_without_allocating() {
           CHECK(quditsme_filter_update(filter, record.data(), 400) == QUDITSME_OK);
           CHECK(quditsme_filter_update(filter, record.data(), 2) == QUDITSME_PAST_END);
           CHECK(quditsme_filter_reset(filter) == QUDITSME_OK);
-          CHECK(quditsme_filter_decision(filter, &level, &samples) == QUDITSME_OK && level == -1);
+          CHECK((quditsme_filter_decision(filter, &level, &samples) == QUDITSME_OK && level == -1));
           CHECK(quditsme_filter_update_raw(filter, raw.data(), 400) == QUDITSME_OK);
           quditsme_filter_state(filter, state.data(), 8);
           quditsme_filter_populations(filter, now.data(), 2);
@@ -86,11 +86,11 @@ void gives_the_numbers_of_the_class_without_allocating() {
   for (std::size_t i = 0; i < 4; ++i) {
     CHECK(matrix[i] == quditsme::Complex(state[2 * i], state[2 * i + 1]));
   }
-  CHECK(twin.populations(expected) == quditsme::Status::ok && expected == now);
-  CHECK(twin.initial_probabilities(expected) == quditsme::Status::ok && expected == initial);
+  CHECK((twin.populations(expected) == quditsme::Status::ok && expected == now));
+  CHECK((twin.initial_probabilities(expected) == quditsme::Status::ok && expected == initial));
   CHECK(twin.log_likelihood() == likelihood);
   const quditsme::Decision decision = twin.decision().value_or(quditsme::Decision{99, 0});
-  CHECK(static_cast<std::int32_t>(decision.level) == level && decision.samples == samples);
+  CHECK((static_cast<std::int32_t>(decision.level) == level && decision.samples == samples));
 }
 
 void null_pointers_get_a_status(quditsme_setup* setup, quditsme_filter* filter) {
@@ -172,7 +172,7 @@ void wrong_sizes_get_a_status(quditsme_setup* setup, quditsme_filter* filter) {
   std::size_t samples = 1;
   std::size_t remaining = 0;
   CHECK(quditsme_filter_position(filter, &samples, &remaining) == QUDITSME_OK);
-  CHECK(samples == 0 && remaining == 200);
+  CHECK((samples == 0 && remaining == 200));
 }
 
 void errors_have_messages(quditsme_setup* setup) {
@@ -195,19 +195,16 @@ void errors_have_messages(quditsme_setup* setup) {
   }
 }
 
-}  // namespace
-
-int main() {
-  quditsme::instruction_set();  // Throws, and so skips the test, if the forced one cannot run.
+TEST_CASE("misuse gets a status") {
   CHECK(quditsme_abi_version() == QUDITSME_ABI_VERSION);
-  gives_the_numbers_of_the_class_without_allocating();
   quditsme_setup* setup = qubit_setup();
   quditsme_filter* filter = nullptr;
-  CHECK(quditsme_filter_create(setup, kDt, &filter) == QUDITSME_OK);
+  REQUIRE(quditsme_filter_create(setup, kDt, &filter) == QUDITSME_OK);
   null_pointers_get_a_status(setup, filter);
   wrong_sizes_get_a_status(setup, filter);
   errors_have_messages(setup);
   quditsme_filter_destroy(filter);
   quditsme_setup_destroy(setup);
-  return check::status();
 }
+
+}  // namespace

@@ -3,9 +3,9 @@
 #include <thread>
 
 #include "allocations.hpp"
-#include "check.hpp"
 #include "quditsme/filter.hpp"
 #include "quditsme/trajectories.hpp"
+#include "support/testing.hpp"
 
 using namespace quditsme;
 
@@ -93,7 +93,7 @@ void allocates_nothing(std::size_t levels, double amplitude) {
         }) == 0);
 }
 
-void refusals_change_nothing() {
+TEST_CASE("refusals change nothing") {
   const Problem problem = ladder(3, 8e6);
   std::vector<double> record = draw(problem, 3);
   Filter filter(problem, kDt);
@@ -107,7 +107,7 @@ void refusals_change_nothing() {
     record[399] = bad;
     CHECK(filter.update(std::span(record).first(400)) == Status::bad_sample);
   }
-  CHECK(filter.samples() == 10 && state_of(filter) == before);
+  CHECK((filter.samples() == 10 && state_of(filter) == before));
   CHECK(filter.populations(record) == Status::wrong_size);
   CHECK(filter.state({}) == Status::wrong_size);
 
@@ -115,20 +115,20 @@ void refusals_change_nothing() {
   CHECK(faint.update(std::vector<std::int16_t>{0, -32768}) == Status::bad_sample);
 }
 
-void checks_its_input() {
+TEST_CASE("checks its input") {
   Problem problem = ladder(3, 8e6);
-  CHECK_THROWS("dt=", Filter(problem, 0));
-  CHECK_THROWS("at most 2222222", Filter(problem, 1e-13));
-  CHECK_THROWS("confidence=0.5", Filter(problem, kDt, {.threshold = Threshold{0.5}}));
-  CHECK_THROWS("gain=0", Filter(problem, kDt, {.digitizer = Digitizer{0}}));
-  CHECK_THROWS("no phase",
-               Filter(ladder(3, 8e6, Detection::homodyne), kDt, {.digitizer = Digitizer{1, 1}}));
+  CHECK_REFUSED("dt=", Filter(problem, 0));
+  CHECK_REFUSED("at most 2222222", Filter(problem, 1e-13));
+  CHECK_REFUSED("confidence=0.5", Filter(problem, kDt, {.threshold = Threshold{0.5}}));
+  CHECK_REFUSED("gain=0", Filter(problem, kDt, {.digitizer = Digitizer{0}}));
+  CHECK_REFUSED("no phase",
+                Filter(ladder(3, 8e6, Detection::homodyne), kDt, {.digitizer = Digitizer{1, 1}}));
   problem.model = Model::composite;
-  CHECK_THROWS("effective model", Filter(problem, kDt));
-  CHECK_THROWS("chi has 0", Filter(Problem{}, kDt));
+  CHECK_REFUSED("effective model", Filter(problem, kDt));
+  CHECK_REFUSED("chi has 0", Filter(Problem{}, kDt));
 }
 
-void copies_run_in_parallel() {
+TEST_CASE("copies run in parallel") {
   const Problem problem = ladder(3, 8e6);
   const Filter original(problem, kDt);
   std::vector<Filter> filters(4, original);
@@ -147,15 +147,13 @@ void copies_run_in_parallel() {
   for (std::thread& thread : threads) thread.join();
   for (std::size_t i = 0; i < filters.size(); ++i) {
     Filter alone = original;
-    CHECK(alone.update(records[i]) == Status::ok && statuses[i] == Status::ok);
+    CHECK((alone.update(records[i]) == Status::ok && statuses[i] == Status::ok));
     CHECK(state_of(alone) == state_of(filters[i]));
   }
 }
 
-}  // namespace
-
-int main() {
-  // From under a bit a sample to thousands, which takes each of the kernel's paths.
+// From under a bit a sample to thousands, which takes each of the kernel's paths.
+TEST_CASE("a filter equals filter_records at any strength, and allocates nothing") {
   for (const double amplitude : {3e6, 6e7, 2e9}) {
     for (const std::size_t levels : {2, 3, 4, 5, 10}) {
       equals_filter_records(ladder(levels, amplitude));
@@ -165,8 +163,6 @@ int main() {
     warm.device.transition_rates[1] = 3e5;
     equals_filter_records(warm);
   }
-  refusals_change_nothing();
-  checks_its_input();
-  copies_run_in_parallel();
-  return check::status();
 }
+
+}  // namespace

@@ -2,9 +2,9 @@
 #include <cmath>
 #include <numbers>
 
-#include "check.hpp"
 #include "platform/dispatch.hpp"
 #include "support/probe.hpp"
+#include "support/testing.hpp"
 
 namespace quditsme {
 namespace {
@@ -21,7 +21,7 @@ double point(int index, double reach) {
   return reach * (2 * std::fmod(index * std::numbers::phi, 1.0) - 1);
 }
 
-void test_exp2() {
+TEST_CASE("exp2") {
   for (const double reach : {1e-8, 1.0, 999.0}) {
     for (int i = 0; i < kPoints; ++i) {
       const double x = point(i, reach);
@@ -36,7 +36,7 @@ void test_exp2() {
   for (const double x : {-1001.0, -1e9, -1e300}) CHECK(evaluate(LaneFunction::exp2, x) == 0);
 }
 
-void test_log2() {
+TEST_CASE("log2") {
   for (const double reach : {1e-8, 1.0, 1020.0}) {
     for (int i = 0; i < kPoints; ++i) {
       const double x = std::exp2(point(i, reach));
@@ -47,7 +47,7 @@ void test_log2() {
   CHECK(evaluate(LaneFunction::log2, 1) == 0);
   for (const double x : {0.0, 1e-320}) {
     const double result = evaluate(LaneFunction::log2, x);
-    CHECK(result < -1e100 && std::isfinite(result));
+    CHECK((result < -1e100 && std::isfinite(result)));
   }
 }
 
@@ -57,7 +57,7 @@ void check_phasor(double turns) {
   CHECK_NEAR(evaluate(LaneFunction::sine_of_turns, turns), std::sin(angle), 5e-16);
 }
 
-void test_phasor() {
+TEST_CASE("phasor") {
   for (const double reach : {1.0, 1e9}) {
     for (int i = 0; i < kPoints; ++i) check_phasor(point(i, reach));
   }
@@ -66,10 +66,3 @@ void test_phasor() {
 
 }  // namespace
 }  // namespace quditsme
-
-int main() {
-  quditsme::test_exp2();
-  quditsme::test_log2();
-  quditsme::test_phasor();
-  return check::status();
-}

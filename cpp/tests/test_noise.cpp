@@ -5,10 +5,10 @@
 #include <numbers>
 #include <vector>
 
-#include "check.hpp"
 #include "kernels/noise.hpp"
 #include "platform/dispatch.hpp"
 #include "support/probe.hpp"
+#include "support/testing.hpp"
 
 namespace quditsme {
 namespace {
@@ -30,7 +30,7 @@ void check_philox(const Words& counter, std::uint64_t key, const Words& expected
 }
 
 // The answers that Salmon et al. publish with Random123. A key's first word is its low half.
-void test_known_answers() {
+TEST_CASE("known answers") {
   check_philox({0, 0, 0, 0}, 0, {0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8});
   check_philox({~0U, ~0U, ~0U, ~0U}, ~0ULL, {0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd});
   check_philox({0x243f6a88, 0x85a308d3, 0x13198a2e, 0x03707344}, 0x299f31d0a4093822,
@@ -49,7 +49,7 @@ std::vector<double> draw(NoiseSource source, std::uint64_t first, std::size_t co
   return own;
 }
 
-void test_numbers_depend_on_their_place_alone() {
+TEST_CASE("numbers depend on their place alone") {
   const NoiseSource source{7, (1ULL << 32) + 1, NoiseKind::record};
   const std::vector<double> whole = draw(source, 0, 4096);
   for (std::size_t lane = 1; lane < active_lanes(); ++lane) {
@@ -71,7 +71,7 @@ void test_numbers_depend_on_their_place_alone() {
 
 double chance_above(double x) { return std::erfc(x / std::numbers::sqrt2) / 2; }
 
-void test_moments_and_shape() {
+TEST_CASE("moments and shape") {
   constexpr std::size_t kCount = 1 << 21;
   constexpr std::array<double, 13> kMoments{1, 0, 1, 0, 3, 0, 15, 0, 105, 0, 945, 0, 10395};
   std::array<double, 7> sums{};
@@ -93,7 +93,7 @@ void test_moments_and_shape() {
 }
 
 // Enough numbers for 38 past 5 sigma on each side.
-void test_tails() {
+TEST_CASE("tails") {
   constexpr std::size_t kTotal = 1 << 27;
   constexpr std::array kThresholds{4.0, 4.5, 5.0, 5.3};
   std::array<std::array<double, 2>, kThresholds.size()> counts{};
@@ -131,7 +131,7 @@ void check_independent(const std::vector<double>& a, const std::vector<double>& 
   CHECK_NEAR(squares, 0, bound);
 }
 
-void test_independence() {
+TEST_CASE("independence") {
   constexpr std::size_t kCount = 1 << 17;
   constexpr std::uint64_t kHigh = 1ULL << 32;
   const std::vector<double> numbers = draw({3, 0, NoiseKind::record}, 0, kCount);
@@ -150,12 +150,3 @@ void test_independence() {
 
 }  // namespace
 }  // namespace quditsme
-
-int main() {
-  quditsme::test_known_answers();
-  quditsme::test_numbers_depend_on_their_place_alone();
-  quditsme::test_moments_and_shape();
-  quditsme::test_tails();
-  quditsme::test_independence();
-  return check::status();
-}

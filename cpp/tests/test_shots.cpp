@@ -2,10 +2,8 @@
 #include <numbers>
 #include <vector>
 
-#include "check.hpp"
 #include "quditsme/shots.hpp"
-#include "response/resonator.hpp"
-#include "response/short_step.hpp"
+#include "support/testing.hpp"
 
 using namespace quditsme;
 
@@ -19,17 +17,6 @@ const Device kDevice{.chi = {0, 1e6, 2.5e6},
 const Readout kReadout{.pulse = {{2e6, {0, 1e6}}, {333e-9, 167e-9}}, .detuning = 1e6};
 const std::vector<double> kPopulations{0.2, 0.3, 0.5};
 // NOLINTEND(bugprone-throwing-static-initialization)
-
-void short_steps_match_field_steps() {
-  const Complex decay(2e6, -7e6);
-  for (const double share : {0.0, 0.01, 1.0}) {
-    const double length = share * ShortSteps::kReach / std::abs(decay);
-    const FieldStep exact(decay, length);
-    const ShortSteps::Step step = ShortSteps(decay).over(length);
-    CHECK_NEAR(step.end({1, 2}, 1e7), exact.end({1, 2}, 1e7), 2e-15);
-    CHECK_NEAR(step.integral({1, 2}, 1e7), exact.integral({1, 2}, 1e7), 2e-15 * length);
-  }
-}
 
 void parts_make_the_whole(const Integration& integration, bool records) {
   const std::size_t size = integration.weights.empty() ? 2 : 2 * integration.weights.size() / 10;
@@ -45,7 +32,7 @@ void parts_make_the_whole(const Integration& integration, bool records) {
   for (std::size_t i = 0; i < part.size(); ++i) CHECK(part[i] == whole[100 * size + i]);
 }
 
-void a_qubits_error_has_its_closed_form() {
+TEST_CASE("a qubit's error has its closed form") {
   const Device qubit{.chi = {0, 1e6}, .kappa = 3e6};
   const Integration matched{5e-9, matched_weights(qubit, kReadout, 5e-9)};
   const Assessment found = assess(qubit, kReadout, matched, {20'000, 1});
@@ -54,32 +41,35 @@ void a_qubits_error_has_its_closed_form() {
   CHECK_NEAR(log_assignment_error(qubit, kReadout, matched), std::log(error), 1e-9);
 }
 
-void the_two_errors_agree_with_jumps() {
+TEST_CASE("the two errors agree with jumps") {
   const Integration matched{50e-9, matched_weights(kDevice, kReadout, 50e-9)};
   const Assessment found = assess(kDevice, kReadout, matched, {5000, 1});
   const double fidelity = (found.assignment[0] + found.assignment[4] + found.assignment[8]) / 3;
   CHECK_NEAR(std::exp(log_assignment_error(kDevice, kReadout, matched)), 1 - fidelity, 0.025);
 }
 
-void bad_input_is_refused() {
+TEST_CASE("bad input is refused") {
   std::vector<double> iq(3);
-  CHECK_THROWS("iq has 3", sample_shots(kDevice, kReadout, kPopulations, {}, {2}, {.iq = iq}));
-  CHECK_THROWS("populations", sample_shots(kDevice, kReadout, iq, {}, {}, {}));
-  CHECK_THROWS("populations", sample_shots(kDevice, kReadout, {}, {}, {}, {}));
-  CHECK_THROWS("rows of 500", assess(kDevice, kReadout, {1e-9, {1, 2}}, {}));
-  CHECK_THROWS("shots=0", assess(kDevice, kReadout, {}, {0}));
+  CHECK_REFUSED("iq has 3", sample_shots(kDevice, kReadout, kPopulations, {}, {2}, {.iq = iq}));
+  CHECK_REFUSED("populations", sample_shots(kDevice, kReadout, iq, {}, {}, {}));
+  CHECK_REFUSED("populations", sample_shots(kDevice, kReadout, {}, {}, {}, {}));
+  CHECK_REFUSED("rows of 500", assess(kDevice, kReadout, {1e-9, {1, 2}}, {}));
+  CHECK_REFUSED("shots=0", assess(kDevice, kReadout, {}, {0}));
 }
 
-}  // namespace
-
-int main() {
-  short_steps_match_field_steps();
+TEST_CASE("parts make the whole") {
   for (const bool records : {false, true}) {
     parts_make_the_whole({50e-9, {}}, records);
     parts_make_the_whole({50e-9, matched_weights(kDevice, kReadout, 50e-9)}, records);
   }
-  a_qubits_error_has_its_closed_form();
-  the_two_errors_agree_with_jumps();
-  bad_input_is_refused();
-  return check::status();
 }
+
+TEST_CASE("clusters are described without shots") {
+  const Assessment counted = assess(kDevice, kReadout, {}, {1, 1});
+  const Assessment described = describe_clusters(kDevice, kReadout, {});
+  CHECK(described.whitening == counted.whitening);
+  CHECK(described.centers == counted.centers);
+  CHECK(described.assignment.empty());
+}
+
+}  // namespace

@@ -6,10 +6,10 @@
 #include <stdexcept>
 #include <vector>
 
-#include "check.hpp"
 #include "quditsme/master_equation.hpp"
 #include "quditsme/pointer_states.hpp"
 #include "quditsme/trajectories.hpp"
+#include "support/testing.hpp"
 
 namespace quditsme {
 namespace {
@@ -99,7 +99,7 @@ void check_diffusion(const Problem& problem, std::size_t samples, std::size_t co
   CHECK_NEAR(norms, static_cast<double>(count * sampling.saves.size()), 1e-10);
 }
 
-void test_every_kernel_at_the_edges_of_its_blocks() {
+TEST_CASE("every kernel at the edges of its blocks") {
   for (const std::size_t levels : {2, 3, 4, 5, 32}) {
     for (const Detection detection : {Detection::heterodyne, Detection::homodyne}) {
       for (const double amplitude : {2e6, 1e8, 3e9}) {
@@ -115,7 +115,7 @@ void test_every_kernel_at_the_edges_of_its_blocks() {
 }
 
 // A chunk of the record that ends at an odd save starts the next within a batch of the noise.
-void test_records_do_not_depend_on_the_saves() {
+TEST_CASE("records do not depend on the saves") {
   constexpr std::size_t kSamples = 2600;
   for (const Detection detection : {Detection::heterodyne, Detection::homodyne}) {
     Problem problem = make_problem(3, kSamples, 2e6, 1e6);
@@ -155,7 +155,7 @@ void check_the_resonators_states(const Problem& problem) {
 }
 
 // Each bit of `features` turns on one term of the model, or one choice.
-void test_the_composite_model(unsigned features) {
+void check_the_composite_model(unsigned features) {
   const auto has = [features](unsigned bit) { return (features >> bit & 1U) != 0; };
   constexpr std::size_t kSamples = 9;
   Problem problem = make_problem(2 + features % 3, kSamples, 3e6, has(0) ? 1e7 : 0);
@@ -171,7 +171,7 @@ void test_the_composite_model(unsigned features) {
   check_the_resonators_states(problem);
 }
 
-void test_threads_and_the_master_equation(Model model) {
+void check_threads_and_the_master_equation(Model model) {
   const std::size_t count = model == Model::composite ? 101 : 1001;
   Problem problem = make_problem(3, 65, 3e6, 1e7);
   problem.model = model;
@@ -180,7 +180,7 @@ void test_threads_and_the_master_equation(Model model) {
   Arrays threaded(problem, sampling, count);
   solve_sme(problem, sampling, {.trajectories = count}, serial.outputs(), {.threads = 1});
   solve_sme(problem, sampling, {.trajectories = count}, threaded.outputs(), {.threads = 3});
-  CHECK(serial.means == threaded.means && serial.records == threaded.records);
+  CHECK((serial.means == threaded.means && serial.records == threaded.records));
 
   std::vector<Complex> mean(9);
   solve_me(problem, std::vector{65 * kDt}, {.states = mean});
@@ -188,7 +188,7 @@ void test_threads_and_the_master_equation(Model model) {
   check_close(serial.means, mean, 4.5 * 0.5 / std::sqrt(count));
 }
 
-void test_the_ring_up() {
+TEST_CASE("the ring up") {
   const Problem problem = make_problem(2, 200, 2e6, 0);
   const std::vector times{50 * kDt};
   std::vector<Complex> alpha(2);
@@ -201,40 +201,68 @@ void test_the_ring_up() {
   CHECK_NEAR(composite[0], std::exp(-std::norm(alpha[0])) / 2, 1e-14);
 }
 
-void test_a_monitor_cancels(int threads) {
+void check_a_monitor_cancels(int threads) {
   const Problem problem = make_problem(3, 10'000, 2e6, 1e5);
   const Execution execution{threads, [](double) { throw std::runtime_error("cancelled"); }};
-  CHECK_THROWS("cancelled", solve_sme(problem, {}, {.trajectories = 1'000'000}, {}, execution));
+  CHECK_REFUSED("cancelled", solve_sme(problem, {}, {.trajectories = 1'000'000}, {}, execution));
 }
 
-void test_bad_input_is_refused() {
+TEST_CASE("bad input is refused") {
   Problem problem = make_problem(3, 10, 2e6, 0);
   std::vector<Complex> short_array(8);
-  CHECK_THROWS("final_states", solve_sme(problem, {}, {}, {.final_states = short_array}));
-  CHECK_THROWS("saves", solve_sme(problem, {kDt, {11}}, {}, {}));
-  CHECK_THROWS("dt", solve_sme(problem, {kUnwritten, {}}, {}, {}));
-  CHECK_THROWS("records", filter_records(problem, {}, std::vector<double>(19), {}));
-  CHECK_THROWS("times", solve_me(problem, std::vector{1.0}, {}));
+  CHECK_REFUSED("final_states", solve_sme(problem, {}, {}, {.final_states = short_array}));
+  CHECK_REFUSED("saves", solve_sme(problem, {kDt, {11}}, {}, {}));
+  CHECK_REFUSED("dt", solve_sme(problem, {kUnwritten, {}}, {}, {}));
+  CHECK_REFUSED("records", filter_records(problem, {}, std::vector<double>(19), {}));
+  CHECK_REFUSED("times", solve_me(problem, std::vector{1.0}, {}));
   problem.state.pop_back();
-  CHECK_THROWS("state", solve_sme(problem, {}, {}, {}));
-  CHECK_THROWS("chi", solve_sme(make_problem(33, 10, 2e6, 0), {}, {}, {}));
+  CHECK_REFUSED("state", solve_sme(problem, {}, {}, {}));
+  CHECK_REFUSED("chi", solve_sme(make_problem(33, 10, 2e6, 0), {}, {}, {}));
+}
+
+TEST_CASE("no model depends on the threads, and each averages to its master equation") {
+  for (const Model model : {Model::effective, Model::paper, Model::composite})
+    check_threads_and_the_master_equation(model);
+}
+
+TEST_CASE("the composite model runs with any features") {
+  for (unsigned features = 0; features < 64; ++features) check_the_composite_model(features);
+}
+
+TEST_CASE("a monitor cancels") {
+  for (const int threads : {1, 2}) check_a_monitor_cancels(threads);
+}
+
+void check_likelihoods(Problem problem) {
+  constexpr std::size_t kCount = 9;
+  const std::size_t levels = problem.device.levels();
+  std::vector<double> records(kCount * sample_count(problem.readout, kDt) *
+                              problem.readout.quadratures());
+  solve_sme(problem, {}, {kCount, 3}, {.records = records});
+  std::vector<double> all(kCount * levels, kUnwritten);
+  initial_log_likelihoods(problem.device, problem.readout, kDt, records, all);
+  for (std::size_t j = 0; j < levels; ++j) {
+    problem.state.assign(levels * levels, 0);
+    problem.state[j * (levels + 1)] = 1;
+    std::vector<double> one(kCount);
+    filter_records(problem, {}, records, {.log_likelihood = one});
+    for (std::size_t n = 0; n < kCount; ++n)
+      CHECK_NEAR(all[n * levels + j], one[n], 1e-10 * (1 + std::abs(one[n])));
+  }
+}
+
+TEST_CASE("one backward pass gives the likelihood of every initial level") {
+  for (const std::size_t levels : {2, 3, 4, 6}) {
+    for (const double amplitude : {2e6, 1e8, 3e9}) {
+      for (const std::size_t samples : {1, 2, 65, 66, 200}) {
+        Problem problem = make_problem(levels, samples, amplitude, samples == 66 ? 0 : 1e7);
+        if (levels == 3) problem.device.transition_rates[1] = 2e6;
+        if (samples == 65) problem.readout.detection = Detection::homodyne;
+        check_likelihoods(problem);
+      }
+    }
+  }
 }
 
 }  // namespace
 }  // namespace quditsme
-
-int main() {
-  using quditsme::Model;
-  quditsme::test_every_kernel_at_the_edges_of_its_blocks();
-  quditsme::test_records_do_not_depend_on_the_saves();
-  for (const Model model : {Model::effective, Model::paper, Model::composite}) {
-    quditsme::test_threads_and_the_master_equation(model);
-  }
-  for (unsigned features = 0; features < 64; ++features) {
-    quditsme::test_the_composite_model(features);
-  }
-  quditsme::test_the_ring_up();
-  for (const int threads : {1, 2}) quditsme::test_a_monitor_cancels(threads);
-  quditsme::test_bad_input_is_refused();
-  return check::status();
-}

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <complex>
+#include <string>
 #include <vector>
 
 #include "quditsme/limits.hpp"
@@ -43,6 +44,7 @@ struct Readout {
   double phase = 0;     ///< Of the local oscillator, in radians.
   Detection detection = Detection::heterodyne;
   Geometry geometry = Geometry::transmission;
+  Complex initial_field = 0;  ///< The coherent field in the resonator when the run starts.
 
   /// The real numbers in one sample of a record: I and Q, or I alone.
   [[nodiscard]] std::size_t quadratures() const {
@@ -79,6 +81,10 @@ struct Problem {
   std::vector<Drive> drives;
   FockSpace fock;
 };
+
+/// The names of the features that only the composite model can honour. `driven` says whether the
+/// qudit has drives.
+std::vector<std::string> needs_composite(const Device& device, bool driven);
 
 /// Each throws std::invalid_argument with the cause. The solvers call them too.
 void validate(const Device& device);

@@ -6,6 +6,7 @@
 #include "quditsme/experiment.hpp"
 #include "quditsme/fock_space.hpp"
 #include "quditsme/runtime.hpp"
+#include "quditsme/segment.hpp"
 
 namespace quditsme {
 
@@ -19,6 +20,7 @@ struct MeanOutputs {
 
 /// Solves the master equation at increasing `times` within the run.
 FockReport solve_me(const Problem& problem, std::span<const double> times,
-                    const MeanOutputs& outputs, const Execution& execution = {});
+                    const MeanOutputs& outputs, const Execution& execution = {},
+                    const Segment& segment = {});
 
 }  // namespace quditsme

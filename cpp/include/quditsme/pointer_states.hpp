@@ -11,6 +11,17 @@ namespace quditsme {
 /// The field that a constant drive leaves when the resonator is shifted by `chi`.
 Complex steady_field(Complex amplitude, double detuning, double chi, double kappa);
 
+/// The response to a drive that starts at time 0, averaged from `start` to `stop`, and scaled so
+/// that the steady response on resonance is 1. An infinite `start` gives the steady response.
+Complex line_shape(double detuning, double chi, double kappa, double start, double stop);
+
+/// The mean record is `field` times the field, plus `drive` times the pulse's amplitude in Hz.
+struct RecordGains {
+  Complex field;
+  Complex drive;
+};
+RecordGains record_gains(const Device& device, const Readout& readout);
+
 /// Arrays for pointer_states to fill. An empty one is skipped.
 struct PointerOutputs {
   std::span<Complex> alpha;            ///< [time][level]

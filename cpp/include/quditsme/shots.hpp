@@ -8,6 +8,7 @@
 
 #include "quditsme/experiment.hpp"
 #include "quditsme/runtime.hpp"
+#include "quditsme/segment.hpp"
 
 namespace quditsme {
 
@@ -35,10 +36,16 @@ struct ShotOutputs {
   std::span<double> records;
 };
 
-/// Draws shots of a qudit that starts with these `populations`, [level].
+/// Draws shots of a qudit that starts with these `populations`, [level]. Shots that are run in
+/// segments are stepped sample by sample, and equal those of an uncut run that keeps its records.
 void sample_shots(const Device& device, const Readout& readout, std::span<const double> populations,
                   const Integration& integration, const ShotRequest& shots,
-                  const ShotOutputs& outputs, const Execution& execution = {});
+                  const ShotOutputs& outputs, const Execution& execution = {},
+                  const Segment& segment = {});
+
+/// The memory that shots need beside their outputs, for this many rows of weights: 0 for constant.
+std::size_t shot_table_bytes(const Device& device, const Readout& readout, double dt,
+                             std::size_t weights, bool records);
 
 /// [level - 1][sample]: each level's mean record less level 0's, scaled to a peak of 1. A level
 /// whose record is that of level 0 gets constant weights.
@@ -61,6 +68,10 @@ struct Assessment {
 /// Draws `shots.count` shots of each level, in memory that does not grow with them.
 Assessment assess(const Device& device, const Readout& readout, const Integration& integration,
                   const ShotRequest& shots, const Execution& execution = {});
+
+/// All of an Assessment but its two assignment matrices. It draws no shots.
+Assessment describe_clusters(const Device& device, const Readout& readout,
+                             const Integration& integration, const Execution& execution = {});
 
 /// The logarithm of the mean error that assess would find, for an optimiser: it is free of sampling
 /// noise, continuous in the inputs, and resolves errors far too rare to count. The noise is

@@ -8,6 +8,7 @@
 #include "quditsme/experiment.hpp"
 #include "quditsme/fock_space.hpp"
 #include "quditsme/runtime.hpp"
+#include "quditsme/segment.hpp"
 
 namespace quditsme {
 
@@ -44,17 +45,27 @@ struct TrajectoryOutputs {
 /// Draws records, and follows the stochastic master equation along each.
 FockReport solve_sme(const Problem& problem, const Sampling& sampling,
                      const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
-                     const Execution& execution = {});
+                     const Execution& execution = {}, const Segment& segment = {});
 
 /// The same by quantum state diffusion: each channel that is not monitored gets noise of its own,
 /// and the state stays pure. The mean state and the records' statistics are those of solve_sme.
 FockReport solve_sse(const Problem& problem, const Sampling& sampling,
                      const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
-                     const Execution& execution = {});
+                     const Execution& execution = {}, const Segment& segment = {});
 
 /// Follows the stochastic master equation along `records`, [trajectory][sample][quadrature].
 FockReport filter_records(const Problem& problem, const Sampling& sampling,
                           std::span<const double> records, const TrajectoryOutputs& outputs,
-                          const Execution& execution = {});
+                          const Execution& execution = {}, const Segment& segment = {});
+
+/// Fills `log_likelihoods`, [record][level]: filter_records' log_likelihood for a qudit that starts
+/// in each level. It takes one pass over each record, and needs the effective model.
+void initial_log_likelihoods(const Device& device, const Readout& readout, double dt,
+                             std::span<const double> records, std::span<double> log_likelihoods,
+                             const Execution& execution = {});
+
+/// The memory that a method's tables take beside its outputs. The composite model's take this for
+/// each inner step of a sample, and it refuses to go above 2 GB.
+std::size_t table_bytes(const Problem& problem, Method method, double dt, std::size_t saves);
 
 }  // namespace quditsme

@@ -4,21 +4,11 @@ namespace {
 
 using quditsme::Status;
 
-quditsme_status code(Status status) {
-  switch (status) {
-    case Status::ok:
-      return QUDITSME_OK;
-    case Status::wrong_size:
-      return QUDITSME_WRONG_SIZE;
-    case Status::bad_sample:
-      return QUDITSME_BAD_SAMPLE;
-    case Status::past_end:
-      return QUDITSME_PAST_END;
-    case Status::no_digitizer:
-      return QUDITSME_NO_DIGITIZER;
-  }
-  return QUDITSME_INTERNAL_ERROR;
-}
+// [Status]
+constexpr std::array kCodes{QUDITSME_OK, QUDITSME_WRONG_SIZE, QUDITSME_BAD_SAMPLE,
+                            QUDITSME_PAST_END, QUDITSME_NO_DIGITIZER};
+
+quditsme_status code(Status status) { return kCodes[static_cast<std::size_t>(status)]; }
 
 // Several languages pass an empty array as a null pointer.
 template <class Number>
@@ -34,9 +24,8 @@ int32_t quditsme_abi_version() { return QUDITSME_ABI_VERSION; }
 const char* quditsme_version() { return QUDITSME_VERSION; }
 
 const char* quditsme_status_message(quditsme_status status) {
-  for (const Status known : {Status::ok, Status::wrong_size, Status::bad_sample, Status::past_end,
-                             Status::no_digitizer}) {
-    if (code(known) == status) return describe(known);
+  for (std::size_t i = 0; i < kCodes.size(); ++i) {
+    if (kCodes[i] == status) return describe(static_cast<Status>(i));
   }
   switch (status) {
     case QUDITSME_NULL_POINTER:

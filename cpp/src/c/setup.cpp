@@ -1,6 +1,6 @@
 #include "c/handles.hpp"
+#include "platform/refusal.hpp"
 #include "quditsme/trajectories.hpp"
-#include "system/checks.hpp"
 
 namespace {
 

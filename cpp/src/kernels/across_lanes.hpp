@@ -16,7 +16,7 @@ QUDITSME_INLINE Real partners(Real x, std::index_sequence<kLane...> /*lanes*/) {
   return Real{x[kLane ^ kSpan]...};
 }
 
-// Trades the lanes of `a` whose number has the bit kSpan for those of `b` that lack it.
+// One stage of a transpose: swaps a[i + kSpan] with b[i], for each i without the bit kSpan.
 template <std::size_t kSpan, std::size_t... kLane>
 QUDITSME_INLINE void trade(Real& a, Real& b, std::index_sequence<kLane...> /*lanes*/) {
   const Real first = a;

@@ -17,9 +17,9 @@ class BandedKraus {
  public:
   explicit BandedKraus(const CompositePlan& plan)
       : fock_(plan.fock),
-        order_(plan.order),
-        raising_(min(plan.raising, plan.fock - 1)),
-        lowering_(min(plan.lowering, plan.fock - 1)) {}
+        order_(plan.series.order),
+        raising_(min(plan.series.raising, plan.fock - 1)),
+        lowering_(min(plan.series.lowering, plan.fock - 1)) {}
 
   [[nodiscard]] std::size_t size() const { return fock_ * width(); }
 
@@ -36,8 +36,8 @@ class BandedKraus {
     build_rows<1, 0>(generator, diagonal, matrix);
   }
 
-  // Writes the adjoint of matrix * block. Done twice, that is left * block * right†.
-  // If that is known to be Hermitian, only the entries on and above the diagonal are written.
+  // Writes (matrix * block)†, so that two calls give left * block * right†.
+  // If the result is known to be Hermitian, only the entries on and above the diagonal are written.
   template <bool kHermitian>
   void apply(const Pair* matrix, const Pair* block, Pair* __restrict result) const {
     for (std::size_t n = 0; n < fock_; ++n) {
@@ -61,19 +61,19 @@ class BandedKraus {
   [[nodiscard]] std::size_t first(std::size_t n) const { return n - min(n, raising_); }
   [[nodiscard]] std::size_t end(std::size_t n) const { return min(fock_, n + lowering_ + 1); }
 
-  // X changes the photon number by up to kReach. The usual shapes, which have two raising bands,
-  // give kOrder, so that the loops over a row unroll. It is 0 for any other.
+  // X changes the photon number by up to kReach. kOrder fixes the series' order, with two raising
+  // bands, so that the loops unroll in the usual cases. It is 0 for any other shape.
   template <int kReach, int kOrder>
   [[gnu::noinline]] void build_rows(const Pair (*generator)[5], const Pair* diagonal,
                                     Pair* __restrict matrix) const {
     const int order = kOrder == 0 ? static_cast<int>(order_) : kOrder;
     const int low = kOrder == 0 ? -static_cast<int>(raising_) : -2;
     const int high = kOrder == 0 ? static_cast<int>(lowering_) : kOrder;
-    // With bands of one photon only, every other element of a power is zero.
+    // If X moves one photon at a time, every second element of its powers is zero.
     constexpr int kStride = kReach == 1 ? 2 : 1;
     constexpr int kRoom = kOrder == 0 ? 2 * kMargin + 1 : kOrder + 3;
     for (std::size_t n = 0; n < fock_; ++n, ++generator, ++diagonal, matrix += width()) {
-      // The index is the column less n, less `low`.
+      // Entry m - low of these is the element in column n + m.
       Pair powers[2][kRoom];
       Pair row[kRoom];
       for (int m = low; m <= high; ++m) row[m - low] = Pair{};
@@ -119,7 +119,7 @@ class BandedKraus {
     Pair held[kCount];
     for (std::size_t s = 0; s < kCount; ++s) held[s] = coefficients[s];
     for (std::size_t m = 0; m < columns; ++m) {
-      // Four short chains of operations overlap better than two long ones.
+      // Four independent sums run in parallel better than two that are twice as long.
       Pair by_real = held[0].re * rows[m];
       Pair by_imaginary = held[0].im * rows[m];
       for (std::size_t s = 1; s < kCount; ++s) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/resonator_step.hpp"
+#include "kernels/trajectory_io.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
@@ -27,12 +28,14 @@ class BlockMatrix {
     return place == kAbsent ? nullptr : first_ + place * area_;
   }
 
+  void carry_over(const Carrier& carrier) { carry(carrier, first_, plan_->block_count * area_); }
+
   void copy_from(const BlockMatrix& other) {
     __builtin_memcpy(first_, other.first_, plan_->block_count * area_ * sizeof(Pair));
   }
 
-  // Reads only the entries on and above the whole matrix's diagonal. It completes the diagonal
-  // blocks, and leaves those below stale.
+  // Reads only the entries on and above the whole matrix's diagonal. It updates the diagonal
+  // blocks and those above them. The blocks below keep old values until mirror().
   void dissipate(const Dissipation& dissipation) {
     for (std::size_t i = 0; i < plan_->block_count; ++i) {
       const auto [j, k] = plan_->blocks[i];
@@ -67,7 +70,7 @@ class BlockMatrix {
 
   static std::size_t margin(const CompositePlan& plan) { return kMaxTerms * (plan.fock + 1); }
 
-  // In place, in the order that reads each entry before it is overwritten. kTerms is 0 for any.
+  // Works in place, reading each entry before it is overwritten. kTerms = 0 takes any number.
   template <std::size_t kTerms, bool kLoss>
   void move_photons(const PhotonChannel& channel, double factor, bool upper_only,
                     Pair* entries) const {
@@ -94,14 +97,9 @@ class BlockMatrix {
   }
 
   void relax(const double* transitions) const {
-    switch (plan_->occupied_count) {
-      case 2:
-        return relax_levels<2>(transitions);
-      case 3:
-        return relax_levels<3>(transitions);
-      default:
-        return relax_levels<0>(transitions);
-    }
+    if (plan_->occupied_count == 2) return relax_levels<2>(transitions);
+    if (plan_->occupied_count == 3) return relax_levels<3>(transitions);
+    relax_levels<0>(transitions);
   }
 
   // kCount is 0 for any number of occupied levels.

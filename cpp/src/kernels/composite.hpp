@@ -5,7 +5,6 @@
 // Each part is completely positive, so the state stays positive at any step.
 #pragma once
 
-#include "kernels/blocks.hpp"
 #include "kernels/diffusion.hpp"
 #include "kernels/hamiltonian.hpp"
 
@@ -13,6 +12,15 @@ namespace quditsme {
 
 // The longest series in a step.
 inline constexpr std::size_t kMaxTerms = 10;
+
+// The terms that are kept of each series in one step.
+struct SeriesLengths {
+  std::size_t order;     // of the Kraus operator's Taylor series
+  std::size_t lowering;  // its bands above the diagonal
+  std::size_t raising;   // and below
+  std::size_t losses;    // the most photons that go unseen
+  std::size_t gains;     // and that come in
+};
 
 // The frame, averaged over one inner step.
 struct FrameStep {
@@ -32,7 +40,7 @@ struct PhotonChannel {
   const double* weights;
 };
 
-// All that nobody monitors, over some time.
+// The channels that give no record, solved over some time.
 struct Dissipation {
   PhotonChannel loss;
   PhotonChannel gain;
@@ -46,7 +54,7 @@ struct CompositePlan {
   std::size_t steps_per_report;
   double step;
   std::size_t occupied_count;
-  const std::size_t* occupied;  // the levels that can be
+  const std::size_t* occupied;  // [occupied level]: those that can ever hold any population
   const double* thermal;        // [photons]: the initial populations
 
   const FrameStep* frames;               // [step]
@@ -57,9 +65,7 @@ struct CompositePlan {
   const double* diagonal;  // [n], complex: the damping and K b†b†bb/2, over half a step
   double damping;          // the rate at which the Kraus operator lowers the mean field
   double detector[2];      // the mean of y is twice this times the field
-  std::size_t order;       // of the Kraus operator's Taylor series
-  std::size_t lowering;    // its bands above the diagonal
-  std::size_t raising;     // and below
+  SeriesLengths series;
 
   std::size_t drive_count;
   const BlockIndex* driven;   // [drive]: its lower and upper level
@@ -77,7 +83,7 @@ struct CompositePlan {
   double gained;
 };
 
-// `memory` is zeroed and aligned for any vector, with room for this many complex numbers a lane.
+// Each kernel needs zeroed `memory`. Its _memory function says how many complex numbers a lane.
 QUDITSME_KERNEL(std::size_t composite_sme_memory(const RunPlan& run, const CompositePlan& plan))
 QUDITSME_KERNEL(void composite_sme(const RunPlan& run, const CompositePlan& plan,
                                    const Group& group, void* memory))

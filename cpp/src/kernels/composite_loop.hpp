@@ -9,7 +9,7 @@
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
-// The record of one inner step, in units of its noise and less the frame's own signal.
+// The record of one inner step, in units of its noise, without the signal of the frame's origin.
 struct Reading {
   Pair value;  // the noise, until observe() adds the signal; or else the given record
   bool given;
@@ -29,8 +29,8 @@ struct Reading {
   }
 };
 
-// State has step(index, reading), which returns the population of the top Fock state, and
-// write(stop), which returns the log-likelihood of the readings so far.
+// State has step(index, reading), which returns the population of the top Fock state,
+// write(stop), which returns the log-likelihood of the readings so far, and carry_over(carrier).
 template <class State>
 void run_composite(const RunPlan& run, const CompositePlan& plan, const Group& group,
                    State& state) {
@@ -69,7 +69,11 @@ void run_composite(const RunPlan& run, const CompositePlan& plan, const Group& g
     }
   };
   const auto write = [&](std::size_t stop) { return frame_likelihood + state.write(stop); };
-  for_each_sample(run, group, plan.steps_per_report, step, write);
+  for_each_sample(run, group, plan.steps_per_report, step, write, [&](const Carrier& carrier) {
+    state.carry_over(carrier);
+    noise.carry_over(carrier);
+    carry(carrier, &frame_likelihood);
+  });
 
   for (std::size_t period = 0; period < kPeriods; ++period) {
     for (std::size_t lane = 0; lane < group.count; ++lane)
@@ -77,7 +81,8 @@ void run_composite(const RunPlan& run, const CompositePlan& plan, const Group& g
   }
 }
 
-// From entry(j, n, k, m), the unnormalised density matrix for j <= k. Returns its trace.
+// Writes all states that are wanted at a stop. entry(j, n, k, m) gives the unnormalised density
+// matrix, for j <= k. Returns its trace.
 template <class Entry>
 Real write_composite(const RunPlan& run, const Group& group, std::size_t stop, std::size_t fock,
                      const Entry& entry) {

@@ -6,7 +6,10 @@
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
-// The last half step of dissipation is left owing, and joined to the next step's first half.
+std::size_t padded(const CompositePlan& plan) { return plan.fock + 2 * BandedKraus::kMargin; }
+
+// A step ends with half a step of dissipation, and the next starts with another. They are applied
+// together, as one whole step. So within a pulse, state_ lacks the last half.
 class CompositeMatrix {
  public:
   CompositeMatrix(const RunPlan& run, const CompositePlan& plan, const Group& group, Pair* memory)
@@ -30,13 +33,8 @@ class CompositeMatrix {
     }
   }
 
-  static std::size_t memory(const RunPlan& run, const CompositePlan& plan) {
-    return 2 * BlockMatrix::memory(plan) + plan.fock * plan.fock + 6 * padded(plan) +
-           run.levels * BandedKraus(plan).size();
-  }
-
   Real step(std::size_t index, Reading& reading) {
-    state_.dissipate(index == 0 ? plan_->half_step : plan_->whole_step);
+    state_.dissipate(run_->first + index == 0 ? plan_->half_step : plan_->whole_step);
     state_.drive(index, 0);
     const ResonatorStep resonator(*plan_, index, reading.homodyne);
     const FieldStatistics field = resonator.statistics([&](std::size_t i) {
@@ -47,7 +45,7 @@ class CompositeMatrix {
     reading.observe(field.seen(reading.pull()));
     if (reading.given) log2_likelihood_ += log2(field.weight);
 
-    // D appears four times in the product, and divides out the trace as it goes.
+    // The state is multiplied by D four times, so scaling D by this normalises it.
     const Real scale = 1 / sqrt(sqrt(field.weight));
     for (std::size_t i = 0; i < plan_->occupied_count; ++i) {
       resonator.write_generator(i, reading.pull(), Pair{}, generator_);
@@ -62,7 +60,7 @@ class CompositeMatrix {
 
   Real write(std::size_t stop) {
     saved_.copy_from(state_);
-    if (run_->stops[stop] > 0) saved_.dissipate(plan_->half_step);
+    if (run_->first + run_->stops[stop] > 0) saved_.dissipate(plan_->half_step);
     const Real trace =
         write_composite(*run_, *group_, stop, plan_->fock,
                         [&](std::size_t j, std::size_t n, std::size_t k, std::size_t m) {
@@ -72,11 +70,13 @@ class CompositeMatrix {
     return kLn2 * (log2_likelihood_ + log2(trace));
   }
 
- private:
-  static std::size_t padded(const CompositePlan& plan) {
-    return plan.fock + 2 * BandedKraus::kMargin;
+  // A pulse that ends hands on the state with that half, which write() has left in saved_.
+  void carry_over(const Carrier& carrier) {
+    (&carrier == &group_->save && run_->ends_pulse ? saved_ : state_).carry_over(carrier);
+    carry(carrier, &log2_likelihood_);
   }
 
+ private:
   [[nodiscard]] Pair* kraus_of(std::size_t level) const {
     return operators_ + level * kraus_.size();
   }
@@ -110,7 +110,8 @@ class CompositeMatrix {
 }  // namespace
 
 std::size_t composite_sme_memory(const RunPlan& run, const CompositePlan& plan) {
-  return CompositeMatrix::memory(run, plan);
+  return 2 * BlockMatrix::memory(plan) + plan.fock * plan.fock + 6 * padded(plan) +
+         run.levels * BandedKraus(plan).size();
 }
 
 void composite_sme(const RunPlan& run, const CompositePlan& plan, const Group& group,

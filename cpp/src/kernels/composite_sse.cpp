@@ -24,10 +24,6 @@ class CompositeKet {
     qudit_.start(plan.thermal);
   }
 
-  static std::size_t memory(const RunPlan& run, const CompositePlan& plan) {
-    return (run.levels + 8) * plan.fock + 3 * kMargin;
-  }
-
   Real step(std::size_t index, Reading& reading) {
     diffuse_qudit(true);
     drive(index, 0);
@@ -38,7 +34,7 @@ class CompositeKet {
                            [ket](std::size_t n, std::size_t m) { return ket[n] * conj(ket[m]); });
     });
 
-    // The unmonitored loss and gain are records too, of b and of b†.
+    // State diffusion treats the unmonitored loss and gain as measurements of b and of b†.
     const Pair lost = plan_->lost > 0 ? plan_->lost * qudit_.normals().next_complex() : Pair{};
     const Pair gained =
         plan_->gained > 0 ? plan_->gained * qudit_.normals().next_complex() : Pair{};
@@ -72,6 +68,8 @@ class CompositeKet {
     return Real{};
   }
 
+  void carry_over(const Carrier& carrier) { qudit_.carry_over(carrier); }
+
  private:
   [[nodiscard]] Pair* level(std::size_t j) const { return ket_ + j * plan_->fock; }
 
@@ -97,7 +95,7 @@ class CompositeKet {
   void apply_kraus(Pair* ket, bool second_bands) {
     const std::size_t fock = plan_->fock;
     for (std::size_t n = 0; n < fock; ++n) terms_[0][n] = ket[n] = diagonal_[n] * ket[n];
-    for (std::size_t power = 1; power <= plan_->order; ++power) {
+    for (std::size_t power = 1; power <= plan_->series.order; ++power) {
       const Pair* last = terms_[(power - 1) % 2];
       Pair* next = terms_[power % 2];
       const double inverse = 1 / static_cast<double>(power);
@@ -126,7 +124,7 @@ class CompositeKet {
 }  // namespace
 
 std::size_t composite_sse_memory(const RunPlan& run, const CompositePlan& plan) {
-  return CompositeKet::memory(run, plan);
+  return (run.levels + 8) * plan.fock + 3 * kMargin;
 }
 
 void composite_sse(const RunPlan& run, const CompositePlan& plan, const DiffusionPlan& diffusion,

@@ -1,33 +1,48 @@
 // Trajectories of the effective model.
 #pragma once
 
+#include "kernels/noise.hpp"
 #include "kernels/trajectory.hpp"
 
 namespace quditsme {
 
-// What one sample y does to one level. Level 0's terms are absolute, and the others' relative to
-// them, which is all that the state depends on. y counts from level 0's mean, which the run's
-// offsets include.
+// What one sample y does to one level: log2 of its population grows by slope·y + bias, and its
+// phase by a multiple of y × slope. In homodyne detection y[1] is zero, so slope[1] only turns it.
 //
-// log2 of the population grows by slope·y + bias, and the phase in proportion to y × slope. In
-// homodyne detection y[1] is zero, so slope[1] gives only the phase.
+// A factor that all levels share leaves the state as it is. So y is measured from level 0's mean
+// record, and the other levels' terms are relative to level 0's, which only the likelihood needs.
 struct LevelTerms {
   double slope[2];  // [quadrature]
   double bias;
 };
 
-struct EffectivePlan {
-  const LevelTerms* terms;       // [sample][level]
-  double turns_per_bit;          // the phase, per unit of y × slope
-  const double* populations;     // [level], at the start
-  bool relaxes;                  // whether there is any T1
-  const double* transitions;     // [from][to]: the probabilities over one sample
+// T1 over one sample.
+struct Relaxation {
+  bool relaxes;                  // whether there is any
+  bool rises;                    // whether any transition leads upward
+  double leak;                   // the most by which it lowers log2 of a population
+  const double* transitions;     // [from][to]: the probabilities
   const unsigned char* reaches;  // [from][to]: whether any chain of transitions leads there
-  const double* log2_survival;   // [stop][level]: of the chance that no jump has left the level
-  const double* coherences;      // [stop][j][k], complex, for j < k: per unit of both amplitudes
+};
+
+struct EffectivePlan {
+  const LevelTerms* terms;    // [sample][level]
+  double turns_per_bit;       // the phase, per unit of y × slope
+  const double* populations;  // [level], at the start of the run
+  Relaxation t1;
+  const double* log2_survival;  // [stop][level]: of the chance that no jump has left the level
+  const double* coherences;     // [stop][j][k], complex, for j < k: see write_state
+  // Calls JumpSampler::jump on `sampler`.
+  void (*jump)(const void* sampler, PendingJump& pending, std::uint64_t seed,
+               std::uint64_t trajectory);
+  const void* sampler;
 };
 
 QUDITSME_KERNEL(void effective_sme(const RunPlan& run, const EffectivePlan& plan,
                                    const Group& group))
+
+// Fills `log_likelihoods`, [row][initial level], from a plan that has been reversed in time.
+QUDITSME_KERNEL(void effective_likelihoods(const RunPlan& run, const EffectivePlan& plan,
+                                           const Group& group, double* log_likelihoods))
 
 }  // namespace quditsme

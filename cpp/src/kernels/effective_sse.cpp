@@ -1,5 +1,5 @@
 // State diffusion in the effective model. Without T1 a step is exact at any length.
-#include "kernels/level_terms.hpp"
+#include "kernels/level_filter.hpp"
 #include "kernels/qudit_diffusion.hpp"
 #include "kernels/sample_loop.hpp"
 
@@ -18,7 +18,7 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
     const LevelTerms* terms = plan.terms + sample * levels;
     Real chosen[kMaxLevels];
     const Real squared_norm = qudit.choose_level(chosen);
-    // A ket's phases follow the whole record, with level 0's mean.
+    // y is measured from level 0's mean, but a ket's phases need that mean added back.
     Real whole[2]{};
     for (std::size_t q = 0; q < run.quadratures; ++q) {
       y[q] = detector.next();
@@ -39,7 +39,7 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
                              chosen, logarithms);
     qudit.apply_logarithms(logarithms, chosen, squared_norm);
     for (std::size_t pass = 0; pass < diffusion.decay_passes; ++pass) {
-      qudit.decay((sample * diffusion.decay_passes + pass) % 2 == 0);
+      qudit.decay(((run.earlier + sample) * diffusion.decay_passes + pass) % 2 == 0);
     }
   };
 
@@ -58,7 +58,10 @@ void effective_sse(const RunPlan& run, const EffectivePlan& plan, const Diffusio
   };
 
   const std::size_t work = levels + diffusion.decay_passes * diffusion.decay_count;
-  for_each_sample(run, group, 1 + 2048 / work, step, write);
+  for_each_sample(run, group, 1 + 2048 / work, step, write, [&](const Carrier& carrier) {
+    qudit.carry_over(carrier);
+    detector.carry_over(carrier);
+  });
 }
 
 }  // namespace quditsme::QUDITSME_ISA

@@ -4,7 +4,15 @@
 //       + (K/2) b†b†bb + (cubic b†b†b + squeeze b†b† + h.c.)
 #pragma once
 
+#include <cstddef>
+
 namespace quditsme {
+
+// The composite density matrix is a grid of blocks, one for each pair of the qudit's levels.
+struct BlockIndex {
+  std::size_t row;
+  std::size_t column;
+};
 
 struct LevelHamiltonian {
   double stark;

@@ -10,8 +10,8 @@
 
 namespace quditsme {
 
-// For an operator that raises the photon number by s: its element into n, into n + s, into m and
-// into m + s.
+// An operator that raises the photon number by s. For the entry (n, m), the tables hold its matrix
+// elements that lead to n, n + s, m and m + s.
 struct BandTables {
   const double* row;
   const double* row_above;

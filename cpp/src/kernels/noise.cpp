@@ -1,5 +1,5 @@
-// Box and Muller's method in single precision, which reaches 7.4 standard deviations.
-// This file is built without fused multiply-add, so that every processor rounds alike.
+// Normal numbers come from Box and Muller's method in single precision, which reaches 7.4 standard
+// deviations. This file is built without fused multiply-add, so that every processor rounds alike.
 #include "kernels/noise.hpp"
 
 #include "kernels/math.hpp"
@@ -40,7 +40,7 @@ QUDITSME_INLINE void turn(Single length, Words word, Single& first, Single& seco
   second = length * (swapped ? cosine : sine);
 }
 
-// Writes two normal numbers of each block. The high half of the lanes is four places further on.
+// Writes two of each block's four normal numbers. The high lanes hold the following block.
 QUDITSME_INLINE void write_pair(Words coarse, Words fine, double* normals) {
   Single pair[2];
   turn(radius(coarse, fine), fine, pair[0], pair[1]);
@@ -62,14 +62,14 @@ QUDITSME_INLINE void write_normals(const PhiloxBlock<Words>& block, double* norm
 // The low half of the lanes is one block of each trajectory, and the high half the next block.
 QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, std::uint64_t block) {
   const Bits trajectories = source.first_trajectory + lane_numbers();
-  const PhiloxBlock<Bits> low = counter(trajectories, source.stream, Bits{} + block);
-  const PhiloxBlock<Bits> high = counter(trajectories, source.stream, Bits{} + (block + 1));
+  const PhiloxBlock<Bits> low = counter(trajectories, source.kind, Bits{} + block);
+  const PhiloxBlock<Bits> high = counter(trajectories, source.kind, Bits{} + (block + 1));
   PhiloxBlock<Words> all;
   for (std::size_t i = 0; i < 4; ++i) all.word[i] = narrow(low.word[i], high.word[i]);
   return all;
 }
 
-// The counters must differ in their first word alone, so that part of Philox is the same for all.
+// Counts up in the counter's first word only, so the caller must not let that word overflow.
 void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::size_t count,
                         double* __restrict normals) {
   constexpr std::size_t kStride = kNormalsAtOnce * kLanes;
@@ -81,7 +81,7 @@ void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::siz
     place.word[0] += 4;
     return philox_packed(both, keys);
   };
-  // Philox runs one turn ahead, so that its multiplications overlap the roots and divisions.
+  // The next turn's Philox blocks are made now, in parallel with this turn's roots and divisions.
   PackedBlocks next = next_blocks();
   for (; count > 2 * kNormalsAtOnce; count -= 2 * kNormalsAtOnce, normals += 2 * kStride) {
     const PackedBlocks blocks = next;
@@ -105,6 +105,37 @@ void draw_normals(const NoiseSource& source, std::uint64_t first, std::size_t co
     draw_without_carry(source, first + done, part, normals + done * kLanes);
     done += part;
   }
+}
+
+void draw_levels(const NoiseSource& source, const double* starts, std::size_t levels,
+                 std::size_t count, double* numbers, std::int16_t* picked) {
+  const std::size_t places = count / 4;
+  const RoundKeys<Bits> keys(source.seed);
+  const Bits trajectory = Bits{} + source.first_trajectory;
+  const Bits lanes = lane_numbers();
+  for (std::size_t done = 0; done < places; done += kLanes) {
+    const PhiloxBlock<Bits> block = philox(counter(trajectory, source.kind, lanes + done), keys);
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4; ++i) {
+      const Bits one_to_two = ((block.word[i] << 32) >> 12) | 0x3ff0000000000000;
+      store(numbers + i * places + done, bits_as<Real>(one_to_two) - (1 - 0x1p-33));
+    }
+  }
+  constexpr std::size_t kRun = 4 * kMaxLanes;
+  for (std::size_t done = 0; done < count; done += kRun) {
+    std::int64_t reached[kRun];
+    for (std::size_t i = 0; i < kRun; ++i) reached[i] = numbers[done + i] >= starts[1] ? 1 : 0;
+    for (std::size_t j = 2; j < levels; ++j) {
+      for (std::size_t i = 0; i < kRun; ++i) reached[i] += numbers[done + i] >= starts[j] ? 1 : 0;
+    }
+    for (std::size_t i = 0; i < kRun; ++i) picked[done + i] = static_cast<std::int16_t>(reached[i]);
+  }
+}
+
+void draw_uniform_pair(const NoiseSource& source, std::uint64_t place, double* numbers) {
+  const Uniforms pair = uniforms(source.seed, source.first_trajectory, source.kind, place);
+  numbers[0] = pair.first;
+  numbers[1] = pair.second;
 }
 
 }  // namespace quditsme::QUDITSME_ISA

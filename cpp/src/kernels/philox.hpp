@@ -7,7 +7,7 @@
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
-// Four words of 32 bits. Where Word has 64, the high halves are left to hold anything.
+// Four words of 32 bits. If Word has 64 bits, its high half is ignored.
 template <class Word>
 struct PhiloxBlock {
   Word word[4];
@@ -45,14 +45,15 @@ QUDITSME_INLINE PhiloxBlock<Word> philox(PhiloxBlock<Word> block, const RoundKey
   return block;
 }
 
-// Two vectors with a block in each 32-bit lane. One alone would leave the processor waiting, since
-// each round needs the last.
+// Two vectors with a block in each 32-bit lane. Each round needs the result of the last, so two
+// independent vectors keep the processor busy.
 struct PackedBlocks {
   PhiloxBlock<Words> first;
   PhiloxBlock<Words> second;
 };
 
-// Every round moves each pair of words into the other's order.
+// multiply() reorders the lanes, and a round swaps the two pairs of words. So one pair starts in
+// product_order, and the lanes then match in every round.
 QUDITSME_INLINE PackedBlocks philox_packed(const PackedBlocks& blocks,
                                            const RoundKeys<Words>& keys) {
   const auto reorder = [](const PhiloxBlock<Words>& b) -> PhiloxBlock<Words> {
@@ -68,10 +69,10 @@ QUDITSME_INLINE PackedBlocks philox_packed(const PackedBlocks& blocks,
   return {reorder(first), reorder(second)};
 }
 
-// No two trajectories, streams or places in a stream share a counter. `index` is below 2^56.
+// No two trajectories, kinds of noise or places share a counter. `index` is below 2^56.
 template <class Word>
-QUDITSME_INLINE PhiloxBlock<Word> counter(Word trajectory, NoiseKind stream, Word index) {
-  const std::uint64_t label = static_cast<std::uint64_t>(stream) << 24;
+QUDITSME_INLINE PhiloxBlock<Word> counter(Word trajectory, NoiseKind kind, Word index) {
+  const std::uint64_t label = static_cast<std::uint64_t>(kind) << 24;
   return {{index, (index >> 32) | label, trajectory, trajectory >> 32}};
 }
 
@@ -81,24 +82,23 @@ struct Uniforms {
   double second;
 };
 
-inline Uniforms uniforms(std::uint64_t seed, std::uint64_t trajectory, NoiseKind stream,
+inline Uniforms uniforms(std::uint64_t seed, std::uint64_t trajectory, NoiseKind kind,
                          std::uint64_t index) {
-  const auto block = philox(counter(trajectory, stream, index), RoundKeys<std::uint64_t>(seed));
+  const auto block = philox(counter(trajectory, kind, index), RoundKeys<std::uint64_t>(seed));
   const auto join = [](std::uint64_t high, std::uint64_t low) {
     return (static_cast<double>(((high << 32) | (low & 0xffffffffU)) >> 12) + 0.5) * 0x1p-52;
   };
   return {join(block.word[0], block.word[1]), join(block.word[2], block.word[3])};
 }
 
-// The index that a uniform number picks from `weights`, never `excluded` or one of no weight.
-inline std::size_t pick(const double* weights, std::size_t count, double uniform,
-                        std::size_t excluded = ~std::size_t{0}) {
+// The index that a uniform number picks from `weights`, never one of no weight.
+inline std::size_t pick(const double* weights, std::size_t count, double uniform) {
   double total = 0;
-  for (std::size_t i = 0; i < count; ++i) total += i == excluded ? 0 : weights[i];
+  for (std::size_t i = 0; i < count; ++i) total += weights[i];
   double left = uniform * total;
   std::size_t picked = 0;
   for (std::size_t i = 0; i < count && left >= 0; ++i) {
-    if (i == excluded || weights[i] <= 0) continue;
+    if (weights[i] <= 0) continue;
     picked = i;
     left -= weights[i];
   }

@@ -37,9 +37,16 @@ class QuditDiffusion {
     }
   }
 
+  void carry_over(const Carrier& carrier) {
+    normals_.carry_over(carrier);
+    carry(carrier, &choices_);
+    carry(carrier, &words_);
+    carry(carrier, ket_, levels_ * fock_);
+  }
+
   NormalStream& normals() { return normals_; }
 
-  // Writes each level's share of the squared norm, unnormalised, and returns their sum.
+  // Writes the squared norm of each level's part of the ket, and returns their sum.
   Real weigh(Real* weights) const {
     Real total{};
     for (std::size_t j = 0; j < levels_; ++j) {

@@ -21,7 +21,7 @@ struct LevelMoments {
   Real top;         // the population of the top Fock state
 };
 
-// From entry(n, m), the density matrix of that level for n >= m.
+// entry(n, m) gives that level's density matrix, for n >= m.
 template <class Entry>
 QUDITSME_INLINE LevelMoments level_moments(const CompositePlan& plan, const Entry& entry) {
   LevelMoments moments{};
@@ -51,7 +51,7 @@ struct FieldStatistics {
   Real variance;
   Pair pseudo_variance;
 
-  // The field that noisy channels see, if their noise alone would apply exp(pull b).
+  // The mean field, corrected for half of what the step's own noise, exp(pull b), does to it.
   [[nodiscard]] Pair seen(Pair pull) const {
     return mean + 0.5 * (variance * conj(pull) + pseudo_variance * pull);
   }
@@ -71,7 +71,7 @@ class ResonatorStep {
     if (homodyne) lower_twice_ = lower_twice_ - 0.5 * (detector * detector);
   }
 
-  // From moments(i), those of the i-th occupied level.
+  // moments(i) gives the LevelMoments of the i-th occupied level.
   template <class Moments>
   QUDITSME_INLINE FieldStatistics statistics(const Moments& moments) const {
     LevelMoments sum{};

@@ -7,11 +7,14 @@ namespace quditsme::QUDITSME_ISA {
 namespace {
 
 // Calls step(sample, y), which reads a given record from y[quadrature] or writes a drawn one there,
-// and write(stop), which returns the log-likelihood so far.
-template <class Step, class Write>
+// and write(stop), which returns the log-likelihood so far. carry_over(carrier) must pass on every
+// variable that the next segment needs.
+template <class Step, class Write, class Carry>
 void for_each_sample(const RunPlan& run, const Group& group, std::size_t samples_per_report,
-                     const Step& step, const Write& write) {
+                     const Step& step, const Write& write, const Carry& carry_over) {
   Real sums[2]{};
+  carry_over(group.restore);
+  if (run.first > 0) carry(group.restore, &sums);
   Real log_likelihood{};
   std::size_t stop = 0;
   std::size_t unreported = 0;
@@ -30,6 +33,8 @@ void for_each_sample(const RunPlan& run, const Group& group, std::size_t samples
     }
   }
   store_totals(run, group, sums, log_likelihood);
+  carry_over(group.save);
+  carry(group.save, &sums);
 }
 
 // Writes scale * ket[0, size).

@@ -1,18 +1,17 @@
 #include "kernels/stream.hpp"
 
-#include "kernels/across_lanes.hpp"
 #include "kernels/stream_joint.hpp"
+#include "kernels/trajectory_io.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
 // Samples whose exponentials are taken together, side by side in the lanes.
 constexpr std::size_t kBlock = 64;
-// How far mantissas may drift between two rescalings, well within a double's 1,022 bits.
-constexpr double kSafeBits = 200;
 
 // Adds to the running sums, and packs the first levels - 1 columns into gains[sample][level - 1].
-// What a vector spills into the next sample's place is overwritten, so columns go from the last.
+// A stored vector can reach into the next sample's gains. Going through the columns from the last
+// and the samples from the first, the right values always come later and overwrite that.
 template <std::size_t kQuadratures>
 QUDITSME_INLINE void add_columns(const StreamPlan& plan, std::size_t levels, StreamState& state,
                                  const double* samples, std::size_t count, double* gains) {
@@ -59,11 +58,11 @@ void exponentiate(double* values, std::size_t size) {
 }
 
 template <std::size_t kLevels>
-void update_block(const StreamPlan& plan, StreamState& state, StreamLine* lines,
-                  const double* samples, std::size_t count) {
+[[gnu::noinline]] void update_block(const StreamPlan& plan, StreamState& state, WidestVector* lines,
+                                    const double* samples, std::size_t count) {
   const std::size_t levels = JointShape<kLevels>{&plan}.levels();
   const std::size_t width = levels - 1;
-  alignas(64) double gains[kBlock * (JointShape<kLevels>::kRoom - 1) + kLanes];
+  alignas(64) double gains[kBlock * (kRoom<kLevels> - 1) + kLanes];
   if (plan.quadratures == 2) {
     add_columns<2>(plan, levels, state, samples, count, gains);
   } else {
@@ -74,10 +73,10 @@ void update_block(const StreamPlan& plan, StreamState& state, StreamLine* lines,
 
   Joint joint(plan, state, lines);
   const double largest = largest_size(gains, count * width);
-  const double swing = largest + plan.leak;
+  const double swing = largest + plan.effective.t1.leak;
   if (swing > kSafeBits) {
     for (std::size_t n = 0; n < count; ++n) joint.advance_in_logarithms(gains + n * width);
-    state.drift = plan.leak;
+    state.drift = plan.effective.t1.leak;
     return;
   }
   if (largest <= 0.5) {
@@ -98,22 +97,21 @@ void update_block(const StreamPlan& plan, StreamState& state, StreamLine* lines,
 
 }  // namespace
 
-void stream_reset(const StreamPlan& plan, StreamState& state, StreamLine* joint) {
+void stream_reset(const StreamPlan& plan, StreamState& state, WidestVector* joint) {
   Joint(plan, state, joint).reset();
 }
 
-void stream_update(const StreamPlan& plan, StreamState& state, StreamLine* joint,
+void stream_update(const StreamPlan& plan, StreamState& state, WidestVector* joint,
                    const double* samples, std::size_t count) {
-  const auto update = plan.levels == 2   ? update_block<2>
-                      : plan.levels == 3 ? update_block<3>
-                      : plan.levels == 4 ? update_block<4>
-                                         : update_block<0>;
-  for (std::size_t first = 0; first < count; first += kBlock) {
-    update(plan, state, joint, samples + first * plan.quadratures, min(kBlock, count - first));
-  }
+  with_levels(plan.levels, [&]<std::size_t kLevels> {
+    for (std::size_t first = 0; first < count; first += kBlock) {
+      update_block<kLevels>(plan, state, joint, samples + first * plan.quadratures,
+                            min(kBlock, count - first));
+    }
+  });
 }
 
-double stream_read(const StreamPlan& plan, const StreamLine* joint, bool initial,
+double stream_read(const StreamPlan& plan, const WidestVector* joint, bool initial,
                    double* probabilities) {
   const JointShape<0> shape{&plan};
   const auto* mantissa = reinterpret_cast<const Real*>(joint);
@@ -121,6 +119,24 @@ double stream_read(const StreamPlan& plan, const StreamLine* joint, bool initial
   const double total = shape.marginal(mantissa, mantissa + shape.entries(), initial, sums);
   for (std::size_t j = 0; j < plan.levels; ++j) probabilities[j] = sums[j] / total;
   return total;
+}
+
+void stream_state(const StreamPlan& plan, const StreamState& state, const WidestVector* joint,
+                  double* matrix) {
+  double populations[kMaxLevels];
+  const double log2_trace =
+      state.common + __builtin_log2(stream_read(plan, joint, false, populations));
+  Real unjumped[kMaxLevels];
+  Real turns[kMaxLevels];
+  for (std::size_t j = 0; j < plan.levels; ++j) {
+    const double bits = j == 0 ? 0 : state.sums[j - 1];
+    unjumped[j] = log2(broadcast(plan.effective.populations[j])) + (bits - log2_trace);
+    turns[j] = broadcast(j == 0 ? 0 : state.sums[plan.levels - 2 + j]);
+    turns[j] -= round(turns[j]);
+  }
+  const auto population = [&](std::size_t j) { return broadcast(populations[j]); };
+  write_state<0>(plan.effective, plan.levels, state.samples, population, broadcast(1), unjumped,
+                 turns, MatrixWriter({.count = 1}, plan.levels, 0, 1, matrix));
 }
 
 }  // namespace quditsme::QUDITSME_ISA

@@ -1,25 +1,22 @@
 // One record of the effective model, filtered as it arrives.
 #pragma once
 
-#include "platform/kernel.hpp"
+#include "kernels/effective.hpp"
 
 namespace quditsme {
 
-// A sample adds to 2 (levels - 1) running sums, the columns. Those of levels 1 and up come twice:
-// log2 of what it multiplies their populations by, relative to level 0's factor, and then the turns
-// that it gives their phases. All coefficients are of the sample as the instrument reports it.
+// A sample adds to two running sums for each level above 0. They are the columns of the tables:
+// first the bits that each of those levels has gained on level 0, and then the turns of each one's
+// phase. The coefficients apply to the sample as the instrument reports it.
 struct StreamPlan {
   std::size_t levels;
   std::size_t quadratures;
-  const double* rows;            // [sample][I, any Q, then 1][column], and a vector's room after it
-  const double* ground_slopes;   // [sample][quadrature]: of log2 of level 0's factor
-  const double* populations;     // [level], at the start
-  bool relaxes;                  // whether there is any T1
-  bool rises;                    // whether any transition leads upward
-  const double* transitions;     // [from][to]: the probabilities over one sample
-  const unsigned char* reaches;  // [from][to]: whether any chain of transitions leads there
-  double leak;                   // the most bits that T1 takes from a level in one sample
-  double confidence;             // 0 for no threshold
+  std::size_t samples;
+  const double* rows;           // [sample][I, any Q, then 1][column], and a vector's room after it
+  const double* ground_slopes;  // [sample][quadrature]: of log2 of level 0's factor
+  const double* ground_biases;  // [samples taken]: the rest of that, summed
+  EffectivePlan effective;      // with a stop after every sample
+  double confidence;            // 0 for no threshold
   bool watches_initial;
 };
 
@@ -34,20 +31,19 @@ struct StreamState {
   double sums[2 * kMaxLevels + kMaxLanes];  // [column]
 };
 
-// The kernels' `joint` is levels (levels + 3) vectors for each group of initial levels. A line
-// holds the widest vector.
-struct alignas(64) StreamLine {
-  double lanes[kMaxLanes];
-};
-
-QUDITSME_KERNEL(void stream_reset(const StreamPlan& plan, StreamState& state, StreamLine* joint))
+// `joint` is the memory of the class Joint: levels * (levels + 3) vectors for each of its groups.
+QUDITSME_KERNEL(void stream_reset(const StreamPlan& plan, StreamState& state, WidestVector* joint))
 
 // `samples` is [sample][quadrature], and already checked.
-QUDITSME_KERNEL(void stream_update(const StreamPlan& plan, StreamState& state, StreamLine* joint,
+QUDITSME_KERNEL(void stream_update(const StreamPlan& plan, StreamState& state, WidestVector* joint,
                                    const double* samples, std::size_t count))
 
 // Fills the probabilities of the initial or the current level, and returns what it divided them by.
-QUDITSME_KERNEL(double stream_read(const StreamPlan& plan, const StreamLine* joint, bool initial,
+QUDITSME_KERNEL(double stream_read(const StreamPlan& plan, const WidestVector* joint, bool initial,
                                    double* probabilities))
+
+// Fills the density matrix, complex [j][k].
+QUDITSME_KERNEL(void stream_state(const StreamPlan& plan, const StreamState& state,
+                                  const WidestVector* joint, double* matrix))
 
 }  // namespace quditsme

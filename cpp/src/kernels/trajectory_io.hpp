@@ -1,4 +1,4 @@
-// Records and states between a kernel's lanes and the caller's arrays.
+// Moves records and states between a kernel's lanes and the caller's arrays.
 //
 // Inside a kernel a record is y = (V - offset) sqrt(dt), whose noise has unit variance.
 #pragma once
@@ -9,14 +9,9 @@
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
-// What a kernel's record leaves out of the number at `place`, [sample][quadrature].
-QUDITSME_INLINE double offset_at(const RunPlan& run, std::size_t place) {
-  return run.offsets == nullptr ? 0 : run.offsets[place];
-}
-
-// The same for kLanes numbers from there on.
-QUDITSME_INLINE Real offsets_from(const RunPlan& run, std::size_t place) {
-  return run.offsets == nullptr ? Real{} : load(run.offsets + place);
+template <class Variable>
+QUDITSME_INLINE void carry(const Carrier& carrier, Variable* variables, std::size_t count = 1) {
+  if (carrier.copy != nullptr) carrier.copy(carrier.context, variables, count * sizeof(Variable));
 }
 
 // Fills y[sample - first][quadrature] from the given records. Spare lanes repeat the last row.
@@ -31,7 +26,7 @@ inline void load_record(const RunPlan& run, const Group& group, std::size_t firs
   std::size_t place = first * run.quadratures;
   const std::size_t end = place + count * run.quadratures;
   for (; place + kLanes <= end; place += kLanes, y += kLanes) {
-    const Real offsets = offsets_from(run, place);
+    const Real offsets = load(run.offsets + place);
     Real square[kLanes];
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
       square[lane] = scale * (load(rows[lane] + place) - offsets);
@@ -42,7 +37,7 @@ inline void load_record(const RunPlan& run, const Group& group, std::size_t firs
   for (; place < end; ++place) {
     Real value{};
     for (std::size_t lane = 0; lane < kLanes; ++lane) value[lane] = rows[lane][place];
-    *y++ = scale * (value - offset_at(run, place));
+    *y++ = scale * (value - run.offsets[place]);
   }
 }
 
@@ -56,7 +51,7 @@ inline void store_record(const RunPlan& run, const Group& group, std::size_t fir
   std::size_t place = first * run.quadratures;
   const std::size_t end = place + count * run.quadratures;
   for (; place + kLanes <= end; place += kLanes, y += kLanes) {
-    const Real offsets = offsets_from(run, place);
+    const Real offsets = load(run.offsets + place);
     Real square[kLanes];
     for (std::size_t i = 0; i < kLanes; ++i) square[i] = y[i];
     transpose(square);
@@ -66,15 +61,15 @@ inline void store_record(const RunPlan& run, const Group& group, std::size_t fir
     }
   }
   for (; place < end; ++place) {
-    const Real value = scale * *y++ + offset_at(run, place);
+    const Real value = scale * *y++ + run.offsets[place];
     for (std::size_t lane = 0; lane < in_use; ++lane) rows[lane * stride + place] = value[lane];
   }
 }
 
-// `sums` is the sum of y over the run, for each quadrature.
+// `sums` is the sum of y over the pulse so far, for each quadrature.
 inline void store_totals(const RunPlan& run, const Group& group, const Real* sums,
                          Real log_likelihood) {
-  const double scale = 1 / (static_cast<double>(run.samples) * __builtin_sqrt(run.dt));
+  const double scale = 1 / (static_cast<double>(run.first + run.samples) * __builtin_sqrt(run.dt));
   for (std::size_t lane = 0; lane < group.count; ++lane) {
     const std::size_t row = group.row + lane;
     for (std::size_t q = 0; q < run.quadratures && run.iq != nullptr; ++q) {
@@ -128,7 +123,7 @@ class SumWriter {
 
   [[nodiscard]] bool is_wanted() const { return sums_ != nullptr; }
 
-  // Only if it is wanted.
+  // The caller checks is_wanted().
   QUDITSME_INLINE void write(std::size_t j, std::size_t k, Pair entry) const {
     double* sum = sums_ + 2 * (j * size_ + k);
     sum[0] += sum_of_lanes(in_use_ * entry.re);
@@ -153,7 +148,7 @@ class StateWriter {
                stop < run.save_count ? run.states : nullptr),
         final_(group, run.levels, 0, 1, stop + 1 == run.stop_count ? run.final_states : nullptr) {}
 
-  // At most stops the mean alone wants it, and that writer needs no branch.
+  // Most stops feed only the mean, whose writer is quicker on its own.
   [[nodiscard]] bool is_for_mean_alone() const {
     return mean_.is_wanted() && !saved_.is_wanted() && !final_.is_wanted();
   }

@@ -1,10 +1,6 @@
-#include "plans/composite_tables.hpp"
-
 #include <cmath>
 
-#include "plans/fock_basis.hpp"
-#include "response/pulse_cursor.hpp"
-#include "response/resonator.hpp"
+#include "plans/plans.hpp"
 
 namespace quditsme {
 namespace {
@@ -20,113 +16,126 @@ LevelHamiltonian for_split_step(LevelHamiltonian terms, double step) {
   return terms;
 }
 
-}  // namespace
-
-CompositeTables::CompositeTables(const Problem& problem, const Frame& frame, std::size_t fock,
-                                 Method method, double dt, const std::vector<std::size_t>& stops,
-                                 Progress& progress)
-    : blocks_(active_blocks(problem)) {
-  const CompositeScales scales(problem, frame, fock);
-  const double inner_steps = scales.inner_steps(method, dt);
-  plan_.fock = fock;
-  plan_.inner_steps = static_cast<std::size_t>(inner_steps);
-  plan_.step = dt / inner_steps;
-  const SeriesLengths lengths = scales.series_lengths(method, plan_.step);
-  plan_.order = lengths.order;
-  plan_.lowering = lengths.lowering;
-  plan_.raising = lengths.raising;
-  plan_.steps_per_report = 1 + 20'000 / (blocks_.size() * fock * fock);
-  tabulate_frame(problem, frame, stops, progress);
-  tabulate_drives(problem, progress);
-  tabulate_resonator(problem, method);
-  if (method == Method::state_diffusion) return;
-
-  half_step_ = {problem, fock, lengths, plan_.step / 2};
-  whole_step_ = {problem, fock, lengths, plan_.step};
-  plan_.half_step = half_step_.plan();
-  plan_.whole_step = whole_step_.plan();
-  plan_.state = reinterpret_cast<const double*>(problem.state.data());
-  plan_.block_count = blocks_.size();
-  plan_.blocks = blocks_.data();
+// The time in the pulse after this many half steps of the segment.
+double time_after(const Planner& planner, const CompositePlan& plan, std::size_t half_steps) {
+  return static_cast<double>(2 * planner.range.first * plan.inner_steps + half_steps) *
+         (plan.step / 2);
 }
 
-void CompositeTables::tabulate_frame(const Problem& problem, const Frame& frame,
-                                     const std::vector<std::size_t>& stops, Progress& progress) {
-  frames_.reserve(stops.back() * plan_.inner_steps);
-  hamiltonians_.reserve(frames_.capacity() * frame.levels().size());
-  std::vector<Complex> fields(frame.levels().size());
-  PulseCursor pulse(problem.readout.pulse);
-  for (const std::size_t stop : stops) {
-    while (frames_.size() < stop * plan_.inner_steps) {
+void tabulate_frame(Planner& planner, const Frame& frame, std::span<Complex> fields,
+                    std::span<Complex> origins, CompositePlan& plan) {
+  const System& system = planner.system;
+  std::vector<FrameStep> frames;
+  std::vector<LevelHamiltonian> hamiltonians;
+  frames.reserve(planner.range.count * plan.inner_steps);
+  hamiltonians.reserve(frames.capacity() * frame.levels().size());
+  PulseCursor pulse(*system.pulse, time_after(planner, plan, 0));
+  Complex mean_drive;  // over the current sample
+  for (std::size_t stop = 0; stop < planner.stops.size(); ++stop) {
+    for (std::size_t i = frames.size(); i < planner.stops[stop] * plan.inner_steps; ++i) {
       FrameMoments mean;
-      pulse.advance(static_cast<double>(frames_.size() + 1) * plan_.step, plan_.step,
+      if (i % plan.inner_steps == 0) mean_drive = 0;
+      pulse.advance(time_after(planner, plan, 2 * i + 2), plan.step,
                     [&](Complex drive, double length) {
-                      mean.add(frame.advance(fields, drive, length), 1 / plan_.step);
-                      progress.tick();
+                      mean.add(frame.advance(fields, drive, length), 1 / plan.step);
+                      mean_drive += drive * (length / planner.range.dt);
+                      planner.progress.tick();
                     });
-      frames_.push_back({{mean.origin.real(), mean.origin.imag()}, frame.kerr_hamiltonian(mean)});
+      system.write_detected(system.feedthrough * mean_drive, planner.offsets.data(),
+                            i / plan.inner_steps);
+      frames.push_back({{mean.origin.real(), mean.origin.imag()}, frame.kerr_hamiltonian(mean)});
       for (const std::size_t level : frame.levels()) {
-        hamiltonians_.push_back(for_split_step(frame.hamiltonian(mean, level), plan_.step));
+        hamiltonians.push_back(for_split_step(frame.hamiltonian(mean, level), plan.step));
       }
     }
-    origins_.push_back(frame.origin(fields));
+    if (stop < origins.size()) origins[stop] = frame.origin(fields);
   }
-  plan_.occupied_count = frame.levels().size();
-  plan_.occupied = frame.levels().data();
-  plan_.frames = frames_.data();
-  plan_.hamiltonians = hamiltonians_.data();
+  plan.occupied_count = frame.levels().size();
+  plan.occupied = planner.keep(frame.levels());
+  plan.frames = planner.keep(std::move(frames));
+  plan.hamiltonians = planner.keep(std::move(hamiltonians));
 }
 
-void CompositeTables::tabulate_drives(const Problem& problem, Progress& progress) {
-  const std::size_t count = problem.drives.size();
-  const double half = plan_.step / 2;
-  rotations_.resize(2 * frames_.size() * count);
-  for (const Drive& drive : problem.drives) {
+void tabulate_drives(Planner& planner, CompositePlan& plan) {
+  const std::size_t halves = 2 * planner.range.count * plan.inner_steps;
+  plan.drive_count = planner.system.drives.size();
+  std::vector<Rotation> rotations(halves * plan.drive_count);
+  std::vector<BlockIndex> driven;
+  for (const Drive& drive : planner.system.drives) {
     const Pulse padded = followed_by_silence(drive.pulse);
-    PulseCursor pulse(padded);
-    for (std::size_t i = 0; i < 2 * frames_.size(); ++i) {
+    PulseCursor pulse(padded, time_after(planner, plan, 0));
+    for (std::size_t i = 0; i < halves; ++i) {
       double time = pulse.time();
       Complex angle = 0;
-      pulse.advance(static_cast<double>(i + 1) * half, half, [&](Complex rabi, double length) {
-        angle += rabi * std::polar(length / 2, -kTwoPi * drive.detuning * (time + length / 2));
-        time += length;
-        progress.tick();
-      });
+      pulse.advance(
+          time_after(planner, plan, i + 1), plan.step / 2, [&](Complex rabi, double length) {
+            angle += rabi * std::polar(length / 2, -kTwoPi * drive.detuning * (time + length / 2));
+            time += length;
+            planner.progress.tick();
+          });
       const Complex sine = -kI * std::polar(1.0, std::arg(angle)) * std::sin(std::abs(angle));
-      rotations_[i * count + driven_.size()] = {std::cos(std::abs(angle)),
-                                                {sine.real(), sine.imag()}};
+      rotations[i * plan.drive_count + driven.size()] = {std::cos(std::abs(angle)),
+                                                         {sine.real(), sine.imag()}};
     }
-    driven_.push_back({drive.lower, drive.upper});
+    driven.push_back({drive.lower, drive.upper});
   }
-  plan_.drive_count = count;
-  plan_.driven = driven_.data();
-  plan_.rotations = rotations_.data();
+  plan.driven = planner.keep(driven);
+  plan.rotations = planner.keep(std::move(rotations));
 }
 
-void CompositeTables::tabulate_resonator(const Problem& problem, Method method) {
-  ResonatorRates rates(problem);
-  // A density matrix takes the unmonitored channels apart from the Kraus operator.
+void tabulate_resonator(Planner& planner, Method method, CompositePlan& plan) {
+  const System& system = planner.system;
+  Channels rates = system.channels;
+  // For a density matrix, the unmonitored channels are a Dissipation, outside the Kraus operator.
   if (method != Method::state_diffusion) rates.lost = rates.gained = 0;
-  plan_.lost = std::sqrt(rates.lost * plan_.step);
-  plan_.gained = std::sqrt(rates.gained * plan_.step);
-  plan_.damping = (rates.monitored + rates.lost - rates.gained) / 2;
-  plan_.kerr = kTwoPi * problem.device.kerr;
-  plan_.has_kerr_bands = plan_.kerr != 0 && problem.fock.displaced;
-  const Complex detector =
-      record_gain(problem.device, problem.readout) * std::sqrt(plan_.step) / 2.0;
-  plan_.detector[0] = detector.real();
-  plan_.detector[1] = detector.imag();
+  plan.lost = std::sqrt(rates.lost * plan.step);
+  plan.gained = std::sqrt(rates.gained * plan.step);
+  plan.damping = (rates.monitored + rates.lost - rates.gained) / 2;
+  plan.kerr = system.kerr;
+  plan.has_kerr_bands = plan.kerr != 0 && system.fock.displaced;
+  plan.detector[0] = system.output.real() * std::sqrt(plan.step) / 2;
+  plan.detector[1] = system.output.imag() * std::sqrt(plan.step) / 2;
 
   const double damping = rates.monitored + rates.lost + rates.gained;
-  for (std::size_t photons = 0; photons < plan_.fock + 2; ++photons) {
+  std::vector<double> roots;
+  std::vector<Complex> diagonal;
+  for (std::size_t photons = 0; photons < plan.fock + 2; ++photons) {
     const auto n = static_cast<double>(photons);
-    roots_.push_back(std::sqrt(n));
-    diagonal_.push_back(std::exp(-plan_.step / 4 * n * Complex(damping, plan_.kerr * (n - 1))));
+    roots.push_back(std::sqrt(n));
+    diagonal.push_back(std::exp(-plan.step / 4 * n * Complex(damping, plan.kerr * (n - 1))));
   }
-  thermal_ = thermal_populations(problem.device.n_thermal, plan_.fock);
-  plan_.roots = roots_.data();
-  plan_.diagonal = reinterpret_cast<const double*>(diagonal_.data());
-  plan_.thermal = thermal_.data();
+  plan.roots = planner.keep(roots);
+  plan.diagonal = planner.keep(diagonal);
+  plan.thermal = planner.keep(thermal_populations(system.n_thermal, plan.fock));
+}
+
+}  // namespace
+
+std::size_t composite_bytes_per_step(std::size_t levels, std::size_t drives) {
+  return sizeof(FrameStep) + levels * sizeof(LevelHamiltonian) + 2 * drives * sizeof(Rotation);
+}
+
+CompositePlan plan_composite(Planner& planner, const Frame& frame, std::size_t fock, Method method,
+                             std::span<Complex> fields, std::span<Complex> origins) {
+  const CompositeScales scales(planner.system, frame, fock);
+  const std::vector<BlockIndex> blocks = active_blocks(planner.system);
+  const double inner_steps = scales.inner_steps(method, planner.range.dt);
+  CompositePlan plan{.fock = fock,
+                     .inner_steps = static_cast<std::size_t>(inner_steps),
+                     .steps_per_report = 1 + 20'000 / (blocks.size() * fock * fock),
+                     .step = planner.range.dt / inner_steps};
+  plan.series = scales.series_lengths(method, plan.step);
+  tabulate_frame(planner, frame, fields, origins, plan);
+  tabulate_drives(planner, plan);
+  tabulate_resonator(planner, method, plan);
+  if (method == Method::state_diffusion) return plan;
+
+  plan.half_step = plan_dissipation(planner, fock, plan.series, plan.step / 2);
+  plan.whole_step = plan_dissipation(planner, fock, plan.series, plan.step);
+  plan.state = planner.keep(planner.system.state);
+  plan.block_count = blocks.size();
+  plan.blocks = planner.keep(blocks);
+  return plan;
 }
 
 }  // namespace quditsme

@@ -1,12 +1,9 @@
 // A warm bath acts exactly as a pure loss followed by an ideal amplifier. Each has one Kraus
 // operator for each number of photons that it moves.
-#include "plans/dissipation_tables.hpp"
-
 #include <algorithm>
 #include <cmath>
 
-#include "plans/fock_basis.hpp"
-#include "system/qudit_rates.hpp"
+#include "plans/plans.hpp"
 
 namespace quditsme {
 namespace {
@@ -28,7 +25,7 @@ std::vector<double> root_chances(double none, std::size_t most, const Ratio& rat
   return roots;
 }
 
-// [n][m][k], from roots[source][k].
+// PhotonChannel::weights, from roots[photons][k]: the root of the chance that k of them move.
 std::vector<double> channel_weights(const std::vector<std::vector<double>>& roots, std::size_t most,
                                     bool loss) {
   const std::size_t fock = roots.size();
@@ -46,10 +43,10 @@ std::vector<double> channel_weights(const std::vector<std::vector<double>>& root
 
 }  // namespace
 
-DissipationTables::DissipationTables(const Problem& problem, std::size_t fock,
-                                     const SeriesLengths& lengths, double time)
-    : lengths_(lengths) {
-  const ResonatorRates rates(problem);
+Dissipation plan_dissipation(Planner& planner, std::size_t fock, const SeriesLengths& lengths,
+                             double time) {
+  const System& system = planner.system;
+  const Channels& rates = system.channels;
   const double net = (rates.lost - rates.gained) * time;
   const double added = rates.gained * time * (net > 0 ? -std::expm1(-net) / net : 1);
   const double log_kept = -net - std::log1p(added);
@@ -64,21 +61,14 @@ DissipationTables::DissipationTables(const Problem& problem, std::size_t fock,
         root_chances(std::pow(1 + added, -n - 1), std::min(lengths.gains, fock - 1 - source),
                      [&](double k) { return (n + k + 1) / (k + 1) * added / (1 + added); }));
   }
-  loss_ = channel_weights(lost, lengths.losses, true);
-  gain_ = channel_weights(gained, lengths.gains, false);
-
-  for (const auto [j, k] : active_blocks(problem)) {
-    coherences_.push_back(j == k ? 1 : std::exp(-coherence_decay(problem.device, j, k) * time));
-  }
-  if (has_transitions(problem.device))
-    transitions_ = transition_probabilities(problem.device, time);
-}
-
-Dissipation DissipationTables::plan() const {
-  return {.loss = {lengths_.losses + 1, loss_.data()},
-          .gain = {lengths_.gains + 1, gain_.data()},
-          .coherences = coherences_.data(),
-          .transitions = transitions_.empty() ? nullptr : transitions_.data()};
+  std::vector<double> coherences;
+  for (const auto [j, k] : active_blocks(system))
+    coherences.push_back(j == k ? 1 : std::exp(-system.rates.decoherence(j, k) * time));
+  return {.loss = {lengths.losses + 1, planner.keep(channel_weights(lost, lengths.losses, true))},
+          .gain = {lengths.gains + 1, planner.keep(channel_weights(gained, lengths.gains, false))},
+          .coherences = planner.keep(coherences),
+          .transitions =
+              system.rates.relaxes() ? planner.keep(system.rates.transitions(time)) : nullptr};
 }
 
 }  // namespace quditsme

@@ -1,112 +1,130 @@
-#include "plans/effective_tables.hpp"
-
+// The record multiplies each level by its Kraus factor K_j. What is left of a coherence's evolution
+// is known beforehand: the master equation's factor over the mean of K_j K_k* under noise alone.
 #include <algorithm>
 #include <cmath>
 
+#include "paths/jump_sampler.hpp"
 #include "plans/kraus_vectors.hpp"
-#include "system/qudit_rates.hpp"
+#include "plans/plans.hpp"
 
 namespace quditsme {
 namespace {
 
 constexpr double kBits = std::numbers::log2e;
 
-// For a record that counts from `origin`.
+// For a sample that is measured from `origin`.
 LevelTerms level_terms(const KrausVectors& level, Complex origin) {
   const double bias = dot(level.a, origin) - std::norm(level.a) / 2;
   return {{kBits * level.signal.real(), kBits * level.signal.imag()}, kBits * bias};
 }
 
+// An entry of EffectivePlan::coherences, for j < k.
+Complex coherence_at(const System& system, std::size_t j, std::size_t k, Complex log_factor,
+                     double time) {
+  const double scale = std::sqrt(system.population(j)) * std::sqrt(system.population(k));
+  if (!(scale > 0)) return 0;
+  Complex exponent = log_factor - system.rates.dephasing(j, k) * time;
+  // Only rounding can make a coherence exceed what its populations allow.
+  exponent.real(std::min(exponent.real(), 0.0));
+  const Complex initial = system.state[j * system.levels + k];
+  return initial / std::max(scale, std::abs(initial)) * std::exp(exponent);
+}
+
+// The parts of the plan that concern the levels' populations and jumps.
+EffectivePlan plan_levels(Planner& planner) {
+  const System& system = planner.system;
+  const std::vector<double> transitions = system.rates.transitions(planner.range.dt);
+  std::vector<double> populations;
+  Relaxation t1{.relaxes = system.rates.relaxes(),
+                .transitions = planner.keep(transitions),
+                .reaches = planner.keep(system.rates.reachability())};
+  for (std::size_t j = 0; j < system.levels; ++j) {
+    populations.push_back(std::max(0.0, system.population(j)));
+    t1.leak = std::max(t1.leak, -std::log2(std::max(transitions[j * (system.levels + 1)], 1e-300)));
+    for (std::size_t k = j + 1; k < system.levels; ++k) t1.rises |= system.rates.jump(j, k) > 0;
+  }
+  const auto jump = [](const void* sampler, PendingJump& pending, std::uint64_t seed,
+                       std::uint64_t trajectory) {
+    static_cast<const JumpSampler*>(sampler)->jump(pending, seed, trajectory);
+  };
+  const double horizon = planner.range.horizon(static_cast<double>(planner.range.count));
+  planner.tables.push_back(std::make_shared<JumpSampler>(
+      JumpSampler::between_samples(transitions, populations, horizon)));
+  const void* sampler = planner.tables.back().get();
+  return {.populations = planner.keep(populations), .t1 = t1, .jump = jump, .sampler = sampler};
+}
+
 }  // namespace
 
-EffectiveTables::EffectiveTables(const Problem& problem, double dt,
-                                 const std::vector<std::size_t>& saves, Progress& progress)
-    : levels_(problem.device.levels()),
-      turns_per_bit_(phase_per_signal(problem.model) / (kTwoPi * kBits)),
-      relaxes_(has_transitions(problem.device)),
-      transitions_(transition_probabilities(problem.device, dt)),
-      reaches_(reachability(problem.device)) {
-  for (std::size_t j = 0; j < levels_; ++j) {
-    populations_.push_back(std::max(0.0, problem.state[j * (levels_ + 1)].real()));
-  }
-  terms_.reserve(saves.back() * levels_);
-  coherences_.reserve(saves.size() * levels_ * levels_);
-  const std::size_t quadratures = problem.readout.quadratures();
-  const double to_record = 1 / std::sqrt(dt);
-  offsets_ = record_offsets(problem.device, problem.readout, dt, saves.back());
-  offsets_.resize(saves.back() * quadratures);
-  std::vector<KrausVectors> relative(levels_);
-  KrausCursor cursor(problem, dt, progress);
-  std::vector<Complex> log_mean_products(levels_ * levels_);
-  for (const std::size_t save : saves) {
-    while (cursor.samples() < save) {
+std::size_t effective_bytes(std::size_t levels, std::size_t samples, std::size_t stops) {
+  return samples * (levels * sizeof(LevelTerms) + sizeof(Complex)) +
+         stops * levels * (sizeof(double) + levels * sizeof(Complex));
+}
+
+EffectivePlan plan_effective(Planner& planner, PointerState& pointers) {
+  const System& system = planner.system;
+  const std::size_t levels = system.levels;
+  const double to_record = 1 / std::sqrt(planner.range.dt);
+  std::vector<LevelTerms> terms;
+  std::vector<double> log2_survival;
+  std::vector<Complex> coherences;
+  terms.reserve(planner.range.count * levels);
+  log2_survival.reserve(planner.stops.size() * levels);
+  coherences.reserve(planner.stops.size() * levels * levels);
+  std::vector<KrausVectors> relative(levels);
+  KrausCursor cursor(system, planner.range, pointers, planner.progress);
+  Matrix log_mean_products(levels);
+  for (const std::size_t stop : planner.stops) {
+    while (cursor.samples() < stop) {
       const std::vector<KrausVectors>& vectors = cursor.advance();
       const KrausVectors& ground = vectors[0];
-      double* offset = &offsets_[(cursor.samples() - 1) * quadratures];
-      offset[0] += to_record * ground.a.real();
-      if (quadratures == 2) offset[1] += to_record * ground.a.imag();
-      terms_.push_back(level_terms(ground, ground.a));
-      for (std::size_t k = 1; k < levels_; ++k) {
+      const Complex offset = to_record * (ground.a + to_record * cursor.pointers().feedthrough());
+      system.write_detected(offset, planner.offsets.data(), cursor.samples() - 1);
+      terms.push_back(level_terms(ground, ground.a));
+      for (std::size_t k = 1; k < levels; ++k) {
         relative[k] = {vectors[k].a - ground.a, vectors[k].b - ground.b,
                        vectors[k].signal - ground.signal};
-        terms_.push_back(level_terms(relative[k], 0));
-        for (std::size_t j = 0; j < k; ++j) {
-          log_mean_products[j * levels_ + k] += log_mean_product(relative[j], relative[k]);
-        }
+        terms.push_back(level_terms(relative[k], 0));
+        for (std::size_t j = 0; j < k; ++j)
+          log_mean_products(j, k) += log_mean_product(relative[j], relative[k]);
       }
     }
-    std::vector<Complex> log_factors = cursor.pointers().log_coherence_factors(problem.model);
-    for (std::size_t i = 0; i < log_factors.size(); ++i) log_factors[i] -= log_mean_products[i];
-    add_save(problem, static_cast<double>(save) * dt, log_factors);
-  }
-}
-
-void EffectiveTables::add_save(const Problem& problem, double time,
-                               const std::vector<Complex>& log_factors) {
-  for (std::size_t j = 0; j < levels_; ++j) {
-    log2_survival_.push_back(-kBits * rate_out(problem.device, j) * time);
-    for (std::size_t k = 0; k < levels_; ++k) {
-      const double scale = std::sqrt(populations_[j]) * std::sqrt(populations_[k]);
-      Complex coherence = 0;
-      if (j < k && scale > 0) {
-        Complex exponent =
-            log_factors[j * levels_ + k] - pure_dephasing(problem.device, j, k) * time;
-        // Only rounding can make a coherence exceed what its populations allow.
-        exponent.real(std::min(exponent.real(), 0.0));
-        const Complex initial = problem.state[j * levels_ + k];
-        coherence = initial / std::max(scale, std::abs(initial)) * std::exp(exponent);
+    // The next segment goes on from these factors, which leave out what the record does.
+    Matrix& factors = pointers.log_factors = cursor.pointers().log_coherence_factors();
+    const double time = static_cast<double>(planner.range.earlier + stop) * planner.range.dt;
+    for (std::size_t j = 0; j < levels; ++j) {
+      log2_survival.push_back(-kBits * system.rates.out_of(j) * time);
+      for (std::size_t k = 0; k < levels; ++k) {
+        factors(j, k) -= log_mean_products(j, k);
+        coherences.push_back(j < k ? coherence_at(system, j, k, factors(j, k), time) : 0);
       }
-      coherences_.push_back(coherence);
     }
   }
+  pointers.fields = cursor.pointers().fields();
+  EffectivePlan plan = plan_levels(planner);
+  plan.terms = planner.keep(std::move(terms));
+  plan.turns_per_bit = phase_per_signal(system.model) / (kTwoPi * kBits);
+  plan.log2_survival = planner.keep(std::move(log2_survival));
+  plan.coherences = planner.keep(std::move(coherences));
+  return plan;
 }
 
-EffectivePlan EffectiveTables::plan() const {
-  return {.terms = terms_.data(),
-          .turns_per_bit = turns_per_bit_,
-          .populations = populations_.data(),
-          .relaxes = relaxes_,
-          .transitions = transitions_.data(),
-          .reaches = reaches_.data(),
-          .log2_survival = log2_survival_.data(),
-          .coherences = reinterpret_cast<const double*>(coherences_.data())};
-}
-
-std::vector<double> record_offsets(const Device& device, const Readout& readout, double dt,
-                                   std::size_t samples) {
-  std::vector<double> offsets;
-  if (readout.geometry == Geometry::transmission) return offsets;
-  offsets.reserve(samples * readout.quadratures());
-  const Complex gain = record_offset_gain(device, readout) / dt;
-  PulseCursor pulse(readout.pulse);
-  for (std::size_t n = 0; n < samples; ++n) {
-    Complex offset = 0;
-    pulse.advance(static_cast<double>(n + 1) * dt, dt,
-                  [&](Complex drive, double length) { offset += gain * drive * length; });
-    offsets.push_back(offset.real());
-    if (readout.quadratures() == 2) offsets.push_back(offset.imag());
-  }
-  return offsets;
+EffectivePlan reversed(Planner& planner, EffectivePlan plan) {
+  const std::size_t levels = planner.system.levels;
+  const auto transposed = [&]<class Entry>(const Entry* matrix) {
+    std::vector<Entry> entries(levels * levels);
+    for (std::size_t i = 0; i < entries.size(); ++i)
+      entries[i] = matrix[i % levels * levels + i / levels];
+    return planner.keep(entries);
+  };
+  plan.t1 = {plan.t1.relaxes, true, plan.t1.leak, transposed(plan.t1.transitions),
+             transposed(plan.t1.reaches)};
+  plan.populations = planner.keep(std::vector<double>(levels, 1));
+  std::vector<LevelTerms> terms(planner.range.count * levels);
+  for (std::size_t i = 0; i < terms.size(); i += levels)
+    std::copy_n(plan.terms + i, levels, &terms[terms.size() - levels - i]);
+  plan.terms = planner.keep(std::move(terms));
+  return plan;
 }
 
 }  // namespace quditsme

@@ -4,9 +4,6 @@
 // K_j = exp(a_j·y/2 - |a_j|²/4 + i b_j·y), where a_j is the mean of y in that level.
 #pragma once
 
-#include <cmath>
-#include <vector>
-
 #include "response/pointer_cursor.hpp"
 
 namespace quditsme {
@@ -31,17 +28,18 @@ inline Complex log_mean_product(const KrausVectors& j, const KrausVectors& k) {
 // The pointer states, one sample at a time.
 class KrausCursor {
  public:
-  KrausCursor(const Problem& problem, double dt, Progress& progress)
-      : pointers_(problem.device, problem.readout, progress),
-        vectors_(problem.device.levels()),
-        gain_(record_gain(problem.device, problem.readout) / std::sqrt(dt)),
-        dt_(dt),
-        phase_per_signal_(phase_per_signal(problem.model)),
-        homodyne_(problem.readout.detection == Detection::homodyne) {}
+  KrausCursor(const System& system, const SampleRange& range, const PointerState& start,
+              Progress& progress)
+      : pointers_(system, progress, start, range.time(0)),
+        vectors_(system.levels),
+        range_(range),
+        gain_(system.output / std::sqrt(range.dt)),
+        phase_per_signal_(phase_per_signal(system.model)),
+        homodyne_(system.quadratures == 1) {}
 
   // [level], for the next sample.
   const std::vector<KrausVectors>& advance() {
-    pointers_.advance_over_sample(samples_++, dt_);
+    pointers_.advance(range_.time(++samples_), range_.dt);
     for (std::size_t j = 0; j < vectors_.size(); ++j) {
       const Complex signal = gain_ * pointers_.field_integral(j);
       const Complex phase = phase_per_signal_ * Complex(signal.imag(), -signal.real());
@@ -57,8 +55,8 @@ class KrausCursor {
  private:
   PointerCursor pointers_;
   std::vector<KrausVectors> vectors_;
+  SampleRange range_;
   Complex gain_;
-  double dt_;
   double phase_per_signal_;
   std::size_t samples_ = 0;
   bool homodyne_;

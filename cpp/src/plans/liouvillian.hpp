@@ -4,50 +4,187 @@
 // edges, and then the frame's classical fields.
 #pragma once
 
+#include <algorithm>
+#include <array>
+#include <cmath>
 #include <deque>
 #include <functional>
 
 #include "kernels/liouvillian.hpp"
-#include "plans/fock_basis.hpp"
-#include "response/frame.hpp"
+#include "plans/composite_scales.hpp"
+#include "platform/dispatch.hpp"
 
 namespace quditsme {
 
 class Liouvillian {
  public:
   // Keeps references to both.
-  Liouvillian(const Problem& problem, const Frame& frame, std::size_t fock);
+  Liouvillian(const System& system, const Frame& frame, std::size_t fock)
+      : system_(&system),
+        frame_(&frame),
+        blocks_(active_blocks(system)),
+        starts_(system.state.size()) {
+    const double up = system.channels.gained;
+    const double down = system.damping + up;
+    const double kerr = system.kerr;
+    const auto top = static_cast<double>(fock - 1);
+    const auto raised = [top](double n) { return n < top ? n + 1 : 0; };
+    tables_.fock = fock;
+    tables_.padded = whole_vectors(fock * fock);
+    tables_.row_photons = add_table([](double n, double) { return n; });
+    tables_.column_photons = add_table([](double, double m) { return m; });
+    tables_.damping = add_table(
+        [&](double n, double m) { return -(down * (n + m) + up * (raised(n) + raised(m))) / 2; });
+    tables_.kerr = add_table([&](double n, double m) { return kerr * (n - m) * (n + m - 1) / 2; });
+    tables_.loss =
+        add_table([&](double n, double m) { return down * std::sqrt(raised(n) * raised(m)); });
+    tables_.gain = add_table([&](double n, double m) { return up * std::sqrt(n * m); });
+    tables_.ladder = add_band(1, [](double n) { return std::sqrt(n); });
+    ones_ = add_table([](double, double) { return 1; });
+    if (kerr != 0 && system.fock.displaced) {
+      cubic_ = add_band(1, [](double n) { return (n - 1) * std::sqrt(n); });
+      squeeze_ = add_band(2, [](double n) { return std::sqrt(n * (n - 1)); });
+    }
+
+    const std::size_t margin = whole_vectors(2 * fock + 1);
+    fields_start_ = margin;
+    for (const auto [j, k] : blocks_) {
+      starts_[j * system.levels + k] = fields_start_;
+      terms_.push_back({.start = fields_start_, .decay = system.rates.decoherence(j, k)});
+      fields_start_ += 2 * tables_.padded;
+    }
+    fields_start_ += margin;
+    for (const std::size_t from : frame.levels()) {
+      for (const std::size_t to : frame.levels()) {
+        couple(start(to, to), start(from, from), ones_, system.rates.jump(from, to));
+      }
+    }
+    constant_couplings_ = couplings_.size();
+  }
+
   Liouvillian(const Liouvillian&) = delete;
   Liouvillian& operator=(const Liouvillian&) = delete;
 
-  [[nodiscard]] std::vector<double> initial_state() const;
+  [[nodiscard]] std::vector<double> initial_state() const {
+    const std::size_t fock = tables_.fock;
+    std::vector<double> state(fields_start_ + whole_vectors(2 * frame_->levels().size()));
+    const std::vector<double> thermal = thermal_populations(system_->n_thermal, fock);
+    for (const auto [j, k] : blocks_) {
+      const Complex weight = system_->state[j * system_->levels + k];
+      for (std::size_t n = 0; n < fock; ++n) {
+        state[start(j, k) + n * (fock + 1)] = weight.real() * thermal[n];
+        state[start(j, k) + n * (fock + 1) + tables_.padded] = weight.imag() * thermal[n];
+      }
+    }
+    std::ranges::copy(frame_->start().fields, reinterpret_cast<Complex*>(&state[fields_start_]));
+    return state;
+  }
 
   // `amplitudes` are angular: the readout's, and then each drive's.
   void differentiate(double time, std::span<const Complex> amplitudes, const double* state,
-                     double* rate);
+                     double* rate) {
+    const std::span field_rates(reinterpret_cast<Complex*>(rate + fields_start_),
+                                frame_->levels().size());
+    const FrameMoments moments = frame_->differentiate(fields(state), amplitudes[0], field_rates);
+    const KerrHamiltonian kerr = frame_->kerr_hamiltonian(moments);
+    couplings_.resize(constant_couplings_);
+    for (std::size_t i = 0; i < blocks_.size(); ++i) {
+      terms_[i].row = frame_->hamiltonian(moments, blocks_[i].row);
+      terms_[i].column = frame_->hamiltonian(moments, blocks_[i].column);
+      if (cubic_.row == nullptr) continue;
+      couple_band(terms_[i].start, 1, cubic_, {kerr.cubic[0], kerr.cubic[1]});
+      couple_band(terms_[i].start, 2, squeeze_, {kerr.squeeze[0], kerr.squeeze[1]});
+    }
+    for (std::size_t i = 0; i < system_->drives.size(); ++i) {
+      const Drive& drive = system_->drives[i];
+      couple_drive(drive, amplitudes[i + 1] * std::polar(0.5, -kTwoPi * drive.detuning * time));
+    }
+    QUDITSME_SELECT(apply_liouvillian)(tables_, terms_.data(), terms_.size(), couplings_.data(),
+                                       couplings_.size(), state, rate);
+  }
 
   [[nodiscard]] Complex entry(const double* state, BlockIndex block, std::size_t n,
-                              std::size_t m) const;
-  [[nodiscard]] Complex origin(const double* state) const { return frame_->origin(fields(state)); }
+                              std::size_t m) const {
+    const bool mirrored = block.row > block.column || (block.row == block.column && n > m);
+    const std::size_t first =
+        mirrored ? start(block.column, block.row) : start(block.row, block.column);
+    if (first == 0) return 0;
+    const double* real = state + first + (mirrored ? m * tables_.fock + n : n * tables_.fock + m);
+    if (block.row == block.column && n == m) return real[0];
+    return {real[0], mirrored ? -real[tables_.padded] : real[tables_.padded]};
+  }
 
- private:
-  using Element = std::function<double(double n, double m)>;
-
-  const double* add_table(const Element& element);
-  BandTables add_band(std::size_t shift, const std::function<double(double n)>& element);
-  void couple(std::size_t target, std::size_t source, const double* table, Complex coefficient);
-  void couple_band(std::size_t block, std::size_t shift, const BandTables& band, Complex strength);
-  void couple_drive(const Drive& drive, Complex strength);
-
-  // Zero for a block that is not active.
-  [[nodiscard]] std::size_t start(std::size_t j, std::size_t k) const {
-    return starts_[j * problem_->device.levels() + k];
+  // An entry with the qudit traced out.
+  [[nodiscard]] Complex resonator(const double* state, std::size_t n, std::size_t m) const {
+    Complex sum = 0;
+    for (const std::size_t j : frame_->levels()) sum += entry(state, {j, j}, n, m);
+    return sum;
   }
   [[nodiscard]] std::span<const Complex> fields(const double* state) const {
     return {reinterpret_cast<const Complex*>(state + fields_start_), frame_->levels().size()};
   }
+  [[nodiscard]] Complex origin(const double* state) const { return frame_->origin(fields(state)); }
 
-  const Problem* problem_;
+ private:
+  static std::size_t whole_vectors(std::size_t size) {
+    return (size + kMaxLanes - 1) / kMaxLanes * kMaxLanes;
+  }
+
+  using Element = std::function<double(double n, double m)>;
+
+  const double* add_table(const Element& element) {
+    std::vector<double>& table = storage_.emplace_back(tables_.padded);
+    for (std::size_t n = 0; n < tables_.fock; ++n) {
+      for (std::size_t m = 0; m < tables_.fock; ++m) {
+        table[n * tables_.fock + m] = element(static_cast<double>(n), static_cast<double>(m));
+      }
+    }
+    return table.data();
+  }
+
+  BandTables add_band(std::size_t shift, const std::function<double(double n)>& element) {
+    const auto step = static_cast<double>(shift);
+    const auto into = [&](double n) {
+      return n < static_cast<double>(tables_.fock) ? element(n) : 0;
+    };
+    return {.row = add_table([&](double n, double) { return into(n); }),
+            .row_above = add_table([&](double n, double) { return into(n + step); }),
+            .column = add_table([&](double, double m) { return into(m); }),
+            .column_above = add_table([&](double, double m) { return into(m + step); })};
+  }
+
+  void couple(std::size_t target, std::size_t source, const double* table, Complex coefficient) {
+    if (coefficient == 0.0) return;
+    couplings_.push_back({target, source, table, {coefficient.real(), coefficient.imag()}});
+  }
+
+  // -i[strength * band + h.c., ρ]
+  void couple_band(std::size_t block, std::size_t shift, const BandTables& band, Complex strength) {
+    couple(block, block - shift * tables_.fock, band.row, -kI * strength);
+    couple(block, block + shift * tables_.fock, band.row_above, -kI * std::conj(strength));
+    couple(block, block - shift, band.column, kI * std::conj(strength));
+    couple(block, block + shift, band.column_above, kI * strength);
+  }
+
+  // -i[strength |upper><lower| + h.c., ρ]
+  void couple_drive(const Drive& drive, Complex strength) {
+    if (start(drive.lower, drive.lower) == 0) return;
+    for (const std::size_t other : frame_->levels()) {
+      const std::array rows{start(drive.lower, other), start(drive.upper, other)};
+      const std::array columns{start(other, drive.lower), start(other, drive.upper)};
+      couple(rows[1], rows[0], ones_, -kI * strength);
+      couple(rows[0], rows[1], ones_, -kI * std::conj(strength));
+      couple(columns[0], columns[1], ones_, kI * strength);
+      couple(columns[1], columns[0], ones_, kI * std::conj(strength));
+    }
+  }
+
+  // Zero for a block that is not active.
+  [[nodiscard]] std::size_t start(std::size_t j, std::size_t k) const {
+    return starts_[j * system_->levels + k];
+  }
+
+  const System* system_;
   const Frame* frame_;
   std::vector<BlockIndex> blocks_;
   std::vector<std::size_t> starts_;

@@ -12,10 +12,9 @@
 
 namespace quditsme {
 
-#ifdef __linux__
-
 class CoreClaims {
  public:
+#ifdef __linux__
   // Moves the calling thread if its core is claimed and another is free. It is not left bound.
   void claim() {
     cpu_set_t allowed;
@@ -43,15 +42,9 @@ class CoreClaims {
 
   std::mutex mutex_;
   cpu_set_t claimed_{};
-};
-
 #else
-
-class CoreClaims {
- public:
   void claim() {}
-};
-
 #endif
+};
 
 }  // namespace quditsme

@@ -4,7 +4,7 @@
 #include <cstdlib>
 #include <string_view>
 
-#include "kernels/noise.hpp"
+#include "platform/kernel.hpp"
 #include "platform/refusal.hpp"
 #include "quditsme/runtime.hpp"
 

@@ -26,6 +26,13 @@ namespace quditsme {
 
 inline constexpr std::size_t kMaxLanes = 8;
 
+QUDITSME_KERNEL(std::size_t lane_count())
+
+// An array of these is aligned for the vectors of any instruction set.
+struct alignas(kMaxLanes * sizeof(double)) WidestVector {
+  double lanes[kMaxLanes];
+};
+
 // A kernel reports its work through this, at least every few milliseconds. The call throws to
 // cancel the run, so a kernel must hold nothing that needs cleaning up.
 struct Heartbeat {

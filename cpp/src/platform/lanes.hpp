@@ -50,7 +50,7 @@ inline constexpr std::size_t kLanes = QUDITSME_LANES;
 
 using Real [[gnu::vector_size(8 * kLanes)]] = double;
 using Bits [[gnu::vector_size(8 * kLanes)]] = std::uint64_t;
-// These have twice as many lanes.
+// These have twice as many lanes, of half the size.
 using Single [[gnu::vector_size(8 * kLanes)]] = float;
 using Words [[gnu::vector_size(8 * kLanes)]] = std::uint32_t;
 using SignedWords [[gnu::vector_size(8 * kLanes)]] = std::int32_t;
@@ -150,7 +150,7 @@ QUDITSME_INLINE Product<Words> multiply(Words x, std::uint32_t factor) {
 
 #endif
 
-// These take the low 32 bits of 64, and leave anything above those of `low`.
+// These two multiply the low 32 bits of x. Only the low 32 bits of each result count.
 QUDITSME_INLINE Product<Bits> multiply(Bits x, std::uint32_t factor) {
   const Bits whole = multiply_low(x, factor);
   return {whole, whole >> 32};
@@ -161,7 +161,7 @@ QUDITSME_INLINE Product<std::uint64_t> multiply(std::uint64_t x, std::uint32_t f
   return {whole, whole >> 32};
 }
 
-// `late` is the one that is ready last. GCC finds AVX-512's single instruction only now and then.
+// Pass the operand that is computed last as `late`. GCC often misses AVX-512's ternary logic.
 template <class Word>
 QUDITSME_INLINE Word xor_of_three(Word late, Word a, Word b) {
 #ifdef QUDITSME_AVX512

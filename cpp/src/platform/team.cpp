@@ -18,7 +18,7 @@
 namespace quditsme {
 namespace {
 
-// Starting a team costs about a third of this.
+// A shorter job runs on one thread. Starting a team costs about a third of this.
 constexpr double kSecondsWorthThreads = 3e-4;
 
 void add(std::span<double> total, const std::vector<double>& share) {
@@ -41,7 +41,7 @@ void run_inline(const Tasks& tasks, Progress& progress, const Task& task) {
   }
 }
 
-// A thread that the system holds up should not stop the others, if their shares are small.
+// How many finished shares may wait for an earlier one. This lets others pass a slow thread.
 std::size_t window_for(const Tasks& tasks, int threads) {
   constexpr std::size_t kWaitingBytes = 1 << 19;
   return std::max(4 * static_cast<std::size_t>(threads),

@@ -4,11 +4,6 @@
 #include <array>
 #include <cmath>
 
-#include "response/pulse_cursor.hpp"
-#include "response/resonator.hpp"
-#include "system/checks.hpp"
-#include "system/qudit_rates.hpp"
-
 namespace quditsme {
 namespace {
 
@@ -26,33 +21,35 @@ void FrameMoments::add(const FrameMoments& other, double weight) {
   push += weight * other.push;
 }
 
-Frame::Frame(const Problem& problem, Progress& progress)
-    : problem_(&problem),
-      kerr_(kTwoPi * problem.device.kerr),
-      levels_(occupied_levels(problem)),
-      weights_(levels_.size()) {
-  for (const std::size_t level : levels_) {
-    decays_.push_back(field_decay(problem.device, problem.readout, level));
-  }
+Frame::Frame(const System& system, Progress& progress, FrameState start, bool starts_pulse)
+    : system_(&system),
+      kerr_(system.kerr),
+      levels_(system.occupied_levels()),
+      start_(std::move(start)) {
+  for (const std::size_t level : levels_) drifts_.push_back(system.drift[level]);
+  if (!starts_pulse) return;
+  const bool starts_run = start_.fields.empty();
+  start_.fields.resize(levels_.size(), system.initial_field);
+  start_.weights.resize(levels_.size());
   const Samples samples = survey(progress);
-  if (problem.fock.displaced) choose_weights(samples);
+  if (starts_run && system.fock.displaced) choose_weights(samples);
   find_bounds(samples);
 }
 
 Complex Frame::origin(std::span<const Complex> fields) const {
   Complex sum = 0;
-  for (std::size_t i = 0; i < fields.size(); ++i) sum += weights_[i] * fields[i];
+  for (std::size_t i = 0; i < fields.size(); ++i) sum += start_.weights[i] * fields[i];
   return sum;
 }
 
 FrameMoments Frame::differentiate(std::span<const Complex> fields, Complex drive,
                                   std::span<Complex> rates) const {
   const Complex beta = origin(fields);
-  Complex push = kerr_ * std::norm(beta) * beta - (problem_->fock.displaced ? 0 : drive);
+  Complex push = kerr_ * std::norm(beta) * beta - (system_->fock.displaced ? 0 : drive);
   for (std::size_t i = 0; i < fields.size(); ++i) {
-    const Complex turning = (decays_[i].imag() + kerr_ * std::norm(fields[i])) * fields[i];
-    rates[i] = kI * (drive - turning) - decays_[i].real() * fields[i];
-    push -= weights_[i] * turning;
+    const Complex turning = (drifts_[i].imag() + kerr_ * std::norm(fields[i])) * fields[i];
+    rates[i] = kI * (drive - turning) - drifts_[i].real() * fields[i];
+    push -= start_.weights[i] * turning;
   }
   return {beta, beta * beta, std::norm(beta), push};
 }
@@ -61,7 +58,7 @@ double Frame::fastest_rate(std::span<const Complex> fields, Complex drive) const
   double linear = 0;
   double photons = 0;
   for (std::size_t i = 0; i < fields.size(); ++i) {
-    linear = std::max(linear, std::norm(decays_[i]));
+    linear = std::max(linear, std::norm(drifts_[i]));
     photons = std::max(photons, std::norm(fields[i]));
   }
   if (kerr_ == 0) return std::sqrt(linear);
@@ -79,8 +76,7 @@ FrameMoments Frame::step(std::span<Complex> fields, Complex drive, double length
   const std::span<Complex> start(scratch.data(), count);
   const std::span<Complex> trial(scratch.data() + count, count);
   const std::span<Complex> rates(scratch.data() + 2 * count, count);
-  std::ranges::copy(fields, start.begin());
-  std::ranges::copy(fields, trial.begin());
+  for (std::size_t i = 0; i < count; ++i) start[i] = trial[i] = fields[i];
   FrameMoments integral;
   for (std::size_t stage = 0; stage < kShares.size(); ++stage) {
     integral.add(differentiate(trial, drive, rates), kShares[stage] * length);
@@ -101,11 +97,12 @@ FrameMoments Frame::advance(std::span<Complex> fields, Complex drive, double len
   return integral;
 }
 
-// The classical fields whenever they have moved, a few thousand times at most.
+// Steps roughly through the pulse, and notes the classical fields whenever they have moved. The
+// spacing grows, so that there are a few thousand notes at most.
 Frame::Samples Frame::survey(Progress& progress) const {
-  const Pulse& pulse = problem_->readout.pulse;
+  const Pulse& pulse = *system_->pulse;
   const double duration = pulse.duration();
-  std::vector<Complex> fields(levels_.size());
+  std::vector<Complex> fields = start_.fields;
   Samples samples{fields};
   double spacing = 0.02;
   for (std::size_t piece = 0; piece < pulse.durations.size(); ++piece) {
@@ -135,9 +132,10 @@ Frame::Samples Frame::survey(Progress& progress) const {
 
 // Bădoiu and Clarkson's iteration for a smallest enclosing ball: lean towards the farthest point.
 void Frame::choose_weights(const Samples& samples) {
+  std::vector<double>& weights = start_.weights;
   std::vector<double> best;
   double least = INFINITY;
-  std::ranges::fill(weights_, 1 / static_cast<double>(weights_.size()));
+  std::ranges::fill(weights, 1 / static_cast<double>(weights.size()));
   for (int turn = 0; turn < 64; ++turn) {
     double most = 0;
     std::size_t farthest = 0;
@@ -151,40 +149,40 @@ void Frame::choose_weights(const Samples& samples) {
     }
     if (most < least) {
       least = most;
-      best = weights_;
+      best = weights;
     }
     const double lean = 1.0 / (turn + 3);
-    for (double& weight : weights_) weight *= 1 - lean;
-    weights_[farthest] += lean;
+    for (double& weight : weights) weight *= 1 - lean;
+    weights[farthest] += lean;
   }
-  weights_ = std::move(best);
+  weights = std::move(best);
 }
 
 void Frame::find_bounds(const Samples& samples) {
+  FrameBounds& bounds = start_.bounds = {};
   double drive = 0;
-  for (const Complex amplitude : problem_->readout.pulse.amplitudes) {
+  for (const Complex amplitude : system_->pulse->amplitudes) {
     drive = std::max(drive, kTwoPi * std::abs(amplitude));
   }
   std::vector<Complex> rates(levels_.size());
   for (const std::vector<Complex>& fields : samples) {
     const FrameMoments moments = differentiate(fields, drive, rates);
-    bounds_.origin = std::max(bounds_.origin, std::abs(moments.origin));
+    bounds.origin = std::max(bounds.origin, std::abs(moments.origin));
     for (std::size_t i = 0; i < fields.size(); ++i) {
       const LevelHamiltonian terms = hamiltonian(moments, levels_[i]);
       const double turning =
-          std::abs(decays_[i].imag()) + 3 * std::abs(kerr_) * std::norm(fields[i]);
-      bounds_.distance = std::max(bounds_.distance, std::abs(fields[i] - moments.origin));
-      bounds_.force = std::max(bounds_.force, std::hypot(terms.force[0], terms.force[1]));
-      bounds_.detuning = std::max(bounds_.detuning, turning);
+          std::abs(drifts_[i].imag()) + 3 * std::abs(kerr_) * std::norm(fields[i]);
+      bounds.distance = std::max(bounds.distance, std::abs(fields[i] - moments.origin));
+      bounds.force = std::max(bounds.force, std::hypot(terms.force[0], terms.force[1]));
+      bounds.detuning = std::max(bounds.detuning, turning);
     }
   }
 }
 
 LevelHamiltonian Frame::hamiltonian(const FrameMoments& moments, std::size_t level) const {
-  const Device& device = problem_->device;
-  const double detuning = field_decay(device, problem_->readout, level).imag();
+  const double detuning = system_->drift[level].imag();
   const Complex force = detuning * moments.origin + moments.push;
-  return {.stark = kTwoPi * (device.chi[level] - device.chi[levels_[0]]) * moments.photons,
+  return {.stark = (system_->pull[level] - system_->pull[levels_[0]]) * moments.photons,
           .number = detuning + 2 * kerr_ * moments.photons,
           .force = {force.real(), force.imag()}};
 }

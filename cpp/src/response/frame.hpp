@@ -1,8 +1,8 @@
-// The displaced frame of the composite model.
+// The displaced frame of the composite model, in which photons are counted from a moving origin β.
 //
-// Its origin β is a weighted mean of the classical fields of the levels, which keeps every pointer
-// state as near to the vacuum as one displacement can. The drive then drops out of the quantum
-// equations. Weights of zero give the laboratory's frame.
+// β is a weighted mean of the levels' classical fields. That keeps every pointer state as near to
+// the vacuum as one displacement can, so few Fock states are needed, and the drive drops out of the
+// quantum equations. Weights of zero give the laboratory's frame.
 #pragma once
 
 #include <span>
@@ -10,7 +10,7 @@
 
 #include "kernels/hamiltonian.hpp"
 #include "platform/progress.hpp"
-#include "quditsme/experiment.hpp"
+#include "system/system.hpp"
 
 namespace quditsme {
 
@@ -24,7 +24,7 @@ struct FrameMoments {
   void add(const FrameMoments& other, double weight);
 };
 
-// The largest values in a run, from which the cutoff and the step follow.
+// The largest values in a pulse, from which the cutoff and the step follow.
 struct FrameBounds {
   double origin = 0;
   double distance = 0;  // of a pointer state from the origin
@@ -32,14 +32,21 @@ struct FrameBounds {
   double detuning = 0;  // the angular frequency at which any level's field turns
 };
 
+// What a frame hands on to the next segment. It is empty at the start of a run.
+struct FrameState {
+  std::vector<Complex> fields;  // [occupied level]: the classical fields
+  std::vector<double> weights;  // [occupied level]: chosen once, for the first pulse
+  FrameBounds bounds;           // of the current pulse
+};
+
 class Frame {
  public:
-  // Keeps a reference to the problem.
-  Frame(const Problem& problem, Progress& progress);
+  // Keeps a reference to the system. At the start of a pulse, it looks ahead through that.
+  Frame(const System& system, Progress& progress, FrameState start = {}, bool starts_pulse = true);
 
   // The occupied levels. Classical fields are listed in this order.
   [[nodiscard]] const std::vector<std::size_t>& levels() const { return levels_; }
-  [[nodiscard]] const FrameBounds& bounds() const { return bounds_; }
+  [[nodiscard]] const FrameState& start() const { return start_; }
 
   [[nodiscard]] Complex origin(std::span<const Complex> fields) const;
 
@@ -62,12 +69,11 @@ class Frame {
   void choose_weights(const Samples& samples);
   void find_bounds(const Samples& samples);
 
-  const Problem* problem_;
+  const System* system_;
   double kerr_;
   std::vector<std::size_t> levels_;
-  std::vector<Complex> decays_;
-  std::vector<double> weights_;
-  FrameBounds bounds_;
+  std::vector<Complex> drifts_;
+  FrameState start_;
 };
 
 }  // namespace quditsme

@@ -1,52 +1,77 @@
-// The pointer states along a run, with the integrals of them that the effective models need.
+// The pointer states along a run: the coherent field that each level of the qudit would give.
+// The effective models learn all that they know of the resonator from here.
 #pragma once
 
-#include <vector>
-
 #include "platform/progress.hpp"
+#include "response/propagator.hpp"
 #include "response/pulse_cursor.hpp"
-#include "response/resonator.hpp"
 
 namespace quditsme {
 
+// What a cursor hands on to the next segment. It is empty at the start of a run.
+struct PointerState {
+  std::vector<Field> fields;  // [level]
+  Matrix log_factors{0};      // see PointerCursor::log_coherence_factors
+};
+
 class PointerCursor {
  public:
-  // Keeps references to all three.
-  PointerCursor(const Device& device, const Readout& readout, Progress& progress);
+  // Starts at the time `from` of the pulse. Keeps references to the system and the progress.
+  PointerCursor(const System& system, Progress& progress, PointerState start = {}, double from = 0);
 
   void advance_to(double time) { advance(time, time - pulse_.time()); }
 
-  // Moves to the end of sample `index`, from its start.
-  void advance_over_sample(std::size_t index, double dt) {
-    advance(static_cast<double>(index + 1) * dt, dt);
+  // `length` is as in PulseCursor::advance.
+  void advance(double to, double length);
+
+  [[nodiscard]] Field alpha(std::size_t j) const { return levels_[j].alpha; }
+
+  // Integrals over the last advance: of level j's field, and of the drive's own part of the record.
+  [[nodiscard]] Field field_integral(std::size_t j) const { return levels_[j].integral; }
+  [[nodiscard]] Complex feedthrough() const { return system_->feedthrough * drive_integral_; }
+
+  // The resonator multiplies ρ_jk at the rate i times this.
+  [[nodiscard]] Complex coherence_shift(std::size_t j, std::size_t k) const {
+    return (system_->pull[k] - system_->pull[j]) * alpha(j) * std::conj(alpha(k));
+  }
+  [[nodiscard]] double measurement_rate(std::size_t j, std::size_t k) const {
+    return system_->damping * std::norm(alpha(j) - alpha(k));
   }
 
-  [[nodiscard]] Complex alpha(std::size_t level) const { return levels_[level].alpha; }
+  // The logarithm of the overlap <α_k|α_j>.
+  [[nodiscard]] Complex log_overlap(std::size_t j, std::size_t k) const {
+    return {-std::norm(alpha(j) - alpha(k)) / 2, (alpha(j) * std::conj(alpha(k))).imag()};
+  }
 
-  // The integrals over the last advance.
-  [[nodiscard]] Complex field_integral(std::size_t level) const { return levels_[level].integral; }
-  [[nodiscard]] Complex drive_integral() const { return drive_integral_; }
+  // The logarithm of the factor by which the resonator has multiplied each coherence of the qudit.
+  [[nodiscard]] Matrix log_coherence_factors() const;
 
-  // [j][k]: the logarithm of the factor by which the resonator has multiplied each coherence.
-  [[nodiscard]] std::vector<Complex> log_coherence_factors(Model model) const;
+  // The same less the overlaps: the factor of |j, α_j><k, α_k| in the joint state.
+  [[nodiscard]] Matrix log_joint_factors() const;
+
+  [[nodiscard]] std::vector<Field> fields() const;
 
  private:
   struct Level {
-    Complex decay;
-    FieldStep step;
-    Complex alpha;
-    Complex integral;
-    Complex work;  // the integral of ε*α from the start
+    Propagator propagator;
+    Field alpha;
+    Field integral;
+    Complex work;  // the integral of ε*α since the cursor started
   };
 
-  void advance(double to, double length);
-
-  PulseCursor pulse_;
+  const System* system_;
   Progress* progress_;
+  PulseCursor pulse_;
+  PointerState start_;
   std::vector<Level> levels_;
-  std::vector<double> chi_;
-  double step_length_ = 0;
   Complex drive_integral_;
 };
+
+// The most photons in any level's pointer state: at any time, and at the pulse's end.
+struct PhotonCounts {
+  double peak = 0;
+  double residual = 0;
+};
+PhotonCounts count_photons(const System& system, Progress& progress);
 
 }  // namespace quditsme

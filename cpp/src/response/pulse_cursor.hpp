@@ -2,29 +2,28 @@
 #pragma once
 
 #include <limits>
-#include <numbers>
 
-#include "quditsme/experiment.hpp"
+#include "system/system.hpp"
 
 namespace quditsme {
 
-inline constexpr double kTwoPi = 2 * std::numbers::pi;
-inline constexpr Complex kI{0, 1};
+// The samples of a pulse that one call runs.
+struct SampleRange {
+  double dt;
+  std::size_t first;  // the samples of the pulse before them
+  std::size_t count;
+  std::size_t earlier;   // the samples of the run before them, with those of earlier pulses
+  bool goes_on = false;  // whether a later segment may follow
 
-// Kahan's sum, so that the edges of a million pieces still fall on the grid of samples.
-class CompensatedSum {
- public:
-  void add(double term) {
-    const double corrected = term - lost_;
-    const double next = sum_ + corrected;
-    lost_ = (next - sum_) - corrected;
-    sum_ = next;
+  // How far jumps must be drawn, if these samples end at `end`.
+  [[nodiscard]] double horizon(double end) const {
+    return goes_on ? std::numeric_limits<double>::max() : end;
   }
-  [[nodiscard]] double value() const { return sum_; }
 
- private:
-  double sum_ = 0;
-  double lost_ = 0;
+  // The time in the pulse after this many of them.
+  [[nodiscard]] double time(std::size_t samples) const {
+    return static_cast<double>(first + samples) * dt;
+  }
 };
 
 // A drive's pulse, with the silence that follows it.
@@ -37,7 +36,10 @@ inline Pulse followed_by_silence(Pulse pulse) {
 // The last piece goes on for ever.
 class PulseCursor {
  public:
-  explicit PulseCursor(const Pulse& pulse) : pulse_(&pulse) { end_.add(pulse.durations[0]); }
+  explicit PulseCursor(const Pulse& pulse, double start = 0) : pulse_(&pulse) {
+    end_.add(pulse.durations[0]);
+    advance(start, 0, [](Complex /*drive*/, double /*length*/) {});
+  }
 
   [[nodiscard]] double time() const { return time_; }
 

@@ -1,11 +1,14 @@
 // A run, cut into cells in which both the drive and the weights are constant.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <vector>
 
 #include "platform/progress.hpp"
 #include "quditsme/shots.hpp"
-#include "response/resonator.hpp"
+#include "response/propagator.hpp"
+#include "response/pulse_cursor.hpp"
 
 namespace quditsme {
 
@@ -19,8 +22,51 @@ struct Cell {
 class ShotGrid {
  public:
   // Checks its inputs. With constant weights it picks samples of its own, unless `every_sample`.
-  ShotGrid(const Device& device, const Readout& readout, const Integration& integration,
-           bool every_sample, Progress& progress);
+  ShotGrid(const System& system, const Integration& integration, bool every_sample,
+           Progress& progress)
+      : dt_(integration.dt) {
+    system.require_linear("Exact shots");
+    samples_ = sample_count(*system.pulse, dt_);
+    // This bounds the jumps of a shot, and so its time and memory.
+    constexpr double kMaxLifetimes = 1e5;
+    for (std::size_t j = 0; j < system.levels; ++j) {
+      const double rate = system.rates.out_of(j);
+      require(rate * duration() <= kMaxLifetimes, "t1 gives level ", j, " a lifetime of ", 1 / rate,
+              " s, and the pulse's duration=", duration(), " s is above the limit of ",
+              kMaxLifetimes, " lifetimes. Both are in seconds.");
+    }
+    if (integration.weights.empty()) {
+      if (!every_sample) {
+        const double whole = duration();
+        samples_ = convenient_samples(system, whole);
+        dt_ = whole / static_cast<double>(samples_);
+      }
+      windows_.assign(samples_, 1 / duration());
+    } else {
+      set_windows(integration.weights, system.quadratures == 1);
+    }
+    cells_.reserve(samples_ + system.pulse->durations.size());
+    PulseCursor pulse(*system.pulse);
+    for (std::size_t sample = 0; sample < samples_; ++sample) {
+      pulse.advance(static_cast<double>(sample + 1) * dt_, dt_, [&](Complex drive, double length) {
+        cells_.push_back({pulse.time(), length, drive, sample});
+        progress.tick();
+      });
+    }
+  }
+
+  // The memory that a grid takes.
+  static std::size_t bytes(std::size_t cells, std::size_t weights) {
+    return cells * (sizeof(Cell) + weights * sizeof(Complex));
+  }
+
+  // Constant weights need no samples. But a jump costs less in a short cell, if a few are enough.
+  static std::size_t convenient_samples(const System& system, double duration) {
+    double fastest = 0;
+    for (const Complex drift : system.drift) fastest = std::max(fastest, std::abs(drift));
+    const double needed = fastest * duration / Propagator::kShort;
+    return system.rates.relaxes() && needed < 2048 ? static_cast<std::size_t>(needed) + 1 : 1;
+  }
 
   [[nodiscard]] const std::vector<Cell>& cells() const { return cells_; }
   [[nodiscard]] std::size_t samples() const { return samples_; }
@@ -28,13 +74,19 @@ class ShotGrid {
   [[nodiscard]] double duration() const { return static_cast<double>(samples_) * dt_; }
   [[nodiscard]] std::size_t weights() const { return weights_; }
 
-  // [weight]: an IQ point is the integral over time of this times the record.
-  [[nodiscard]] const Complex* kernel(std::size_t sample) const {
-    return &kernels_[sample * weights_];
+  // [weight]: the normalised conjugates. An IQ point is the integral of one times the record.
+  [[nodiscard]] const Complex* window(std::size_t sample) const {
+    return &windows_[sample * weights_];
   }
 
   // The last cell that starts no later than `time`, which is within the run.
-  [[nodiscard]] std::size_t cell_at(double time) const;
+  [[nodiscard]] std::size_t cell_at(double time) const {
+    const std::size_t sample = std::min(static_cast<std::size_t>(time / dt_), samples_ - 1);
+    // Cell n is sample n, unless edges of the pulse have split earlier samples.
+    if (cells_[sample].start <= time && precedes_next(time, sample)) return sample;
+    const auto later = std::ranges::upper_bound(cells_, time, {}, &Cell::start);
+    return static_cast<std::size_t>(later - cells_.begin()) - 1;
+  }
 
   // Whether `time` comes before the cells that follow this one.
   [[nodiscard]] bool precedes_next(double time, std::size_t cell) const {
@@ -42,33 +94,39 @@ class ShotGrid {
   }
 
  private:
-  void set_kernels(const std::vector<Complex>& weights, const Readout& readout);
+  void set_windows(const std::vector<Complex>& weights, bool homodyne) {
+    weights_ = weights.size() / samples_;
+    require(weights.size() % samples_ == 0 && weights_ <= kMaxWeights, "weights has ",
+            weights.size(), " entries, but needs 1 to ", kMaxWeights, " rows of ", samples_,
+            " samples.");
+    windows_.resize(weights.size());
+    for (std::size_t w = 0; w < weights_; ++w) {
+      const std::span<const Complex> row(&weights[w * samples_], samples_);
+      double largest = 0;
+      for (const Complex value : row) {
+        require(std::isfinite(value.real()) && std::isfinite(value.imag()),
+                "weights must be finite.");
+        require(value.imag() == 0 || !homodyne,
+                "weights is complex, but homodyne detection takes real weights.");
+        largest = std::max({largest, std::abs(value.real()), std::abs(value.imag())});
+      }
+      require(std::isnormal(largest), "Row ", w, " of weights is zero throughout. Leave it out.");
+      // Dividing by the largest first keeps the squares within range.
+      const double scale = 1 / largest;
+      double total = 0;
+      for (const Complex value : row) total += std::sqrt(std::norm(value * scale));
+      const double normalisation = 1 / (total * dt_);
+      for (std::size_t n = 0; n < samples_; ++n) {
+        windows_[n * weights_ + w] = std::conj(row[n] * scale) * normalisation;
+      }
+    }
+  }
 
   std::size_t samples_;
   double dt_;
   std::size_t weights_ = 1;
-  std::vector<Complex> kernels_;
+  std::vector<Complex> windows_;
   std::vector<Cell> cells_;
 };
-
-// A Step for the length that was last asked for, since most cells are equally long.
-template <class Step>
-class StepCache {
- public:
-  explicit StepCache(Complex decay) : decay_(decay), step_(decay, 0) {}
-
-  const Step& over(double length) {
-    if (length != length_) step_ = Step(decay_, length);
-    length_ = length;
-    return step_;
-  }
-
- private:
-  Complex decay_;
-  double length_ = 0;
-  Step step_;
-};
-
-void validate_for_shots(const Device& device, const Readout& readout);
 
 }  // namespace quditsme

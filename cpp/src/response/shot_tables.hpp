@@ -1,17 +1,18 @@
 // The mean and covariance of a shot's IQ points along any path of levels, in O(1 + jumps).
 //
-// A source s(t) builds the field df/dt = -λf + s, and a weight's kernel u(t) integrates it. If the
-// qudit stays in a level from time t on, the rest of that integral is M(t) + B(t) f(t), with
+// A source s(t) builds a field, df/dt = -λf + s, and an IQ point integrates f times a window u(t).
+// If the qudit stays in a level from time t on, the rest of that integral is M(t) + B(t) f(t), with
 //   B(t) = ∫_t^T u(t') exp(-λ(t' - t)) dt'    and    M(t) = ∫_t^T s B dt'.
-// Both are built backwards from the end, in which direction they decay. The drive is one source,
-// and gives the mean. Thermal photons have the correlation N exp(-∫λ), so their covariance is the
-// same integral with each conjugate kernel as a source.
+// So a jump swaps one level's rest for another's. B and M obey the field's equation backwards in
+// time, and are tabulated from the end.
+//
+// With the drive as the source, the integral is the mean. Thermal photons have the correlation
+// N exp(-∫λ), so their covariance is the same integral with each conjugate window as a source.
 #pragma once
 
 #include <vector>
 
 #include "paths/jump_sampler.hpp"
-#include "response/short_step.hpp"
 #include "response/shot_grid.hpp"
 
 namespace quditsme {
@@ -30,12 +31,14 @@ class ShotTables {
     std::vector<Complex> fields;  // [source]
   };
 
-  // Keeps a reference to the grid.
-  ShotTables(const Device& device, const Readout& readout, const ShotGrid& grid,
-             Progress& progress);
+  // Keeps references to the system and the grid.
+  ShotTables(const System& system, const ShotGrid& grid, Progress& progress);
 
-  [[nodiscard]] std::size_t dimensions() const { return weights_ * quadratures_; }
-  [[nodiscard]] bool is_one_complex_point() const { return weights_ == 1 && quadratures_ == 2; }
+  // The memory that the tables take.
+  static std::size_t bytes(const System& system, std::size_t cells, std::size_t weights);
+
+  [[nodiscard]] std::size_t dimensions() const { return weights_ * system_->quadratures; }
+  [[nodiscard]] bool is_one_complex_point() const { return weights_ == 1 && dimensions() == 2; }
   [[nodiscard]] bool is_thermal() const { return sources_ > 1; }
   [[nodiscard]] const std::vector<Gaussian>& jump_free() const { return jump_free_; }
 
@@ -49,36 +52,34 @@ class ShotTables {
   [[nodiscard]] std::size_t entry(std::size_t cell, std::size_t level) const {
     return cell * stride_ + level * entry_size_;
   }
-  // In FieldStep's terms: s / i.
+  // The drive that FieldStep takes for a source, which is s / i.
   [[nodiscard]] Complex source_drive(const Cell& cell, std::size_t source) const;
 
-  void sum_constant_terms(const Device& device, const Readout& readout);
+  void sum_constant_terms();
   void fill_forwards(Progress& progress);
   void fill_backwards(Progress& progress);
 
-  // State is Scratch, or has arrays of fixed sizes in its place, which stay in registers.
+  // State is Scratch, or a struct of fixed arrays with the same names, which can stay in registers.
   template <class State>
   void walk(const Path& path, State& state) const;
   template <std::size_t kWeights>
-  void walk_cold(const Path& path, Scratch& scratch) const;
+  void walk_cold(const Path& path, Scratch& scratch) const;  // without thermal photons
   template <class State>
   void add_rest(double sign, std::size_t cell, std::size_t level, State& state) const;
-  template <class State, class Step>
-  void advance(const Cell& cell, const Step& step, State& state) const;
+  template <class State>
+  void advance(const Cell& cell, const FieldStep& step, State& state) const;
 
+  const System* system_;
   const ShotGrid* grid_;
   std::size_t weights_;
-  std::size_t quadratures_;
   std::size_t sources_;
   std::size_t entry_size_;
-  std::size_t stride_;  // 0 without T1, when only the totals are needed
-  Complex gain_;
-  double thermal_gain_;
-  std::vector<Complex> decays_;          // [level]
-  std::vector<ShortSteps> short_steps_;  // [level]
-  std::vector<Complex> offsets_;         // [weight]: the geometry's
+  std::size_t stride_;                   // 0 without T1, when only the totals are needed
+  std::vector<Propagator> propagators_;  // [level]
+  std::vector<Complex> offsets_;         // [weight]: the feedthrough's part of the mean
   std::vector<Complex> white_noise_;     // [weight][weight]
   std::vector<Complex> entries_;
+  std::vector<Complex> totals_;      // [level][weight][source]: the integrals without a jump
   std::vector<Gaussian> jump_free_;  // [level]
 };
 

@@ -1,7 +1,6 @@
+// How well shots tell the levels apart, by counting them.
 #include <algorithm>
 
-#include "quditsme/pointer_states.hpp"
-#include "quditsme/shots.hpp"
 #include "response/pointer_cursor.hpp"
 #include "solvers/nearest_center.hpp"
 #include "solvers/shot_sampler.hpp"
@@ -12,17 +11,17 @@ namespace {
 // Level j's shots are numbered from j times this, beyond any that a caller can ask for.
 constexpr std::uint64_t kShotsOfALevel = 1ULL << 55;
 
-double residual_photons(const Device& device, const Readout& readout, Progress& progress) {
-  PointerCursor pointers(device, readout, progress);
-  pointers.advance_to(readout.pulse.duration());
-  double most = 0;
-  for (std::size_t j = 0; j < device.levels(); ++j) {
-    most = std::max(most, std::norm(pointers.alpha(j)));
-  }
-  return most;
+Assessment describe(Clusters& clusters) {
+  const NearestCenter& classifier = clusters.classifier;
+  const PhotonCounts photons = count_photons(clusters.system, clusters.progress);
+  return {.snr = classifier.snr(),
+          .centers = classifier.centers(),
+          .whitening = classifier.whitening(),
+          .peak_photons = photons.peak,
+          .residual_photons = photons.residual};
 }
 
-// Adds a batch of one level to the counts [assigned level], with its jumps and without them.
+// Counts one level's batch by assigned level: as it was drawn, and as it would be without jumps.
 void tally(const Batch& batch, const NearestCenter& classifier, double* counts, double* jump_free) {
   const std::size_t size = batch.points.size() / kBatch;
   const auto own = static_cast<std::size_t>(batch.initial[0]);
@@ -43,45 +42,36 @@ void tally(const Batch& batch, const NearestCenter& classifier, double* counts, 
 
 }  // namespace
 
+Assessment describe_clusters(const Device& device, const Readout& readout,
+                             const Integration& integration, const Execution& execution) {
+  Clusters clusters(device, readout, integration, execution);
+  return describe(clusters);
+}
+
 Assessment assess(const Device& device, const Readout& readout, const Integration& integration,
                   const ShotRequest& shots, const Execution& execution) {
   validate(shots);
-  Progress progress(execution);
-  const ShotGrid grid(device, readout, integration, false, progress);
-  const std::size_t levels = device.levels();
-  std::vector<JumpSampler> paths;
-  paths.reserve(levels);
-  for (std::size_t j = 0; j < levels; ++j) paths.emplace_back(device, grid.duration(), j);
-  const ShotTables tables(device, readout, grid, progress);
-  const ShotSampler sampler(tables, shots.seed);
-  const NearestCenter classifier(tables.jump_free());
+  Clusters clusters(device, readout, integration, execution);
+  const std::size_t levels = clusters.system.levels;
+  const ShotSampler sampler(clusters.tables, shots.seed);
 
   // [with jumps, without][initial][assigned]
   std::vector<double> counts(2 * levels * levels);
-  const ShotTasks parts(shots, ShotSampler::kShotsPerTask);
-  const auto work = static_cast<double>(levels * shots.count);
-  const Tasks tasks{.count = levels * parts.count(),
-                    .work = work,
-                    .seconds = sampler.seconds(work),
-                    .total = counts};
-  run_tasks(tasks, execution.threads, progress,
-            [&](std::size_t task, double* share, const Heartbeat& heartbeat) {
-              const std::size_t j = task % levels;
-              const auto [first, last] = parts[task / levels];
-              const ShotRange range{first + j * kShotsOfALevel, last + j * kShotsOfALevel};
-              sampler.draw(paths[j], range, heartbeat, [&](const Batch& batch) {
-                tally(batch, classifier, share + j * levels, share + (levels + j) * levels);
-              });
-            });
+  const auto count_range = [&](std::size_t j, ShotRange range, double* share,
+                               const Heartbeat& beat) {
+    range = {range.first + j * kShotsOfALevel, range.last + j * kShotsOfALevel};
+    sampler.draw(clusters.paths[j], range, beat, [&](const Batch& batch) {
+      tally(batch, clusters.classifier, share + j * levels, share + (levels + j) * levels);
+    });
+  };
+  run_shots(shots, levels, ShotSampler::kShotsPerTask, sampler.seconds_per_shot(), counts,
+            execution.threads, clusters.progress, count_range);
   for (double& count : counts) count /= static_cast<double>(shots.count);
   const auto half = counts.begin() + std::ssize(counts) / 2;
-  return {.assignment = {counts.begin(), half},
-          .jump_free_assignment = {half, counts.end()},
-          .snr = classifier.snr(),
-          .centers = classifier.centers(),
-          .whitening = classifier.whitening(),
-          .peak_photons = peak_photons(device, readout, execution),
-          .residual_photons = residual_photons(device, readout, progress)};
+  Assessment found = describe(clusters);
+  found.assignment.assign(counts.begin(), half);
+  found.jump_free_assignment.assign(half, counts.end());
+  return found;
 }
 
 }  // namespace quditsme

@@ -7,8 +7,6 @@
 #include <cmath>
 #include <limits>
 
-#include "quditsme/shots.hpp"
-#include "response/pulse_cursor.hpp"
 #include "solvers/nearest_center.hpp"
 #include "system/gaussian.hpp"
 
@@ -41,7 +39,7 @@ std::vector<double> lattice_directions(std::size_t size) {
   return directions;
 }
 
-// The chance that standard noise in `size` dimensions, given its line, lies beyond `reach` on it.
+// The chance that standard noise in `size` dimensions exceeds `reach` along its own direction.
 double tail(double reach, std::size_t size) {
   const double x = std::min(reach * reach / 2, 1e4);
   const bool odd = size % 2 == 1;
@@ -54,7 +52,7 @@ double tail(double reach, std::size_t size) {
   return reach > 0 ? beyond / 2 : 1 - beyond / 2;
 }
 
-// One level's region, in the noise that it has without jumps.
+// The points that are assigned to one level, under the noise that this level has without jumps.
 class Region {
  public:
   Region(const NearestCenter& classifier, const ShotTables& tables, std::size_t own)
@@ -106,11 +104,10 @@ class Region {
 
 double log_assignment_error(const Device& device, const Readout& readout,
                             const Integration& integration, const Execution& execution) {
-  Progress progress(execution);
-  const ShotGrid grid(device, readout, integration, false, progress);
-  const ShotTables tables(device, readout, grid, progress);
-  const NearestCenter classifier(tables.jump_free());
-  const std::size_t levels = device.levels();
+  Clusters clusters(device, readout, integration, execution);
+  const ShotTables& tables = clusters.tables;
+  const NearestCenter& classifier = clusters.classifier;
+  const std::size_t levels = clusters.system.levels;
   const std::vector<double> directions = lattice_directions(levels - 1);
   ShotTables::Scratch scratch;
   Path path;
@@ -118,21 +115,22 @@ double log_assignment_error(const Device& device, const Readout& readout,
   double total = 0;
   for (std::size_t j = 0; j < levels; ++j) {
     const Region region(classifier, tables, j);
-    const JumpSampler paths(device, grid.duration(), j);
+    const JumpSampler& paths = clusters.paths[j];
     const double chance = paths.jump_thresholds()[j];
     for (std::size_t point = 0; point < kPoints; ++point) {
       const double* direction = &directions[point * (levels - 1)];
       total += (1 - chance) * region.error(tables.jump_free()[j].mean, direction);
       if (chance == 0) continue;
-      paths.draw(j, chance * unit(point), j, point, path);
+      PendingJump pending = paths.start(j, chance * unit(point));
+      paths.walk(pending, paths.horizon(), j, point, path);
       tables.integrate(path, scratch);
       tables.write_mean(scratch, jumped.data());
       total += chance * region.error(jumped, direction);
-      progress.poll();
+      clusters.progress.poll();
     }
   }
   if (total > 1e-250) return std::log(total / static_cast<double>(levels * kPoints));
-  // Where the error underflows, the closest pair still shows the way down.
+  // The error has underflowed. The closest pair's Gaussian tail still gives an optimiser a slope.
   double closest = std::numeric_limits<double>::max();
   for (std::size_t pair = 0; pair < levels * levels; ++pair) {
     if (pair % (levels + 1) != 0) closest = std::min(closest, classifier.snr()[pair]);

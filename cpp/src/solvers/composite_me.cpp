@@ -1,12 +1,11 @@
-#include "solvers/composite_me.hpp"
-
+// The composite master equation, integrated from one change of any pulse to the next.
 #include <algorithm>
 #include <cmath>
 
-#include "plans/composite_scales.hpp"
 #include "plans/liouvillian.hpp"
 #include "platform/subnormals.hpp"
 #include "response/pulse_cursor.hpp"
+#include "solvers/composite.hpp"
 #include "solvers/dormand_prince.hpp"
 
 namespace quditsme {
@@ -18,9 +17,9 @@ class Timeline {
   using Visit =
       std::function<void(std::span<const Complex> amplitudes, double from, double length)>;
 
-  explicit Timeline(const Problem& problem) : pulses_{problem.readout.pulse} {
-    for (const Drive& drive : problem.drives) pulses_.push_back(followed_by_silence(drive.pulse));
-    for (const Pulse& pulse : pulses_) cursors_.emplace_back(pulse);
+  Timeline(const System& system, double start) : pulses_{*system.pulse}, time_(start) {
+    for (const Drive& drive : system.drives) pulses_.push_back(followed_by_silence(drive.pulse));
+    for (const Pulse& pulse : pulses_) cursors_.emplace_back(pulse, start);
     amplitudes_.resize(pulses_.size());
   }
 
@@ -44,91 +43,81 @@ class Timeline {
   std::vector<Pulse> pulses_;
   std::vector<PulseCursor> cursors_;
   std::vector<Complex> amplitudes_;
-  double time_ = 0;
+  double time_;
 };
 
-// The density matrix at one time.
-struct Snapshot {
-  const Liouvillian* equation;
-  const double* state;
-  std::size_t levels;
-  std::size_t fock;
-
-  [[nodiscard]] Complex qudit(std::size_t j, std::size_t k) const {
+// Writes all outputs at the time `place`, from the equation's state.
+void write_outputs(const Liouvillian& equation, const double* state, std::size_t levels,
+                   std::size_t fock, const MeanOutputs& outputs, std::size_t place) {
+  const auto write = [place](std::span<Complex> output, std::size_t size, const auto& entry) {
+    for (std::size_t i = 0; i < size * size && !output.empty(); ++i)
+      output[place * size * size + i] = entry(i / size, i % size);
+  };
+  const auto resonator = [&](std::size_t n, std::size_t m) {
+    return equation.resonator(state, n, m);
+  };
+  write(outputs.resonator.states, fock, resonator);
+  write(outputs.states, levels, [&](std::size_t j, std::size_t k) {
     Complex sum = 0;
-    for (std::size_t n = 0; n < fock; ++n) sum += equation->entry(state, {j, k}, n, n);
+    for (std::size_t n = 0; n < fock; ++n) sum += equation.entry(state, {j, k}, n, n);
     return sum;
+  });
+  write(outputs.resonator.joint_states, levels * fock, [&](std::size_t row, std::size_t column) {
+    return equation.entry(state, {row / fock, column / fock}, row % fock, column % fock);
+  });
+  Complex field = 0;
+  double photons = 0;
+  for (std::size_t n = 1; n < fock; ++n) {
+    field += std::sqrt(static_cast<double>(n)) * resonator(n, n - 1);
+    photons += static_cast<double>(n) * resonator(n, n).real();
   }
-
-  [[nodiscard]] Complex resonator(std::size_t n, std::size_t m) const {
-    Complex sum = 0;
-    for (std::size_t j = 0; j < levels; ++j) sum += equation->entry(state, {j, j}, n, m);
-    return sum;
-  }
-
-  [[nodiscard]] Complex joint(std::size_t row, std::size_t column) const {
-    return equation->entry(state, {row / fock, column / fock}, row % fock, column % fock);
-  }
-
-  void write_matrix(std::span<Complex> output, std::size_t place, std::size_t size,
-                    Complex (Snapshot::*entry)(std::size_t, std::size_t) const) const {
-    for (std::size_t i = 0; i < size * size && !output.empty(); ++i) {
-      output[place * size * size + i] = (this->*entry)(i / size, i % size);
-    }
-  }
-
-  void write(const MeanOutputs& outputs, std::size_t place) const {
-    write_matrix(outputs.states, place, levels, &Snapshot::qudit);
-    write_matrix(outputs.resonator.states, place, fock, &Snapshot::resonator);
-    write_matrix(outputs.resonator.joint_states, place, levels * fock, &Snapshot::joint);
-    Complex field = 0;
-    double photons = 0;
-    for (std::size_t n = 1; n < fock; ++n) {
-      field += std::sqrt(static_cast<double>(n)) * resonator(n, n - 1);
-      photons += static_cast<double>(n) * resonator(n, n).real();
-    }
-    const Complex origin = equation->origin(state);
-    photons += std::norm(origin) + 2 * (std::conj(origin) * field).real();
-    if (!outputs.resonator.frame.empty()) outputs.resonator.frame[place] = origin;
-    if (!outputs.field.empty()) outputs.field[place] = origin + field;
-    if (!outputs.photons.empty()) outputs.photons[place] = std::max(photons, 0.0);
-  }
-};
+  const Complex origin = equation.origin(state);
+  photons += std::norm(origin) + 2 * (std::conj(origin) * field).real();
+  if (!outputs.resonator.frame.empty()) outputs.resonator.frame[place] = origin;
+  if (!outputs.field.empty()) outputs.field[place] = origin + field;
+  if (!outputs.photons.empty()) outputs.photons[place] = std::max(photons, 0.0);
+}
 
 }  // namespace
 
-double solve_composite_me(const Problem& problem, const Frame& frame, std::size_t fock,
-                          std::span<const double> times, const MeanOutputs& outputs,
-                          Accuracy accuracy, Progress& progress) {
+double solve_composite_me(const System& system, const Frame& frame, std::size_t fock,
+                          const MasterRun& run, Progress& progress) {
   [[maybe_unused]] const FlushSubnormals flush;
-  Liouvillian equation(problem, frame, fock);
+  Liouvillian equation(system, frame, fock);
   std::vector<Complex> amplitudes;
   DormandPrince integrator(
-      equation.initial_state(),
+      run.state == nullptr || run.state->empty() ? equation.initial_state() : *run.state,
       [&](double time, const double* state, double* rate) {
         equation.differentiate(time, amplitudes, state, rate);
         progress.poll();
       },
-      accuracy.step, 0.5 / CompositeScales(problem, frame, fock).fastest_rate());
-  const auto snapshot = [&] {
-    return Snapshot{&equation, integrator.state().data(), problem.device.levels(), fock};
+      run.tolerance, 0.5 / CompositeScales(system, frame, fock).fastest_rate());
+  const auto top_now = [&] {
+    return equation.resonator(integrator.state().data(), fock - 1, fock - 1).real();
   };
-  double top = snapshot().resonator(fock - 1, fock - 1).real();
+
+  double top = top_now();
   const auto integrate = [&](std::span<const Complex> current, double from, double length) {
     if (!std::ranges::equal(current, amplitudes)) {
       amplitudes.assign(current.begin(), current.end());
       integrator.restart();
     }
-    for (double left = length; left > 0 && top <= accuracy.give_up;) {
+    for (double left = length; left > 0 && top <= run.give_up;) {
       left -= integrator.step(from + (length - left), left);
-      top = std::max(top, snapshot().resonator(fock - 1, fock - 1).real());
-      progress.report((from + (length - left)) / times.back());
+      top = std::max(top, top_now());
+      progress.report((from + (length - left)) /
+                      (run.state != nullptr ? run.to : run.times.back()));
     }
   };
-  Timeline timeline(problem);
-  for (std::size_t t = 0; t < times.size() && top <= accuracy.give_up; ++t) {
-    timeline.advance_to(times[t], integrate);
-    snapshot().write(outputs, t);
+  Timeline timeline(system, run.from);
+  for (std::size_t t = 0; t < run.times.size() && top <= run.give_up; ++t) {
+    timeline.advance_to(run.times[t], integrate);
+    write_outputs(equation, integrator.state().data(), system.levels, fock, run.outputs, t);
+  }
+  if (run.state != nullptr) {
+    timeline.advance_to(run.to, integrate);
+    *run.state = integrator.state();
+    std::ranges::copy(equation.fields(run.state->data()), run.fields.begin());
   }
   return top;
 }

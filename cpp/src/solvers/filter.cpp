@@ -2,11 +2,10 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <cmath>
-#include <numbers>
+#include <numeric>
 
-#include "plans/stream_tables.hpp"
+#include "plans/plans.hpp"
 #include "platform/dispatch.hpp"
 
 namespace quditsme {
@@ -15,56 +14,50 @@ namespace {
 // Raw numbers that are converted together, on the stack.
 constexpr std::size_t kRawBlock = 256;
 
-// Sizes order as their bits do, with NaN above all. Unlike a comparison of doubles, this
-// vectorises.
-bool all_within(std::span<const double> values, double limit) {
-  constexpr std::uint64_t kSign = 1ULL << 63;
-  std::uint64_t margins = 0;
-  for (const double value : values) {
-    margins |= std::bit_cast<std::uint64_t>(limit) - (std::bit_cast<std::uint64_t>(value) & ~kSign);
-  }
-  return (margins & kSign) == 0;
-}
-
-bool all_within(std::span<const std::int16_t> values, double limit) {
-  return limit >= 32768 ||
-         std::ranges::all_of(values, [limit](int value) { return std::abs(value) <= limit; });
+void validate(const Digitizer& digitizer, std::size_t quadratures) {
+  const double gain = std::abs(digitizer.gain);
+  require(gain >= 1e-30 && gain <= 1e30, "gain=", digitizer.gain,
+          " must be from 1e-30 to 1e30 in size.");
+  require(std::isfinite(digitizer.phase), "The digitizer's phase=", digitizer.phase,
+          " must be a finite number.");
+  require(std::abs(digitizer.offset) <= 1e30, "offset=", digitizer.offset,
+          " must be at most 1e30 in size.");
+  require(quadratures == 2 || (digitizer.phase == 0 && digitizer.offset.imag() == 0),
+          "Homodyne samples are real, so their digitizer has no phase and a real offset. The "
+          "measured quadrature is the readout's phase.");
 }
 
 }  // namespace
 
 struct Filter::Parts {
-  std::shared_ptr<const StreamTables> tables;
-  std::vector<StreamLine> joint;
+  std::vector<std::shared_ptr<const void>> tables;  // which the plan points into
+  StreamPlan plan{};
+  bool has_digitizer = false;
+  double largest_sample = 0;  // a larger number must be in other units
+  std::vector<WidestVector> joint;
   StreamState state{};
   // Chosen now, because the first choice of a kernel takes a lock.
   decltype(&baseline::stream_reset) reset = QUDITSME_SELECT(stream_reset);
   decltype(&baseline::stream_update) update = QUDITSME_SELECT(stream_update);
   decltype(&baseline::stream_read) read = QUDITSME_SELECT(stream_read);
+  decltype(&baseline::stream_state) write = QUDITSME_SELECT(stream_state);
 
   template <class Number>
   [[nodiscard]] Status check(std::span<const Number> numbers) const {
-    const std::size_t quadratures = tables->plan().quadratures;
-    if (quadratures == 2 && numbers.size() % 2 != 0) return Status::wrong_size;
-    if (numbers.size() > (tables->samples() - state.samples) * quadratures) return Status::past_end;
-    return all_within(numbers, tables->largest_sample()) ? Status::ok : Status::bad_sample;
+    if (plan.quadratures == 2 && numbers.size() % 2 != 0) return Status::wrong_size;
+    if (numbers.size() > (plan.samples - state.samples) * plan.quadratures) return Status::past_end;
+    return all_within(numbers, largest_sample) ? Status::ok : Status::bad_sample;
   }
 
   void take(std::span<const double> numbers) {
-    const StreamPlan& plan = tables->plan();
     const std::size_t count = plan.quadratures == 2 ? numbers.size() / 2 : numbers.size();
     update(plan, state, joint.data(), numbers.data(), count);
   }
 
   [[nodiscard]] Status marginal(bool initial, std::span<double> probabilities) const {
-    if (probabilities.size() != tables->plan().levels) return Status::wrong_size;
-    read(tables->plan(), joint.data(), initial, probabilities.data());
+    if (probabilities.size() != plan.levels) return Status::wrong_size;
+    read(plan, joint.data(), initial, probabilities.data());
     return Status::ok;
-  }
-
-  // Fills the populations, and returns log2 of the likelihood relative to staying in level 0.
-  double log2_trace(std::array<double, kMaxLevels>& populations) const {
-    return state.common + std::log2(read(tables->plan(), joint.data(), false, populations.data()));
   }
 };
 
@@ -88,8 +81,30 @@ const char* describe(Status status) noexcept {
 Filter::Filter(const Problem& problem, double dt, const FilterOptions& options,
                const Execution& execution)
     : parts_(std::make_unique<Parts>()) {
+  const System system(problem);
+  require(system.model != Model::composite,
+          "A Filter follows the effective model. For the composite one, use filter_records.");
+  const Digitizer digitizer = options.digitizer.value_or(Digitizer{});
+  validate(digitizer, system.quadratures);
+  const Threshold threshold = options.threshold.value_or(Threshold{.confidence = 0});
+  require(!options.threshold || (threshold.confidence > 0.5 && threshold.confidence < 1),
+          "confidence=", threshold.confidence,
+          " must be a probability above 0.5 and below 1, such as 0.99.");
+  const std::size_t count = sample_count(*system.pulse, dt);
+  const std::size_t most = kMaxFilterEntries / system.state.size();
+  require(count <= most, "The pulse lasts ", count, " samples, but a Filter of ", system.levels,
+          " levels takes at most ", most, ". Shorten the pulse, or raise dt.");
+
   Progress progress(execution);
-  parts_->tables = std::make_shared<const StreamTables>(problem, dt, options, progress);
+  Planner planner{system, progress, {dt, 0, count, 0}, std::vector<std::size_t>(count + 1)};
+  std::iota(planner.stops.begin(), planner.stops.end(), 0);
+  parts_->plan = plan_stream(planner, digitizer);
+  parts_->plan.confidence = threshold.confidence;
+  parts_->plan.watches_initial = threshold.watch == Watch::initial;
+  parts_->tables = std::move(planner.tables);
+  parts_->has_digitizer = options.digitizer.has_value();
+  parts_->largest_sample =
+      kLargestDeviation * std::abs(digitizer.gain) / std::sqrt(dt) + std::abs(digitizer.offset);
   parts_->joint.resize((levels() + kMaxLanes - 1) / kMaxLanes * levels() * (levels() + 3));
   reset();
 }
@@ -112,7 +127,7 @@ Status Filter::update(std::span<const double> samples) noexcept {
 }
 
 Status Filter::update(std::span<const std::int16_t> samples) noexcept {
-  if (!parts_->tables->has_digitizer()) return Status::no_digitizer;
+  if (!parts_->has_digitizer) return Status::no_digitizer;
   if (const Status status = parts_->check(samples); status != Status::ok) return status;
   std::array<double, kRawBlock> converted;
   for (std::size_t first = 0; first < samples.size(); first += kRawBlock) {
@@ -123,35 +138,12 @@ Status Filter::update(std::span<const std::int16_t> samples) noexcept {
   return Status::ok;
 }
 
-void Filter::reset() noexcept {
-  parts_->reset(parts_->tables->plan(), parts_->state, parts_->joint.data());
-}
+void Filter::reset() noexcept { parts_->reset(parts_->plan, parts_->state, parts_->joint.data()); }
 
-// T1 feeds populations only, so a coherence comes from the share of each level that never jumped.
 Status Filter::state(std::span<Complex> matrix) const noexcept {
-  const std::size_t count = levels();
-  if (matrix.size() != count * count) return Status::wrong_size;
-  const EffectivePlan& plan = parts_->tables->effective();
-  const double* sums = parts_->state.sums;
-  const double* survival = plan.log2_survival + samples() * count;
-  const Complex* coherences =
-      reinterpret_cast<const Complex*>(plan.coherences) + samples() * count * count;
-  std::array<double, kMaxLevels> populations;
-  std::array<Complex, kMaxLevels> amplitudes;
-  const double log2_trace = parts_->log2_trace(populations);
-  for (std::size_t k = 0; k < count; ++k) {
-    const double gain = k == 0 ? 0 : sums[k - 1];
-    const double turns = k == 0 ? 0 : sums[count - 2 + k];
-    const double unjumped =
-        std::exp2(std::log2(plan.populations[k]) + survival[k] + (gain - log2_trace));
-    amplitudes[k] = std::polar(std::sqrt(std::min(unjumped, populations[k])),
-                               2 * std::numbers::pi * (turns - std::round(turns)));
-    matrix[k * count + k] = populations[k];
-    for (std::size_t j = 0; j < k; ++j) {
-      matrix[j * count + k] = coherences[j * count + k] * amplitudes[j] * std::conj(amplitudes[k]);
-      matrix[k * count + j] = std::conj(matrix[j * count + k]);
-    }
-  }
+  if (matrix.size() != levels() * levels()) return Status::wrong_size;
+  parts_->write(parts_->plan, parts_->state, parts_->joint.data(),
+                reinterpret_cast<double*>(matrix.data()));
   return Status::ok;
 }
 
@@ -165,19 +157,20 @@ Status Filter::initial_probabilities(std::span<double> probabilities) const noex
 
 double Filter::log_likelihood() const noexcept {
   std::array<double, kMaxLevels> unused;
-  const double ground = parts_->state.ground + parts_->tables->ground_bias(samples());
-  return std::numbers::ln2 * (parts_->log2_trace(unused) + ground);
+  const double trace = parts_->read(parts_->plan, parts_->joint.data(), false, unused.data());
+  const double ground = parts_->state.ground + parts_->plan.ground_biases[samples()];
+  return std::numbers::ln2 * (parts_->state.common + std::log2(trace) + ground);
 }
 
 std::optional<Decision> Filter::decision() const noexcept {
   const StreamState& now = parts_->state;
-  if (now.watching || parts_->tables->plan().confidence == 0) return std::nullopt;
+  if (now.watching || parts_->plan.confidence == 0) return std::nullopt;
   return Decision{now.decided_level, now.decided_at};
 }
 
-std::size_t Filter::levels() const noexcept { return parts_->tables->plan().levels; }
-std::size_t Filter::quadratures() const noexcept { return parts_->tables->plan().quadratures; }
+std::size_t Filter::levels() const noexcept { return parts_->plan.levels; }
+std::size_t Filter::quadratures() const noexcept { return parts_->plan.quadratures; }
 std::size_t Filter::samples() const noexcept { return parts_->state.samples; }
-std::size_t Filter::remaining() const noexcept { return parts_->tables->samples() - samples(); }
+std::size_t Filter::remaining() const noexcept { return parts_->plan.samples - samples(); }
 
 }  // namespace quditsme

@@ -1,14 +1,10 @@
-#include "solvers/fock_space.hpp"
-
+// The choice of the cutoff.
 #include <algorithm>
 #include <array>
 #include <cmath>
 
-#include "plans/composite_scales.hpp"
-#include "plans/fock_basis.hpp"
-#include "solvers/composite_me.hpp"
-#include "system/checks.hpp"
-#include "system/qudit_rates.hpp"
+#include "plans/plans.hpp"
+#include "solvers/composite.hpp"
 
 namespace quditsme {
 namespace {
@@ -29,32 +25,31 @@ constexpr const char* kRemedy =
 // The population that the top Fock state may reach.
 double tolerance(Method method) { return method == Method::master_equation ? 1e-8 : 1e-6; }
 
-std::size_t largest_fock(const Problem& problem, Method method) {
-  return (method == Method::state_diffusion ? kLargestKet : kLargestMatrix) /
-         problem.device.levels();
+std::size_t largest_fock(const System& system, Method method) {
+  return (method == Method::state_diffusion ? kLargestKet : kLargestMatrix) / system.levels;
 }
 
-void require_feasible(const Problem& problem, const Frame& frame, const Workload& workload,
+void require_feasible(const System& system, const Frame& frame, const Workload& workload,
                       std::size_t fock) {
-  const std::size_t most = largest_fock(problem, workload.method);
+  const std::size_t most = largest_fock(system, workload.method);
   if (fock > most) {
-    refuse("The composite model is too large: with ", problem.device.levels(),
+    refuse("The composite model is too large: with ", system.levels,
            " levels this solver holds up to fock=", most, ", and the run ",
-           problem.fock.size == 0 ? "needs" : "asks for", " more.", kRemedy);
+           system.fock.size == 0 ? "needs" : "asks for", " more.", kRemedy);
   }
-  const CompositeScales scales(problem, frame, fock);
-  const double duration = problem.readout.pulse.duration();
+  const CompositeScales scales(system, frame, fock);
+  const double duration = system.pulse->duration();
   double steps = duration * scales.fastest_rate();
   if (workload.method != Method::master_equation) {
     const double dt = std::min(workload.dt, duration);
     steps = duration / dt * scales.inner_steps(workload.method, dt);
     const auto bytes =
-        static_cast<double>(48 + 32 * problem.device.levels() + 48 * problem.drives.size());
+        static_cast<double>(composite_bytes_per_step(system.levels, system.drives.size()));
     require(steps * bytes <= kMaxTableBytes, "The composite model would take ", steps,
             " steps, above its limit of ", std::floor(kMaxTableBytes / bytes),
             ". Check the units of the duration and the frequencies.", kRemedy);
   }
-  const double one = steps * operations_per_step(problem, workload.method, fock);
+  const double one = steps * operations_per_step(system, workload.method, fock);
   const double all = one * std::ceil(static_cast<double>(workload.trajectories) / 4);
   require(one <= kMaxForOne && all <= kMaxForAll,
           "The composite model is too large: with fock=", fock, " it would take roughly ",
@@ -63,81 +58,108 @@ void require_feasible(const Problem& problem, const Frame& frame, const Workload
           kRemedy);
 }
 
-std::size_t first_guess(const Problem& problem, const Frame& frame, Method method) {
-  if (problem.fock.size != 0) return problem.fock.size;
+// The fewest states, up to `most` + 1, whose top one holds less than `tolerance` of a thermal state
+// displaced by `distance`.
+std::size_t fock_for_displaced_state(double distance, double n_thermal, double tolerance,
+                                     std::size_t most) {
+  // The populations are Laguerre polynomials. Their recurrence is used for ratios, which do not
+  // underflow.
+  const double photons = distance * distance;
+  const double z = n_thermal / (1 + n_thermal);
+  const double coherent = photons / ((1 + n_thermal) * (1 + n_thermal));
+  double log_tail = -photons / (1 + n_thermal);  // the population times 1 + n_thermal
+  double ratio = 1;
+  std::size_t top = 0;
+  for (; top < most; ++top) {
+    const auto n = static_cast<double>(top);
+    if (n > photons + n_thermal && log_tail < std::log(tolerance)) break;
+    ratio = ((2 * n + 1) * z + coherent - n * z * z / ratio) / (n + 1);
+    log_tail += std::log(ratio);
+  }
+  return top + 1;
+}
+
+std::size_t first_guess(const System& system, const Frame& frame, Method method) {
+  if (system.fock.size != 0) return system.fock.size;
   const std::size_t fock =
-      fock_for_displaced_state(frame.bounds().distance, problem.device.n_thermal, tolerance(method),
-                               largest_fock(problem, method));
-  return std::max<std::size_t>(fock, problem.device.kerr == 0 ? 3 : 6);
+      fock_for_displaced_state(frame.start().bounds.distance, system.n_thermal, tolerance(method),
+                               largest_fock(system, method));
+  return std::max<std::size_t>(fock, system.kerr == 0 ? 3 : 6);
 }
 
 std::size_t grown(std::size_t fock) { return fock + 1 + fock / 6; }
 
 // The coherences do not change the photon numbers unless a drive turns them into populations.
-Problem without_idle_coherences(Problem problem) {
-  for (std::size_t i = 0; i < problem.state.size() && problem.drives.empty(); ++i) {
-    if (i % (problem.device.levels() + 1) != 0) problem.state[i] = 0;
+System without_idle_coherences(System system) {
+  for (std::size_t i = 0; i < system.state.size() && system.drives.empty(); ++i) {
+    if (i % (system.levels + 1) != 0) system.state[i] = 0;
   }
-  return problem;
+  return system;
 }
 
 }  // namespace
 
-double operations_per_step(const Problem& problem, Method method, std::size_t fock) {
+double operations_per_step(const System& system, Method method, std::size_t fock) {
   const auto size = static_cast<double>(fock);
-  const double kerr = problem.device.kerr == 0 ? 1 : 2;
+  const double kerr = system.kerr == 0 ? 1 : 2;
   if (method == Method::state_diffusion) {
-    return 1000 + 200 * kerr * size * static_cast<double>(problem.device.levels());
+    return 1000 + 200 * kerr * size * static_cast<double>(system.levels);
   }
-  const double entries = size * size * static_cast<double>(active_blocks(problem).size());
+  const double entries = size * size * static_cast<double>(active_blocks(system).size());
   return 1000 + entries * kerr * (method == Method::master_equation ? 40 : 80);
 }
 
-FockReport grow_fock_space(const Problem& problem, const Frame& frame, const Workload& workload,
-                           const std::function<double(std::size_t, double)>& attempt) {
-  const double give_up = problem.fock.size == 0 ? tolerance(workload.method) : INFINITY;
-  for (std::size_t fock = first_guess(problem, frame, workload.method);; fock = grown(fock)) {
-    require_feasible(problem, frame, workload, fock);
-    if (const double top = attempt(fock, give_up); top <= give_up) return {fock, top};
+FockReport solve_in_growing_space(const System& system, const Frame& frame, MasterRun run,
+                                  Progress& progress) {
+  if (system.fock.size == 0) run.give_up = tolerance(Method::master_equation);
+  for (std::size_t fock = first_guess(system, frame, Method::master_equation);;
+       fock = grown(fock)) {
+    require_feasible(system, frame, {}, fock);
+    const double top = solve_composite_me(system, frame, fock, run, progress);
+    if (top <= run.give_up) return {fock, top};
   }
 }
 
-std::size_t settle_fock(const Problem& problem, const Frame& frame, const Workload& workload,
+std::size_t settle_fock(const System& system, const Frame& frame, const Workload& workload,
                         Progress& progress) {
   // Without these, each level's state is the displaced thermal state that the guess assumes.
-  const bool guess_holds =
-      problem.device.kerr == 0 && problem.drives.empty() && !has_transitions(problem.device);
-  const Problem probe = without_idle_coherences(problem);
-  const std::array end{problem.readout.pulse.duration()};
+  const bool guess_holds = system.kerr == 0 && system.drives.empty() && !system.rates.relaxes();
+  const std::size_t guess = first_guess(system, frame, workload.method);
+  const System probe = without_idle_coherences(system);
+  const std::array end{system.pulse->duration()};
+  const double most = tolerance(workload.method);
   Progress held = progress.held();
-  const auto attempt = [&](std::size_t fock, double give_up) {
-    if (problem.fock.size != 0 || guess_holds) return 0.0;
-    // Where only a ket fits, add a margin in place of the check. The run still watches its top.
+  for (std::size_t fock = guess;; fock = grown(fock)) {
+    require_feasible(system, frame, workload, fock);
+    if (system.fock.size != 0 || guess_holds) return fock;
     const double cost = end[0] * CompositeScales(probe, frame, fock).fastest_rate() *
                         operations_per_step(probe, Method::master_equation, fock);
     if (workload.method == Method::state_diffusion && cost > 1e10) {
-      return fock > first_guess(problem, frame, workload.method) ? 0.0 : 1.0;
+      // The check would cost more than the kets, so a margin stands in. The run watches its top.
+      if (fock > guess) return fock;
+    } else if (solve_composite_me(probe, frame, fock,
+                                  {.times = end, .tolerance = most / 20, .give_up = most},
+                                  held) <= most) {
+      return fock;
     }
-    return solve_composite_me(probe, frame, fock, end, {}, {give_up / 20, give_up}, held);
-  };
-  return grow_fock_space(problem, frame, workload, attempt).size;
+  }
 }
 
 std::size_t choose_fock(const Problem& problem, Method method, const Execution& execution) {
-  validate(problem);
-  require(problem.model == Model::composite, "Only the composite model has a Fock space.");
+  const System system(problem);
+  require(system.model == Model::composite, "Only the composite model has a Fock space.");
   Progress progress(execution);
-  return settle_fock(problem, Frame(problem, progress), {.method = method}, progress);
+  return settle_fock(system, Frame(system, progress), {.method = method}, progress);
 }
 
-void require_sizes(const ResonatorOutputs& outputs, const Problem& problem, std::size_t times,
+void require_sizes(const ResonatorOutputs& outputs, const System& system, std::size_t times,
                    std::size_t count) {
-  const std::size_t entries = count * problem.fock.size * problem.fock.size;
-  require(problem.fock.size != 0 || (outputs.states.empty() && outputs.joint_states.empty()),
+  const std::size_t entries = count * system.fock.size * system.fock.size;
+  require(system.fock.size != 0 || (outputs.states.empty() && outputs.joint_states.empty()),
           "The resonator's states need the composite model and a fock.size: see choose_fock.");
-  require_size(outputs.frame, problem.model == Model::composite ? times : 0, "resonator.frame");
+  require_size(outputs.frame, system.model == Model::composite ? times : 0, "resonator.frame");
   require_size(outputs.states, entries, "resonator.states");
-  require_size(outputs.joint_states, entries * problem.state.size(), "resonator.joint_states");
+  require_size(outputs.joint_states, entries * system.state.size(), "resonator.joint_states");
 }
 
 }  // namespace quditsme

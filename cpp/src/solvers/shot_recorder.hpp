@@ -1,52 +1,167 @@
 // Whole records of shots. The field and its thermal noise are stepped exactly, at any dt.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
 #include "paths/jump_sampler.hpp"
-#include "paths/shot_noise.hpp"
-#include "platform/kernel.hpp"
+#include "paths/normals.hpp"
 #include "response/shot_grid.hpp"
+#include "solvers/call.hpp"
 
 namespace quditsme {
 
 // For one thread.
 class Recorder {
  public:
-  // Keeps a reference to the grid.
-  Recorder(const Device& device, const Readout& readout, const ShotGrid& grid, std::uint64_t seed);
+  // Keeps references to the system and the grid.
+  Recorder(const System& system, const ShotGrid& grid, const SampleRange& range, std::uint64_t seed)
+      : system_(&system),
+        grid_(&grid),
+        range_(range),
+        first_cell_(first_cell_of(grid, range.first)),
+        end_cell_(first_cell_of(grid, range.first + range.count)),
+        thermal_deviation_(std::sqrt(system.n_thermal / 2)),
+        white_(seed, NoiseKind::record, kBlock),
+        thermal_(seed, NoiseKind::thermal, kBlock) {
+    for (const Propagator& propagator : propagators_of(system)) levels_.push_back({propagator});
+  }
 
-  // Writes the `record`, [sample][quadrature], and its integrals, `points`, [weight][quadrature].
-  void record(const Path& path, std::uint64_t shot, double* record, double* points,
-              const Heartbeat& heartbeat);
+  // Advances the field in `state` along the path. Writes the `record`, [sample][quadrature], and
+  // adds its integrals to `points`, [weight][quadrature].
+  void record(const Path& path, std::uint64_t shot, ShotState& state, double* record,
+              double* points, const Heartbeat& heartbeat) {
+    const std::size_t quadratures = system_->quadratures;
+    white_.seek(shot, range_.earlier * quadratures);
+    thermal_.seek(shot, state.thermal_place);
+    sums_.assign(grid_->weights(), 0);
+    const std::size_t length = range_.count * quadratures;
+    const double* signal = signal_of(path, state.field, {record, length}, heartbeat);
+    state.thermal_place = thermal_.place();
+    const double deviation = 1 / std::sqrt(range_.dt);
+    for (std::size_t start = 0; start < length;) {
+      const std::span noise = white_.take(length - start);
+      for (std::size_t i = 0; i < noise.size(); ++i)
+        record[start + i] = signal[start + i] + deviation * noise[i];
+      integrate(record, start / quadratures, (start + noise.size()) / quadratures);
+      start += noise.size();
+      if (white_.place() % kValuesPerBeat == 0) heartbeat.beat(heartbeat.context, 0);
+    }
+    for (std::size_t w = 0; w < sums_.size(); ++w) {
+      points[w * quadratures] += sums_[w].real() * range_.dt;
+      if (quadratures == 2) points[2 * w + 1] += sums_[w].imag() * range_.dt;
+    }
+    heartbeat.beat(heartbeat.context, 1);
+  }
 
  private:
-  // With the noise that one thermal photon adds over the step, as a Cholesky factor.
-  struct NoisyStep {
-    NoisyStep(Complex decay, double length);
+  static constexpr std::size_t kBlock = 4 * Normals::kGranule;
+  static constexpr std::size_t kCellsPerBeat = 1 << 14;
+  static constexpr std::size_t kValuesPerBeat = 64 * kBlock;
+  // This bounds a thread's memory, at 256 kB for each level.
+  static constexpr std::size_t kLongestKeptSignal = 1 << 15;
 
-    FieldStep field;
-    double to_end;
-    Complex shared;  // the integral's part in the end's noise
-    double to_integral;
+  static std::size_t first_cell_of(const ShotGrid& grid, std::size_t sample) {
+    return static_cast<std::size_t>(
+        std::ranges::lower_bound(grid.cells(), sample, {}, &Cell::sample) - grid.cells().begin());
+  }
+
+  struct Level {
+    Propagator propagator;
+    double length = 0;  // of the step that `noise` belongs to
+    ThermalNoise noise;
+    std::vector<double> jump_free_signal;  // empty until it is needed
+    Field jump_free_end;
   };
 
-  Complex thermal_normal();
-  // Moves the field on, and returns its integral.
-  Complex advance(const NoisyStep& step, Complex drive, Complex& field);
-  // The record without its white noise.
-  void write_signal(const Path& path, double* record, const Heartbeat& heartbeat);
-  // The same, from an earlier shot where that had it too. It may be written into `record`.
-  const double* signal_of(const Path& path, std::span<double> record, const Heartbeat& heartbeat);
-  // Adds the samples from `first` up to `last` to the sums.
-  void integrate(const double* record, std::size_t first, std::size_t last);
+  Complex thermal_normal() {
+    const std::span parts = thermal_.take(2);
+    return thermal_deviation_ * Complex(parts[0], parts[1]);
+  }
 
+  // Moves the field on, and returns its integral.
+  Field advance(Level& level, double length, Complex drive, Field& field) {
+    const FieldStep& step = level.propagator.repeat(length);
+    Field integral = step.integral(field, drive);
+    field = step.end(field, drive);
+    if (thermal_deviation_ > 0) {
+      if (length != std::exchange(level.length, length))
+        level.noise = level.propagator.thermal_noise(length);
+      const Complex kick = thermal_normal();
+      field += level.noise.to_end * kick;
+      integral += level.noise.shared * kick + level.noise.to_integral * thermal_normal();
+    }
+    return integral;
+  }
+
+  // The record without its white noise.
+  void write_signal(const Path& path, Field& carried, double* record, const Heartbeat& heartbeat) {
+    const std::vector<Cell>& cells = grid_->cells();
+    const Complex gain = system_->output / range_.dt;
+    const Complex feedthrough = system_->feedthrough / range_.dt;
+    Field field = carried;
+    if (range_.earlier == 0 && thermal_deviation_ > 0) field += thermal_normal();
+    Complex signal;
+    Level* level = &levels_[path.initial];
+    auto jump = path.jumps.begin();
+    for (std::size_t c = first_cell_; c < end_cell_; ++c) {
+      const Cell& cell = cells[c];
+      Field integral;
+      double done = 0;
+      for (; jump != path.jumps.end() && grid_->precedes_next(jump->time, c); ++jump) {
+        const double length = std::max(0.0, jump->time - cell.start - done);
+        integral += advance(*level, length, cell.drive, field);
+        done += length;
+        level = &levels_[jump->to];
+      }
+      integral += advance(*level, std::max(0.0, cell.length - done), cell.drive, field);
+      signal += gain * integral + feedthrough * cell.drive * cell.length;
+      if (c + 1 == end_cell_ || cells[c + 1].sample != cell.sample) {
+        system_->write_detected(std::exchange(signal, 0), record, cell.sample - range_.first);
+      }
+      if ((c + 1) % kCellsPerBeat == 0) heartbeat.beat(heartbeat.context, 0);
+    }
+    carried = field;
+  }
+
+  // The same, from an earlier shot if that had it too. Otherwise it is written into `record`.
+  const double* signal_of(const Path& path, Field& field, std::span<double> record,
+                          const Heartbeat& heartbeat) {
+    if (!path.jumps.empty() || thermal_deviation_ > 0 || range_.earlier > 0 ||
+        record.size() > kLongestKeptSignal) {
+      write_signal(path, field, record.data(), heartbeat);
+      return record.data();
+    }
+    Level& level = levels_[path.initial];
+    if (level.jump_free_signal.empty()) {
+      level.jump_free_signal.resize(record.size());
+      write_signal(path, level.jump_free_end = field, level.jump_free_signal.data(), heartbeat);
+    }
+    field = level.jump_free_end;
+    return level.jump_free_signal.data();
+  }
+
+  // Adds the samples from `first` up to `last` to the sums.
+  void integrate(const double* record, std::size_t first, std::size_t last) {
+    const bool heterodyne = system_->quadratures == 2;
+    for (std::size_t w = 0; w < sums_.size(); ++w) {
+      Complex sum = sums_[w];
+      for (std::size_t n = first; n < last; ++n) {
+        const Complex value = heterodyne ? Complex{record[2 * n], record[2 * n + 1]} : record[n];
+        sum += grid_->window(range_.first + n)[w] * value;
+      }
+      sums_[w] = sum;
+    }
+  }
+
+  const System* system_;
   const ShotGrid* grid_;
-  std::size_t quadratures_;
-  Complex gain_;
-  Complex offset_gain_;
-  double white_deviation_;
+  SampleRange range_;
+  std::size_t first_cell_;
+  std::size_t end_cell_;
   double thermal_deviation_;
-  std::vector<StepCache<NoisyStep>> steps_;             // [level]
-  std::vector<std::vector<double>> jump_free_signals_;  // [level], or empty until needed
+  std::vector<Level> levels_;
   Normals white_;
   Normals thermal_;
   std::vector<Complex> sums_;  // [weight]

@@ -2,12 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
-#include "quditsme/trajectories.hpp"
-#include "response/pointer_cursor.hpp"
 #include "solvers/shot_recorder.hpp"
 #include "solvers/shot_sampler.hpp"
-#include "system/checks.hpp"
 
 namespace quditsme {
 namespace {
@@ -18,8 +16,7 @@ constexpr std::size_t kSamplesPerTask = 200'000;
 
 // One call of sample_shots, checked.
 struct ShotRun {
-  const Device* device;
-  const Readout* readout;
+  Call* call;
   const ShotGrid* grid;
   const JumpSampler* paths;
   ShotRequest shots;
@@ -37,43 +34,54 @@ struct ShotRun {
     copy(batch.final, outputs.final_level);
   }
 
-  void draw_points(int threads, Progress& progress) const {
-    const ShotTables tables(*device, *readout, *grid, progress);
+  void draw_points() const {
+    const ShotTables tables(call->system, *grid, call->progress);
     const ShotSampler sampler(tables, shots.seed);
-    const ShotTasks parts(shots, ShotSampler::kShotsPerTask);
-    const auto count = static_cast<double>(shots.count);
-    run_tasks({.count = parts.count(), .work = count, .seconds = sampler.seconds(count)}, threads,
-              progress, [&](std::size_t task, double* /*share*/, const Heartbeat& heartbeat) {
-                sampler.draw(*paths, parts[task], heartbeat,
-                             [this](const Batch& batch) { write(batch); });
+    run_shots(shots, 1, ShotSampler::kShotsPerTask, sampler.seconds_per_shot(), {}, call->threads,
+              call->progress, [&](std::size_t, ShotRange range, double*, const Heartbeat& beat) {
+                sampler.draw(*paths, range, beat, [this](const Batch& batch) { write(batch); });
               });
   }
 
-  void draw_records(int threads, Progress& progress) const {
-    const ShotTasks parts(shots, kSamplesPerTask / grid->samples() + 1);
-    const auto count = static_cast<double>(shots.count);
-    const double seconds = count * static_cast<double>(grid->samples()) * kSecondsPerSample;
-    run_tasks({.count = parts.count(), .work = count, .seconds = seconds}, threads, progress,
-              [&](std::size_t task, double* /*share*/, const Heartbeat& heartbeat) {
-                record_range(parts[task], heartbeat);
+  void draw_records() const {
+    if (call->is_kept()) {
+      call->after.shots.resize(shots.count);
+      call->after.sums.resize(shots.count * grid->weights() * call->system.quadratures);
+    }
+    const double seconds = static_cast<double>(call->range.count) * kSecondsPerSample;
+    run_shots(shots, 1, kSamplesPerTask / call->range.count + 1, seconds, {}, call->threads,
+              call->progress, [&](std::size_t, ShotRange range, double*, const Heartbeat& beat) {
+                record_range(range, beat);
               });
   }
 
   void record_range(ShotRange range, const Heartbeat& heartbeat) const {
-    Recorder recorder(*device, *readout, *grid, shots.seed);
-    const std::size_t size = grid->weights() * readout->quadratures();
-    const std::size_t length = grid->samples() * readout->quadratures();
-    Batch batch{.points = std::vector<double>(kBatch * size)};
+    Recorder recorder(call->system, *grid, call->range, shots.seed);
+    const std::size_t size = grid->weights() * call->system.quadratures;
+    const std::size_t length = call->range.count * call->system.quadratures;
+    const double end = call->range.time(call->range.count);
+    std::vector<double> unkept(outputs.records.empty() ? length : 0);
+    Batch batch;
     Path path;
     for (; range.first < range.last; range.first = batch.start + kBatch) {
       batch.begin(range, *paths, shots.seed);
+      batch.points.assign(kBatch * size, 0);
       for (std::size_t place = batch.first; place < batch.last; ++place) {
-        const std::uint64_t number = batch.start + place;
-        paths->draw(static_cast<std::size_t>(batch.initial[place]), batch.uniforms[place],
-                    shots.seed, number, path);
-        recorder.record(path, number, &outputs.records[(number - shots.first) * length],
-                        &batch.points[place * size], heartbeat);
+        const std::size_t row = batch.start + place - shots.first;
+        double* points = &batch.points[place * size];
+        ShotState state{0, batch.first_jump(*paths, place), call->system.initial_field};
+        if (call->range.earlier > 0) state = call->before.shots[row];
+        if (call->range.first == 0) state.initial = state.pending.level;
+        if (call->range.first > 0) std::copy_n(&call->before.sums[row * size], size, points);
+        paths->walk(state.pending, end, shots.seed, shots.first + row, path);
+        double* record = unkept.empty() ? &outputs.records[row * length] : unkept.data();
+        recorder.record(path, shots.first + row, state, record, points, heartbeat);
+        batch.initial[place] = static_cast<std::int16_t>(state.initial);
         batch.final[place] = static_cast<std::int16_t>(path.final());
+        if (!call->is_kept()) continue;
+        if (call->ends_pulse) state.pending.time -= end;
+        call->after.shots[row] = state;
+        std::copy_n(points, size, &call->after.sums[row * size]);
       }
       write(batch);
     }
@@ -91,36 +99,52 @@ void scale_to_unit_peak(std::span<Complex> row) {
 
 void sample_shots(const Device& device, const Readout& readout, std::span<const double> populations,
                   const Integration& integration, const ShotRequest& shots,
-                  const ShotOutputs& outputs, const Execution& execution) {
+                  const ShotOutputs& outputs, const Execution& execution, const Segment& segment) {
   validate(shots);
-  Progress progress(execution);
-  const ShotGrid grid(device, readout, integration, !outputs.records.empty(), progress);
-  const JumpSampler paths(device, grid.duration(), populations);
-  require_size(outputs.iq, shots.count * grid.weights() * readout.quadratures(), "iq");
+  Call call(System(device, readout), execution, segment, integration.dt);
+  const System& system = call.system;
+  require(populations.size() == system.levels && std::ranges::min(populations) >= 0 &&
+              std::abs(std::accumulate(populations.begin(), populations.end(), -1.0)) <= 1e-6,
+          "populations must be ", system.levels, " numbers, none negative, that add up to 1.");
+  const bool stepped = !outputs.records.empty() || call.is_kept() || !call.ends_pulse;
+  const ShotGrid grid(system, integration, stepped, call.progress);
+  call.identify({shots.count, shots.seed, shots.first, grid.weights()});
+  const JumpSampler paths(system.rates.jumps(), populations, call.range.horizon(grid.duration()));
+  require_size(outputs.iq, shots.count * grid.weights() * system.quadratures, "iq");
   require_size(outputs.initial_level, shots.count, "initial_level");
   require_size(outputs.final_level, shots.count, "final_level");
-  require_size(outputs.records, shots.count * grid.samples() * readout.quadratures(), "records");
-  const ShotRun run{&device, &readout, &grid, &paths, shots, outputs};
-  if (outputs.records.empty()) {
-    run.draw_points(execution.threads, progress);
-  } else {
-    run.draw_records(execution.threads, progress);
-  }
+  require_size(outputs.records, shots.count * call.range.count * system.quadratures, "records");
+  const ShotRun run{&call, &grid, &paths, shots, outputs};
+  stepped ? run.draw_records() : run.draw_points();
+  call.commit();
+}
+
+std::size_t shot_table_bytes(const Device& device, const Readout& readout, double dt,
+                             std::size_t weights, bool records) {
+  const System system(device, readout);
+  const std::size_t rows = std::max<std::size_t>(weights, 1);
+  const std::size_t samples = weights > 0 || records
+                                  ? sample_count(*system.pulse, dt)
+                                  : ShotGrid::convenient_samples(system, system.pulse->duration());
+  const std::size_t cells = samples + system.pulse->durations.size();
+  return weights * samples * sizeof(Complex) + ShotGrid::bytes(cells, rows) +
+         (records ? 0 : ShotTables::bytes(system, cells, rows));
 }
 
 std::vector<Complex> matched_weights(const Device& device, const Readout& readout, double dt,
                                      const Execution& execution) {
-  validate_for_shots(device, readout);
-  const std::size_t samples = sample_count(readout, dt);
-  std::vector<Complex> weights((device.levels() - 1) * samples);
-  const Complex turn = std::polar(1 / dt, -readout.phase);
+  const System system(device, readout);
+  system.require_linear("Exact shots");
+  const std::size_t samples = sample_count(*system.pulse, dt);
+  std::vector<Complex> weights((system.levels - 1) * samples);
+  const Complex turn = system.oscillator / dt;
   Progress progress(execution);
-  PointerCursor pointers(device, readout, progress);
+  PointerCursor pointers(system, progress);
   for (std::size_t n = 0; n < samples; ++n) {
-    pointers.advance_over_sample(n, dt);
-    for (std::size_t j = 1; j < device.levels(); ++j) {
+    pointers.advance(static_cast<double>(n + 1) * dt, dt);
+    for (std::size_t j = 1; j < system.levels; ++j) {
       const Complex gap = turn * (pointers.field_integral(j) - pointers.field_integral(0));
-      weights[(j - 1) * samples + n] = readout.detection == Detection::homodyne ? gap.real() : gap;
+      weights[(j - 1) * samples + n] = system.quadratures == 1 ? gap.real() : gap;
     }
   }
   for (std::size_t start = 0; start < weights.size(); start += samples) {

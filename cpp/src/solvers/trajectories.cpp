@@ -2,106 +2,154 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
-#include "plans/diffusion_tables.hpp"
-#include "plans/effective_tables.hpp"
 #include "platform/dispatch.hpp"
 #include "platform/subnormals.hpp"
-#include "solvers/composite_trajectories.hpp"
-#include "system/checks.hpp"
+#include "solvers/composite.hpp"
+#include "solvers/ensemble_run.hpp"
 
 namespace quditsme {
 namespace {
 
-// Beyond this many standard deviations of the noise, a record is in other units.
-constexpr double kLargestSample = 1e9;
+// Rough costs, which only size the tasks: of a level in one sample, and of a composite operation.
+constexpr double kSecondsPerLevel = 3e-9;
+constexpr double kSecondsPerOperation = 1e-10;
 
 // Returns their number.
-std::size_t validate_records(std::span<const double> records, const Readout& readout, double dt,
-                             Progress& progress) {
-  const std::size_t length = sample_count(readout, dt) * readout.quadratures();
+std::size_t validate_records(Call& call, std::span<const double> records) {
+  const std::size_t length = call.range.count * call.system.quadratures;
   require(!records.empty() && records.size() % length == 0, "records has ", records.size(),
           " numbers, but each record has ", length, ".");
-  const double limit = kLargestSample / std::sqrt(dt);
-  const auto is_bad = [limit](double value) { return !(std::abs(value) <= limit); };
-  for (std::size_t start = 0; start < records.size(); start += length) {
-    const auto record = records.subspan(start, length);
-    progress.tick();
-    // Counting vectorises, where searching does not.
-    if (std::ranges::count_if(record, is_bad) == 0) continue;
-    const auto bad =
-        static_cast<std::size_t>(std::ranges::find_if(record, is_bad) - record.begin());
-    refuse("records[", start / length, ", ", bad / readout.quadratures(), "] holds ", record[bad],
+  const double limit = kLargestDeviation / std::sqrt(call.range.dt);
+  for (std::size_t n = 0; n < records.size() / length; ++n, call.progress.tick()) {
+    const auto record = records.subspan(n * length, length);
+    if (all_within(record, limit)) continue;
+    std::size_t bad = 0;
+    while (std::abs(record[bad]) <= limit) ++bad;
+    refuse("records[", n, ", ", bad / call.system.quadratures, "] holds ", record[bad],
            ". Samples must be finite and in 1/sqrt(s), with noise of variance 1/dt.");
   }
   return records.size() / length;
 }
 
-void run_effective(const Problem& problem, Method method, const EnsembleRun& run, int threads,
-                   Progress& progress) {
-  const EffectiveTables tables(problem, run.dt(), run.stops(), progress);
-  const RunPlan whole = run.plan(tables.offsets());
-  const EffectivePlan plan = tables.plan();
-  const auto levels = static_cast<double>(problem.device.levels());
+FockReport run_effective(Call& call, Method method, EnsembleRun& run) {
+  const EffectivePlan plan =
+      plan_effective(run.planner, call.after.pointers = call.before.pointers);
+  const double seconds = kSecondsPerLevel * static_cast<double>(call.system.levels);
   if (method != Method::state_diffusion) {
-    const auto kernel = QUDITSME_SELECT(effective_sme);
-    run.run(3e-9 * levels, threads, progress,
-            [&](const Group& group) { kernel(whole, plan, group); });
-    return;
+    run.run(seconds, [&](const RunPlan& whole, const Group& group) {
+      QUDITSME_SELECT(effective_sme)(whole, plan, group);
+    });
+    return {};
   }
-  const DiffusionTables diffusion_tables(problem, run.dt(), run.stops(), progress);
-  const DiffusionPlan diffusion = diffusion_tables.plan();
-  const auto kernel = QUDITSME_SELECT(effective_sse);
-  run.run(3e-8 * levels, threads, progress, [&](const Group& group) {
+  const DiffusionPlan diffusion = plan_diffusion(run.planner, call.before.pointers.fields);
+  run.run(10 * seconds, [&](const RunPlan& whole, const Group& group) {
     [[maybe_unused]] const FlushSubnormals flush;
-    kernel(whole, plan, diffusion, group);
+    QUDITSME_SELECT(effective_sse)(whole, plan, diffusion, group);
   });
+  return {};
 }
 
-FockReport run_model(const Problem& problem, Method method, const EnsembleRun& run,
-                     const TrajectoryOutputs& outputs, int threads, Progress& progress) {
+FockReport run_composite(Call& call, const Workload& work, EnsembleRun& run,
+                         std::span<Complex> origins) {
+  const Frame frame = call.frame();
+  const std::size_t fock = call.after.fock = settle_fock(call.system, frame, work, call.progress);
+  const CompositePlan plan =
+      plan_composite(run.planner, frame, fock, work.method, call.after.frame.fields, origins);
+  const bool kets = work.method == Method::state_diffusion;
+  const DiffusionPlan diffusion =
+      kets ? plan_diffusion(run.planner, plan.step / 2) : DiffusionPlan{};
+  const auto memory_for =
+      kets ? QUDITSME_SELECT(composite_sse_memory) : QUDITSME_SELECT(composite_sme_memory);
+  const double seconds = kSecondsPerOperation *
+                         operations_per_step(call.system, work.method, fock) *
+                         static_cast<double>(plan.inner_steps);
+  const double top = run.run(seconds, [&](const RunPlan& whole, const Group& group) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    std::vector<WidestVector> memory(2 * memory_for(whole, plan) * active_lanes() / kMaxLanes + 1);
+    if (kets) return QUDITSME_SELECT(composite_sse)(whole, plan, diffusion, group, memory.data());
+    QUDITSME_SELECT(composite_sme)(whole, plan, group, memory.data());
+  });
+  return {fock, top, plan.inner_steps};
+}
+
+// Follows the `given` records if there are any, and otherwise draws those of `ensemble`.
+FockReport run_trajectories(const Problem& problem, Method method, const Sampling& sampling,
+                            TrajectoryRequest ensemble,
+                            std::optional<std::span<const double>> given,
+                            const TrajectoryOutputs& outputs, const Execution& execution,
+                            const Segment& segment) {
+  Call call(System(problem), execution, segment, sampling.dt);
+  require(method != Method::state_diffusion || problem.model != Model::paper,
+          "solve_sse cannot unravel model='paper', whose rates can be negative. Use solve_sme, or "
+          "model='effective'.");
   require(method == Method::state_diffusion || outputs.kets.empty(), "Only solve_sse gives kets.");
-  if (problem.model == Model::composite) {
-    return run_composite(problem, method, run, outputs.resonator.frame, threads, progress);
-  }
-  run_effective(problem, method, run, threads, progress);
-  return {};
+  require(given || outputs.log_likelihood.empty(), "Only filter_records gives a log_likelihood.");
+  if (given) ensemble.trajectories = validate_records(call, *given);
+  call.identify({static_cast<std::uint64_t>(method), given.has_value(), ensemble.trajectories,
+                 ensemble.seed, ensemble.first});
+  EnsembleRun run(call, sampling.saves, ensemble, given.value_or(std::span<const double>()),
+                  outputs);
+  const FockReport report = problem.model == Model::composite
+                                ? run_composite(call, {method, ensemble.trajectories, sampling.dt},
+                                                run, outputs.resonator.frame)
+                                : run_effective(call, method, run);
+  call.commit();
+  return report;
 }
 
 }  // namespace
 
 FockReport solve_sme(const Problem& problem, const Sampling& sampling,
                      const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
-                     const Execution& execution) {
-  validate(problem);
-  Progress progress(execution);
-  return run_model(problem, Method::stochastic_master_equation,
-                   {problem, sampling, ensemble, {}, outputs}, outputs, execution.threads,
-                   progress);
+                     const Execution& execution, const Segment& segment) {
+  return run_trajectories(problem, Method::stochastic_master_equation, sampling, ensemble, {},
+                          outputs, execution, segment);
 }
 
 FockReport solve_sse(const Problem& problem, const Sampling& sampling,
                      const TrajectoryRequest& ensemble, const TrajectoryOutputs& outputs,
-                     const Execution& execution) {
-  validate(problem);
-  require(problem.model != Model::paper,
-          "solve_sse cannot unravel model='paper', whose rates can "
-          "be negative. Use solve_sme, or model='effective'.");
-  Progress progress(execution);
-  return run_model(problem, Method::state_diffusion, {problem, sampling, ensemble, {}, outputs},
-                   outputs, execution.threads, progress);
+                     const Execution& execution, const Segment& segment) {
+  return run_trajectories(problem, Method::state_diffusion, sampling, ensemble, {}, outputs,
+                          execution, segment);
 }
 
 FockReport filter_records(const Problem& problem, const Sampling& sampling,
                           std::span<const double> records, const TrajectoryOutputs& outputs,
-                          const Execution& execution) {
-  validate(problem);
-  Progress progress(execution);
-  const TrajectoryRequest ensemble{
-      .trajectories = validate_records(records, problem.readout, sampling.dt, progress)};
-  return run_model(problem, Method::stochastic_master_equation,
-                   {problem, sampling, ensemble, records, outputs}, outputs, execution.threads,
-                   progress);
+                          const Execution& execution, const Segment& segment) {
+  return run_trajectories(problem, Method::stochastic_master_equation, sampling, {}, records,
+                          outputs, execution, segment);
+}
+
+void initial_log_likelihoods(const Device& device, const Readout& readout, double dt,
+                             std::span<const double> records, std::span<double> log_likelihoods,
+                             const Execution& execution) {
+  Call call(System(device, readout), execution, {}, dt);
+  require(needs_composite(device, false).empty(),
+          "With kerr or n_thermal, call filter_records for each level.");
+  const std::size_t levels = call.system.levels;
+  call.system.state.assign(levels * levels, 1 / static_cast<double>(levels));  // any will do
+  const std::size_t count = validate_records(call, records);
+  require_size(log_likelihoods, count * levels, "log_likelihoods");
+  if (log_likelihoods.empty()) return;
+  EnsembleRun run(call, {}, {count}, records, {});
+  const EffectivePlan plan =
+      reversed(run.planner, plan_effective(run.planner, call.after.pointers));
+  run.run(kSecondsPerLevel * static_cast<double>(levels),
+          [&](const RunPlan& whole, const Group& group) {
+            QUDITSME_SELECT(effective_likelihoods)(whole, plan, group, log_likelihoods.data());
+          });
+}
+
+std::size_t table_bytes(const Problem& problem, Method method, double dt, std::size_t saves) {
+  if (method == Method::master_equation) return 0;
+  const std::size_t levels = problem.device.levels();
+  const std::size_t samples = sample_count(problem.readout, dt);
+  if (problem.model == Model::composite)
+    return samples * composite_bytes_per_step(levels, problem.drives.size());
+  return effective_bytes(levels, samples, saves + 1) +
+         (method == Method::state_diffusion ? diffusion_bytes(levels, samples, saves + 1) : 0);
 }
 
 }  // namespace quditsme

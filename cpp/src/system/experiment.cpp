@@ -4,10 +4,7 @@
 #include <cmath>
 
 #include "quditsme/trajectories.hpp"
-#include "response/pulse_cursor.hpp"
-#include "system/checks.hpp"
-#include "system/linear_algebra.hpp"
-#include "system/qudit_rates.hpp"
+#include "system/system.hpp"
 
 namespace quditsme {
 namespace {
@@ -36,7 +33,7 @@ void validate_dephasing(const Device& device) {
   validate_rates(device.dephasing_rates, device.levels(), "dephasing_rates");
   if (device.dephasing_rates.empty()) return;
   const double scale = *std::ranges::max_element(device.dephasing_rates);
-  require(scale == 0 || is_positive(dephasing_gram(device), kTolerance * scale),
+  require(scale == 0 || is_positive(QuditRates(device).dephasing_gram(), kTolerance * scale),
           "No noise gives these dephasing_rates: they must be symmetric, with "
           "G[j][k] = rate[0][j] + rate[0][k] - rate[j][k] positive semidefinite.");
 }
@@ -90,7 +87,16 @@ void validate(const Readout& readout) {
   validate(readout.pulse);
   require_frequency(readout.detuning, "detuning");
   require_within(readout.eta, 0, 1.0 / static_cast<double>(readout.quadratures()), "eta");
+  require_within(std::abs(readout.initial_field), 0, 1e6, "|initial_field|");
   require(std::isfinite(readout.phase), "phase=", readout.phase, " must be a finite number.");
+}
+
+std::vector<std::string> needs_composite(const Device& device, bool driven) {
+  std::vector<std::string> names;
+  if (device.kerr != 0) names.emplace_back("kerr");
+  if (device.n_thermal != 0) names.emplace_back("n_thermal");
+  if (driven) names.emplace_back("drives");
+  return names;
 }
 
 void validate(const Problem& problem) {
@@ -105,27 +111,32 @@ void validate(const Problem& problem) {
     require_frequency(drive.detuning, "A drive's detuning");
   }
   require(problem.fock.size != 1, "fock=1 must be at least 2.");
+  require(problem.fock.displaced || problem.readout.initial_field == 0.0,
+          "An initial_field needs the displaced frame. Set fock.displaced.");
   if (problem.model == Model::composite) return;
-  require(problem.device.kerr == 0 && problem.device.n_thermal == 0 && problem.drives.empty() &&
-              problem.fock.size == 0,
-          "Only the composite model can honour kerr, n_thermal, drives and fock.");
+  require(
+      needs_composite(problem.device, !problem.drives.empty()).empty() && problem.fock.size == 0,
+      "Only the composite model can honour kerr, n_thermal, drives and fock.");
   require(problem.model != Model::paper || problem.readout.detection == Detection::heterodyne,
           "model='paper' has heterodyne detection only. Use model='effective' for homodyne.");
 }
 
-void validate_times(std::span<const double> times, const Readout& readout) {
-  const double duration = readout.pulse.duration();
+void validate_times(std::span<const double> times, double from, double to) {
   for (std::size_t i = 0; i < times.size(); ++i) {
-    require(times[i] >= 0 && times[i] <= duration * (1 + 1e-9), "times[", i, "]=", times[i],
-            " is outside the run, which lasts ", duration, " s.");
+    require(times[i] >= from * (1 - 1e-9) && times[i] <= to * (1 + 1e-9), "times[", i,
+            "]=", times[i], " is outside the run, which lasts from ", from, " s to ", to, " s.");
     require(i == 0 || times[i] >= times[i - 1], "times must increase, but times[", i,
             "] does not.");
   }
 }
 
 std::size_t sample_count(const Readout& readout, double dt) {
+  return sample_count(readout.pulse, dt);
+}
+
+std::size_t sample_count(const Pulse& pulse, double dt) {
   require(dt > 0 && std::isfinite(dt), "dt=", dt, " must be a finite number above zero.");
-  const double duration = readout.pulse.duration();
+  const double duration = pulse.duration();
   const double samples = std::round(duration / dt);
   require(samples <= static_cast<double>(kMaxSamples), "The pulse's duration=", duration,
           " s at dt=", dt, " s is ", samples, " samples, above the limit of ", kMaxSamples,

@@ -24,6 +24,9 @@ def sample_shots(
     report: _Report,
     /,
 ) -> None: ...
+def table_bytes(
+    device: Device, readout: Readout, dt: float, rows: int, records: bool, /
+) -> int: ...
 def matched_weights(device: Device, readout: Readout, dt: float, /) -> ComplexArray: ...
 def assess(
     device: Device,
@@ -35,6 +38,9 @@ def assess(
     threads: int,
     report: _Report,
     /,
+) -> dict[str, Any]: ...
+def describe_clusters(
+    device: Device, readout: Readout, weights: _Weights, dt: float, /
 ) -> dict[str, Any]: ...
 def log_assignment_error(
     device: Device, readout: Readout, weights: _Weights, dt: float, /

@@ -1,0 +1,50 @@
+// The composite master equation, the choice of the cutoff, and the refusal of what is too large.
+#pragma once
+
+#include "quditsme/master_equation.hpp"
+#include "response/frame.hpp"
+
+namespace quditsme {
+
+// One solution of the master equation, in a Fock space of a given size.
+struct MasterRun {
+  std::span<const double> times;
+  MeanOutputs outputs;
+  double from = 0;
+  double to = 0;
+  double tolerance = 5e-10;   // the error that any entry may gain in a step
+  double give_up = INFINITY;  // the population of the top Fock state at which the run is abandoned
+  // If given, it starts from this state unless that is empty, goes on until `to`, and leaves its
+  // state and the frame's fields here.
+  std::vector<double>* state = nullptr;
+  std::span<Complex> fields;
+};
+
+// Returns the most that the top Fock state held.
+double solve_composite_me(const System& system, const Frame& frame, std::size_t fock,
+                          const MasterRun& run, Progress& progress);
+
+// Repeats the run in growing Fock spaces, until the top state stays empty enough. A size that the
+// system fixes is run once.
+FockReport solve_in_growing_space(const System& system, const Frame& frame, MasterRun run,
+                                  Progress& progress);
+
+// What is to be run in the Fock space.
+struct Workload {
+  Method method = Method::master_equation;
+  std::size_t trajectories = 1;
+  double dt = 1;  // of the record
+};
+
+// The system's own size, or one that the master equation has shown to be enough.
+std::size_t settle_fock(const System& system, const Frame& frame, const Workload& workload,
+                        Progress& progress);
+
+// A rough count of vector operations for one group of lanes and one inner step.
+double operations_per_step(const System& system, Method method, std::size_t fock);
+
+// For `count` matrices of each kind, and `times` of the frame.
+void require_sizes(const ResonatorOutputs& outputs, const System& system, std::size_t times,
+                   std::size_t count);
+
+}  // namespace quditsme
