@@ -76,7 +76,7 @@ class Assessment(Result):
         device, readout, weights, dt = (
             self.inputs[name] for name in ("device", "readout", "weights", "dt")
         )
-        found = _core.shots.assess(device, readout, weights, dt, 1, 0, 1, None)
+        found = _core.shots.describe_clusters(device, readout, weights, dt)
         count = min(self.inputs["shots"], _SHOTS_IN_A_PLOT // device.levels)
         options = {"shots": count, "weights": weights, "dt": dt, "seed": self.seed}
         prepared = preparation_matrix(self.inputs["preparation_error"], device.levels)

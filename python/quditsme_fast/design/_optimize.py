@@ -115,7 +115,7 @@ def _check_pulse(device: Device, readout: Readout, vary: Vary, dt: float) -> Non
 
 
 def _why_infeasible(landscape: Landscape, nearest: Readout) -> str:
-    found = _core.shots.assess(landscape.device, nearest, "constant", landscape.dt, 1, 0, 1, None)
+    found = _core.shots.describe_clusters(landscape.device, nearest, "constant", landscape.dt)
     if found["peak_photons"] > landscape.max_photons or landscape.max_residual_photons is None:
         limit, value = f"max_photons={landscape.max_photons:g}", found["peak_photons"]
         remedy = "Let the amplitude vary to lower values"

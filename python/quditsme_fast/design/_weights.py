@@ -74,12 +74,8 @@ class Integration:
     def table_bytes(self, *, records: bool = False) -> int:
         """The memory that the core needs beside its outputs."""
         constant = isinstance(self.weights, str) and self.weights == "constant"
-        cells = len(self.readout.pulse.durations) + (self.samples if records or not constant else 1)
-        sources = 1 + self.rows if self.device.n_thermal else 1
-        entries = 3 + 2 * self.rows
-        if self.device.t1 is not None and not records:
-            entries += self.device.levels * (sources + self.rows + sources * self.rows)
-        return 16 * cells * entries
+        rows = 0 if constant else self.rows
+        return _core.shots.table_bytes(self.device, self.readout, self.dt, rows, records)
 
     def inputs(self, **others: object) -> dict[str, object]:
         """The arguments that would run it again."""

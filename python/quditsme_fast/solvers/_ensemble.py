@@ -43,8 +43,7 @@ class Ensemble:
         if self.solver == "filter_records":
             layouts["log_likelihood"] = ((count,), float)
         layouts |= _fock_space.resonator_layouts(self.problem, self.keep, (count, len(self.times)))
-        per_level = 40 + (16 * levels if self.solver == "solve_sse" else 0)
-        tables = per_level * self.samples * levels + 64 * len(self.times) * levels**2
+        tables = _core.table_bytes(self.problem, self.solver, self.dt, len(self.times))
         arrays = allocate(layouts, "Run fewer trajectories or times, or keep less.", extra=tables)
         warn_if_jumps_are_frequent(self.problem, self.dt, self.solver)
         return arrays
