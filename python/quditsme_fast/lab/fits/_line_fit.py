@@ -70,6 +70,11 @@ class LineFit:
         return len(self.shape.parts(self.values).baseline)
 
     @property
+    def kappa(self) -> float:
+        """The linewidth, in spans."""
+        return float(np.exp(self.shape.parts(self.values).log_kappa[0]))
+
+    @property
     def outside(self) -> NDArray[np.intp]:
         """The levels whose lines lie outside the sweep."""
         return np.flatnonzero(np.abs(self.shape.parts(self.values).resonances) > 0.5)
@@ -149,6 +154,22 @@ class LineFit:
         sizes, axes = np.linalg.eigh(curvature)
         inverse = (axes / np.maximum(sizes, 1e-15)) @ axes.T
         return np.asarray(variance * inverse * np.outer(units, units))
+
+    def without_negative_shares(self) -> tuple["LineFit", RealArray]:
+        """The best fit whose shares are all 0 or more, and its covariance.
+
+        A negative share is noise, or stands in for something that the model lacks. Holding it at
+        zero cures neither, so the errors leave it free, and grow by how far the values have moved.
+        """
+        fit = self
+        while (shares := fit.shape.parts(fit.values).shares).min(initial=0) < 0:
+            # Shares pull on each other, so only the clearest go at once.
+            absent = (*fit.shape.absent, *np.flatnonzero(shares < shares.min() / 2))
+            shape = dataclasses.replace(fit.shape, absent=absent)
+            fit = LineFit.at(shape, fit.values, fit.data, fit.kept).solved()
+        moved = fit.values - self.values
+        fit = dataclasses.replace(fit, shape=self.shape)
+        return fit, fit.covariance() + np.outer(moved, moved)
 
     def without_glitches(self) -> "LineFit":
         """The fit to all points but zeros, and those that lie far beyond the noise."""

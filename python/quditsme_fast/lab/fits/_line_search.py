@@ -19,6 +19,8 @@ _MEDIANS = (5, 21)
 ALIKE = 9
 # A baseline that must be further than this from flat to imitate a line is no rival to it.
 _LARGEST_BASELINE = 0.25
+# Nor is one that leaves this many times the variance.
+_CLEARLY_WORSE = 2
 
 
 class Answer(NamedTuple):
@@ -53,8 +55,7 @@ def answers(shape: LineShape, data: ComplexArray, signs: tuple[bool, ...]) -> li
 
 def line_shows(fit: LineFit) -> bool:
     """Whether the line is more than a glitch, or a bump of the noise or of the baseline."""
-    kappa = np.exp(fit.shape.parts(fit.values).log_kappa[0])
-    if kappa < 0.1 * np.diff(fit.shape.offsets).min():
+    if fit.kappa < 0.1 * np.diff(fit.shape.offsets).min():
         return False  # It passes through one point of each spectrum, as it would through a glitch.
     score = fit.score(fit.redundancy) + PRICE * (3 + fit.shape.levels)
     bare = _without_line(fit)
@@ -62,6 +63,8 @@ def line_shows(fit: LineFit) -> bool:
     # Noise alone has bumps, the best of which stands about four errors high: hence the margin.
     return not any(
         rival.score(fit.redundancy) < score + margin
+        # A misfit makes the residual so smooth that the scores tell nothing apart.
+        and rival.variance < _CLEARLY_WORSE * fit.variance
         and np.abs(rival.shape.baseline(rival.values)[0] - 1).max() < _LARGEST_BASELINE
         for rival, margin in rivals
     )
@@ -83,14 +86,32 @@ def _with_new_baseline(fit: LineFit, most: float) -> LineFit:
 
 def pulsed(fit: LineFit) -> LineFit | None:
     """A fit with a window of fitted length, if that is clearly better than this steady one."""
-    kappa = np.exp(fit.shape.parts(fit.values).log_kappa[0])
-    shape = dataclasses.replace(fit.shape, window=(0, 1.2 / kappa), stretches=True)
+    shape = dataclasses.replace(fit.shape, window=(0, 1.2 / fit.kappa), stretches=True)
     values = fit.values.copy()
     shape.parts(values).log_kappa[:] -= 0.4
     trial = _with_new_baseline(dataclasses.replace(fit, shape=shape, values=values), fit.size)
-    return (
-        trial if trial.score(trial.redundancy) + 2 * ALIKE < fit.score(trial.redundancy) else None
-    )
+    return trial if _clearly_better(trial, fit) else None
+
+
+def with_second_line(fit: LineFit) -> LineFit | None:
+    """A fit to one spectrum with two lines of one width, if that is clearly better than this."""
+    if not (fit.size or fit.correlation):
+        return None  # A second line would have bent the baseline, or left a smooth residual.
+    # The second line is that of a level whose own spectrum was not measured.
+    shape = dataclasses.replace(fit.shape, levels=2, wrong_preparation=1.0, terms=())
+    data, kept = (np.vstack([rows, np.zeros_like(rows)]) for rows in (fit.data, fit.kept))
+    parts, offsets = fit.shape.parts(fit.values), fit.shape.offsets
+    first, trials = parts.resonances[0], []
+    for second in (first - fit.kappa, first + fit.kappa, offsets[np.abs(fit.residuals).argmax()]):
+        values = shape.start(np.array([first, second]), fit.kappa, parts.delay[0])
+        shape.parts(values).shares[0] = 0.05
+        trials.append(LineFit.at(shape, values, data, kept).solved(15))
+    trial = min(trials, key=LineFit.score).with_baseline(fit.size)
+    return trial if not len(trial.outside) and _clearly_better(trial, fit) else None
+
+
+def _clearly_better(trial: LineFit, fit: LineFit) -> bool:
+    return trial.score(trial.redundancy) + 2 * ALIKE < fit.score(trial.redundancy)
 
 
 def _refined(starts: list[Answer], found: list[Answer]) -> list[Answer]:

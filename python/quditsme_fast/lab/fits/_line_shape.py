@@ -73,6 +73,7 @@ class LineShape:
         terms: Those of the baseline.
         stretches: Whether the window's length is fitted.
         has_line: If not, the baseline alone must explain the data.
+        absent: The places among ``pairs`` of the shares that are held at zero.
     """
 
     offsets: RealArray
@@ -82,6 +83,7 @@ class LineShape:
     terms: tuple[int, ...] = ()
     stretches: bool = False
     has_line: bool = True
+    absent: tuple[int, ...] = ()
 
     @functools.cached_property
     def pairs(self) -> tuple[NDArray[np.intp], ...]:
@@ -104,12 +106,13 @@ class LineShape:
         return np.array([*resonances, np.log(kappa), 0, delay, *rest])
 
     def bounded(self, values: RealArray) -> RealArray:
-        """The nearest parameters with which nothing overflows."""
+        """The nearest parameters with which nothing overflows, and absent shares are zero."""
         values = values.copy()
         parts = self.parts(values)
         parts.resonances.clip(-5, 5, out=parts.resonances)
         parts.log_kappa.clip(-20, 4, out=parts.log_kappa)
         parts.log_stretch.clip(-4, 4, out=parts.log_stretch)
+        parts.shares[list(self.absent)] = 0
         for term, own in self._terms(values):
             if term == RIPPLE:
                 own[0] = max(own[0], FEWEST_CYCLES)
@@ -119,6 +122,7 @@ class LineShape:
         """One over the variance expected of each parameter, or zero where anything goes."""
         found = np.zeros(len(values))
         self.parts(found).shares[:] = 1 / (self.wrong_preparation or 1) ** 2
+        self.parts(found).shares[list(self.absent)] = 1e40
         for term, own in self._terms(found):
             own[-1] = term == RIPPLE
         return found

@@ -2,11 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ... import _checks
 from ..._errors import warn_accuracy
@@ -15,19 +14,21 @@ from ...experiment import Device, Pulse, Readout
 from ...results._result import variable
 from ...solvers import pointer_states, steady_state
 from ._fit import LOOSE, Fit, set_aside_row, warn_set_aside
-from ._least_squares import Solution, flat, solve
+from ._series import (
+    LARGEST,
+    Mask,
+    bends,
+    checked_series,
+    fit_gaussian,
+    fit_linear,
+    standard_error,
+    without_glitches,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEAST_AMPLITUDES = 4
 _SETTLING_LIFETIMES = 80
-_FALSE_ALARMS = 3e-4
-_MOST_GLITCHES = 20
-# Keeps the squares of users' numbers finite.
-_LARGEST = 1e30
-
-Mask = NDArray[np.bool_]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -115,7 +116,7 @@ def eta_from_snr(snr: float, coherence: float) -> float:
     """
     if not 0 < (coherence := _checks.real("coherence", coherence)) < 1:
         raise ValueError(f"coherence={coherence:g} must be between 0 and 1.")
-    eta = _efficiency(_checks.non_negative("snr", snr, limit=_LARGEST), -math.log(coherence))
+    eta = _efficiency(_checks.non_negative("snr", snr, limit=LARGEST), -math.log(coherence))
     if eta > 1 + 1e-3:
         warn_accuracy(_above_one(eta))
     return eta
@@ -131,24 +132,25 @@ def fit_efficiency(amplitudes: ArrayLike, snr: ArrayLike, coherence: ArrayLike) 
         snr: At each, as for ``eta_from_snr``.
         coherence: The size of the coherence, or a Ramsey contrast, that each leaves, in any units.
     """
-    given, ratios, contrast = _checked_series(amplitudes, snr=snr, coherence=coherence)
+    given, ratios, contrast = checked_series(amplitudes, snr=snr, coherence=coherence)
     x = np.abs(given) / np.abs(given).max()
-    if abs(ratios @ np.sign(given)) > 2 * abs(
-        ratios.sum()
-    ):  # The SNR carries the amplitude's sign.
+    snr_has_sign = abs(ratios @ np.sign(given)) > 2 * abs(ratios.sum())
+    if snr_has_sign:
         x = given / np.abs(given).max()
-    line, on_line = _without_glitches(lambda kept: _linear(x[None], ratios, kept), len(x))
-    bell, on_bell = _without_glitches(lambda kept: _gaussian(x, contrast, kept), len(x))
+    line, on_line = without_glitches(lambda kept: fit_linear(x[None], ratios, kept), len(x))
+    bell, on_bell = without_glitches(lambda kept: fit_gaussian(x, contrast, kept), len(x))
     slope, beta = line.values[0], bell.values[0]
     eta = _efficiency(slope, beta)
-    error = math.hypot(slope * _error(line, 0) / (4 * beta), eta * _error(bell, 0) / beta)
+    error = math.hypot(
+        slope * standard_error(line, 0) / (4 * beta), eta * standard_error(bell, 0) / beta
+    )
     misfits = []
-    if _bends(line, x[on_line] ** 3, x[on_line] ** 0):
+    if bends(line, x[on_line] ** 3, x[on_line] ** 0):
         misfits.append(
             "The model does not fit: the SNR is not in proportion to the amplitude. Subtract any "
             "offset, and leave out amplitudes at which it saturates."
         )
-    if _bends(bell, x[on_bell] ** 4 * bell.model, x[on_bell] ** 0):
+    if bends(bell, x[on_bell] ** 4 * bell.model, x[on_bell] ** 0):
         misfits.append(
             "The model does not fit: the coherence does not fall as a Gaussian. Subtract any "
             "floor, and leave out the highest amplitudes."
@@ -190,7 +192,7 @@ def fit_stark_shift(
         transition: The two levels.
     """
     _checks.instance("device", device, Device)
-    given, measured = _checked_series(amplitudes, shifts=shifts)
+    given, measured = checked_series(amplitudes, shifts=shifts)
     pair = [
         _checks.integer("transition", j, least=0, most=device.levels - 1)
         for j in np.ravel(transition)
@@ -209,11 +211,15 @@ def fit_stark_shift(
         )
     power = given**2
     curves = np.array([power, power**0])
-    line, kept = _without_glitches(lambda kept: _linear(curves, measured, kept), len(power))
-    square, error = line.values[0] / response, _error(line, 0) / abs(response)
-    misfits = [
-        "The model does not fit: the shift is not in proportion to the power. Lower the drive."
-    ] * _bends(line, (power[kept] / power.max()) ** 2)
+    line, kept = without_glitches(lambda kept: fit_linear(curves, measured, kept), len(power))
+    square, error = line.values[0] / response, standard_error(line, 0) / abs(response)
+    misfits = []
+    sizes = np.abs(given[kept]) / np.abs(given).max()
+    if bends(line, sizes**4, sizes):
+        misfits.append(
+            "The model does not fit: the shift is not in proportion to the amplitude's square. "
+            "Pass amplitudes, not powers, and leave out those at which it saturates."
+        )
     if square < -3 * error:
         raise ValueError(
             "shifts moves the other way than the device's chi implies. Check the signs of shifts, "
@@ -246,81 +252,3 @@ def _efficiency(snr: float, beta: float) -> float:
 
 def _above_one(eta: float) -> str:
     return f"eta={eta:.3g} is above 1. Check the definition of the SNR."
-
-
-def _linear(curves: RealArray, data: RealArray, kept: Mask) -> Solution:
-    return Solution.at(lambda _: curves[:, kept], data[kept], np.empty(0))
-
-
-def _gaussian(x: RealArray, data: RealArray, kept: Mask) -> Solution:
-    def basis(parameters: RealArray) -> RealArray:
-        return np.exp(-np.outer(parameters, x[kept] ** 2))
-
-    rates = np.geomspace(0.01, 1e3, 16)
-    bells = basis(rates)
-    matches = (bells @ data[kept]) ** 2 / ((bells**2).sum(axis=1) + 1e-300)
-    return solve(basis, data[kept], [rates[matches.argmax()]], (1e-9, 1e4))
-
-
-def _without_glitches(fit: Callable[[Mask], Solution], count: int) -> tuple[Solution, Mask]:
-    """The fit to all points but glitches, which may be up to a quarter, and the points kept.
-
-    Glitches hide each other. So the worst points go one by one, whether they stand out or not, and
-    the last that did stand out from those that were left is the last glitch.
-    """
-    from scipy.special import fdtrc
-
-    kept = np.ones(count, bool)
-    best = current = fit(kept), kept
-    for _ in range(min(count // 4, count - _LEAST_AMPLITUDES, _MOST_GLITCHES)):
-        before, kept = current
-        span = np.linalg.qr(before.influence().T)[0]
-        gains = before.residuals**2 / np.maximum(1 - (span**2).sum(axis=1), 1e-12)
-        # A curve can bend to pass through a glitch, so the points with most pull are tried too.
-        suspects = {gains.argmax(), (span**2).sum(axis=1).argmax(), np.abs(before.data).argmax()}
-        masks = [kept & (np.arange(count) != np.flatnonzero(kept)[k]) for k in sorted(suspects)]
-        current = min(((fit(mask), mask) for mask in masks), key=lambda pair: pair[0].cost)
-        after = current[0]
-        freedom, gain = len(after.data) - len(after.values), before.cost - after.cost
-        if gain > (1e-3 * np.ptp(after.model)) ** 2 + (1e-12 * np.abs(after.data).max()) ** 2:
-            ratio = freedom * gain / max(after.cost, 1e-30 * gain)
-            if fdtrc(1, freedom, ratio) < _FALSE_ALARMS / count:
-                best = current
-    return best
-
-
-def _checked_series(amplitudes: object, **series: object) -> list[RealArray]:
-    x = _checks.real_array("amplitudes", amplitudes, ndim=1, limit=_LARGEST)
-    if (different := len(np.unique(np.abs(x)))) < _LEAST_AMPLITUDES:
-        raise ValueError(
-            f"amplitudes has {different} different sizes, but needs {_LEAST_AMPLITUDES}."
-        )
-    arrays = [
-        _checks.real_array(name, value, ndim=1, limit=1e100) for name, value in series.items()
-    ]
-    for name, array in zip(series, arrays, strict=True):
-        if len(array) != len(x):
-            raise ValueError(f"{name} has {len(array)} entries, but amplitudes has {len(x)}.")
-    return [x, *arrays]
-
-
-def _error(fit: Solution, index: int) -> float:
-    """A standard error, widened because few points leave the noise itself uncertain."""
-    from scipy.special import ndtr, stdtrit
-
-    widening = stdtrit(len(fit.data) - len(fit.values), ndtr(1))
-    return float(widening * np.sqrt(fit.covariance()[index, index]))
-
-
-def _bends(fit: Solution, *terms: RealArray) -> bool:
-    """Whether any one of these further terms explains more of the residual than chance would."""
-    from scipy.special import fdtrc
-
-    freedom = len(fit.data) - len(fit.values) - 1
-    span = np.linalg.qr(fit.influence().T)[0]
-    news = [term - span @ (span.T @ term) for term in terms]
-    explained = max((flat(fit.residuals) @ new) ** 2 / max(new @ new, 1e-300) for new in news)
-    if explained <= 1e-12 * np.ptp(fit.data) ** 2:
-        return False
-    ratio = freedom * explained / max(fit.cost - explained, 1e-9 * explained)
-    return bool(fdtrc(1, freedom, ratio) < 1e-3 / len(terms))
