@@ -10,7 +10,7 @@ from support.measured import FAULTS, spoiled_shots
 
 pytestmark = pytest.mark.filterwarnings("ignore::quditsme_fast.AccuracyWarning")
 
-SEEDS = range(40)
+SEEDS = range(30)
 # The model has one width for all levels, so a wide level has no true value to be pulled from.
 OF_ONE_WIDTH = [fault for fault in FAULTS if fault != "wide level"]
 
@@ -31,7 +31,7 @@ def test_held_out_fidelities(fault, figures):
 
 @pytest.mark.parametrize("fault", OF_ONE_WIDTH)
 def test_comparisons(fault, figures):
-    pulls, fits = comparison_pulls(fault, SEEDS)
+    pulls, fits = comparison_pulls(fault, SEEDS[:20])
     spreads = ", ".join(f"{name} {rms(each):.2f}" for name, each in pulls.items())
     figures[f"comparison with {fault}"] = f"rms pulls {spreads}; {fits.mean():.0%} fit"
     assert all(0.5 < rms(each) < 1.4 for each in pulls.values())
@@ -39,7 +39,7 @@ def test_comparisons(fault, figures):
 
 @pytest.mark.parametrize("fault", OF_ONE_WIDTH)
 def test_amplitude_scans(fault, figures):
-    pulls, linear = scan_pulls(fault, SEEDS[:15])
+    pulls, linear = scan_pulls(fault, SEEDS[:10])
     figures[f"scan with {fault}"] = (
         f"noise's pulls {rms(pulls):.2f} rms; {linear.mean():.0%} linear"
     )

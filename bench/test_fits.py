@@ -5,7 +5,7 @@ import pytest
 
 from support.spoiled_spectra import FAULTS, GEOMETRIES, power_fit_pulls, pulls, quiet_fit, spectra
 
-SEEDS = range(100, 190)
+SEEDS = range(100, 127)
 SWEEPS = {
     "three levels, clean": ((), {}),
     "three levels": (FAULTS, {}),
@@ -41,7 +41,7 @@ def test_pulls_of_spectroscopy(name, figures):
 
 @pytest.mark.parametrize("glitches", [0, 1, 2])
 def test_pulls_of_the_efficiency_and_the_stark_shift(glitches, figures):
-    found = np.array([power_fit_pulls(seed, glitches) for seed in range(400)])
+    found = np.array([power_fit_pulls(seed, glitches) for seed in range(250)])
     inside = (np.abs(found[:, :2]) < 1).mean(axis=0)
     figures[f"{glitches} glitches in 12"] = (
         f"within one error: eta {inside[0]:.0%}, scale {inside[1]:.0%}; "

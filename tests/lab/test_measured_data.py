@@ -34,6 +34,8 @@ DATA_SETS = {
 
 
 @HOLDS_STRAYS
+# At high amplitudes, a third of q06's level 1 lies in its fourth cluster.
+@pytest.mark.filterwarnings("ignore:Level 1 has .* in a stray cloud:quditsme_fast.AccuracyWarning")
 @pytest.mark.parametrize("name", DATA_SETS)
 def test_held_out_fidelity_is_no_worse_than_a_linear_discriminants(name):
     for shots in DATA_SETS[name]():
@@ -52,13 +54,28 @@ def test_preparation_and_decay_dominate_the_third_qubit():
     assert budget["preparation_and_decay"] == pytest.approx(0.095, abs=0.005)
 
 
-def test_the_shifts_of_q07():
+def q07_lines(**options):
     spectra = qs.read_spectra(data_file("tergite/*frequency*"), iq="yq07")
-    fit = qs.fit_spectroscopy(
-        spectra.frequencies, spectra.response, geometry="notch", window=2.5 * us
-    )
+    return qs.fit_spectroscopy(spectra, geometry="notch", window=2.5 * us, **options)
+
+
+def test_the_shifts_of_q07_if_its_preparation_were_perfect():
+    fit = q07_lines(wrong_preparation=0)
     np.testing.assert_allclose(fit.device.chi, [0, -274 * kHz, -487 * kHz], atol=10 * kHz)
-    assert fit.device.kappa == pytest.approx(280 * kHz, abs=10 * kHz)
+    assert fit.device.kappa == pytest.approx(285 * kHz, abs=10 * kHz)
+
+
+def test_the_shifts_of_q07():
+    fit = q07_lines()
+    np.testing.assert_allclose(fit.device.chi, [0, -277 * kHz, -509 * kHz], atol=5 * kHz)
+    assert fit.device.kappa == pytest.approx(271 * kHz, abs=10 * kHz)
+    assert fit.residual < 0.6 * q07_lines(wrong_preparation=0).residual
+    # The shots were measured apart from the spectra, and show the same wrong preparation.
+    shots = qutrit_shots("q07")[-1]
+    right = qs.cross_validate(shots.iq, shots.prepared).assignment.diagonal()
+    assert fit.preparation.min() >= 0
+    errors = fit.uncertainties["preparation"].diagonal()
+    assert (abs(fit.preparation.diagonal() - right) < 3 * errors).all()
 
 
 def test_one_amplitude_of_q07_predicts_all():

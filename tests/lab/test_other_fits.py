@@ -94,6 +94,22 @@ def test_dropped_points_are_set_aside_and_shown(tmp_path):
         assert "set aside: 1" in fit.plot().axes[0].get_title("right")
 
 
+def test_noise_that_grows_with_the_signal_is_no_glitch():
+    x = np.linspace(0, 1, 8)
+    for seed in range(40):
+        snr, coherence = [2 * x, np.exp(-6 * x**2)] * noisy(np.ones(16), 0.02, seed).reshape(2, 8)
+        with held_warnings():
+            assert not qs.fit_efficiency(x, snr, coherence).set_aside.any()
+
+
+def test_powers_in_place_of_amplitudes_are_named():
+    powers = np.linspace(0, 1, 8)
+    shifts = noisy(1e5 * powers, 500)
+    with pytest.warns(qs.AccuracyWarning, match="amplitudes, not powers"):
+        qs.fit_stark_shift(DEVICE, powers, shifts, detuning=0.6 * MHz)
+    assert qs.fit_stark_shift(DEVICE, np.sqrt(powers), shifts, detuning=0.6 * MHz).fits
+
+
 def test_an_offset_or_a_floor_is_named_and_can_be_subtracted():
     snr, coherence = noisy(2 * X, 0.005), noisy(0.4 * np.exp(-2.5 * X**2), 0.001, 1)
     with pytest.warns(qs.AccuracyWarning, match="Subtract any offset"):

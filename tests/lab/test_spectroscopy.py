@@ -165,6 +165,44 @@ def test_wrong_preparation_pulls_the_shifts_together_unless_it_is_fitted():
     assert spoiled.pulls(quiet_fit(*sweep, geometry="notch", wrong_preparation=0))["chi"] > 5
 
 
+def test_shares_are_never_negative_and_the_errors_allow_for_that():
+    frequencies, response, _ = spectra("notch", noise=0.002)
+    assert qs.fit_spectroscopy(frequencies, response, geometry="notch").preparation.min() == 0
+    # Level 0's line is too sharp, as if 2 % of level 1's had been taken out of it.
+    response[0] += 0.02 * (response[0] - response[1])
+    fit = qs.fit_spectroscopy(frequencies, response, geometry="notch")
+    assert fit.preparation.min() == 0
+    np.testing.assert_allclose(fit.preparation.sum(axis=1), 1)
+    assert fit.uncertainties["preparation"][0, 1] == pytest.approx(0.02, rel=0.3)
+    assert max(map(abs, spoiled.pulls(fit).values())) < 2
+
+
+def test_an_excited_share_in_one_spectrum_is_named_and_the_advice_mends_it():
+    frequencies, (ground, excited), _ = spectra("notch", levels=2, noise=0.003)
+    warm = 0.92 * ground + 0.08 * excited
+    with pytest.warns(
+        qs.AccuracyWarning, match=r"Two lines .* [789]% of the depth near 6\.999[12]"
+    ):
+        assert not qs.fit_spectroscopy(frequencies, warm, geometry="notch").fits
+    assert_right(qs.fit_spectroscopy(frequencies, [warm, excited], geometry="notch"))
+
+
+def test_a_second_resonance_is_named_and_can_be_left_out():
+    frequencies, (response,), _ = spectra("notch", levels=1, noise=0.005)
+    response *= 1 - 0.3 / (1 + 2j * (frequencies - 6.995 * GHz) / (200 * kHz))
+    (misfit,) = quiet_fit(frequencies, response, geometry="notch").misfits
+    assert "out of the sweep" in misfit
+    near = frequencies > 6.997 * GHz
+    assert_right(qs.fit_spectroscopy(frequencies[near], response[near], geometry="notch"))
+
+
+def test_a_clear_line_that_fits_badly_is_still_a_line():
+    frequencies, response, _ = spectra("notch", levels=2, noise=0.002)
+    response *= 1 - 0.5 / (1 + 2j * (frequencies - 6.996 * GHz) / (400 * kHz))
+    (misfit,) = quiet_fit(frequencies, response, geometry="notch").misfits
+    assert "leave any other resonance out" in misfit
+
+
 @pytest.mark.parametrize("unit", [1, 1j], ids=["size", "phase"])
 def test_a_ripple_larger_than_the_line(unit):
     detunings = np.linspace(-30, 50, 401) * MHz

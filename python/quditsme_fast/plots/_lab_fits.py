@@ -122,7 +122,10 @@ def _draw_fit(
     aside = np.zeros(data.shape, bool) if set_aside is None else np.atleast_2d(set_aside)[:, order]
     glitches, data = data[aside], np.where(aside, np.nan, data)
     size = 8 if len(x) < 40 else 3
-    _draw_levels(above, x, model, "-", linewidth=1.2)
+    if len(data) == 1:  # Dense points would hide a line of their own colour.
+        above.plot(x, model[0], color="0.1", linewidth=1, zorder=3)
+    else:
+        _draw_levels(above, x, model, "-", linewidth=1.2)
     _draw_levels(above, x, data, ".", markersize=size)
     _draw_levels(below, x, data - model, ".", markersize=size)
     if len(data) == 1:

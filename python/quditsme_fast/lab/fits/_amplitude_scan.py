@@ -51,8 +51,7 @@ class AmplitudeScan(Fit):
     _format_version: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
-        if self.set_aside is None:
-            object.__setattr__(self, "set_aside", np.zeros(len(self.amplitudes), np.int64))
+        self._fill_in(set_aside=np.zeros(len(self.amplitudes), np.int64))
 
     @property
     def residual(self) -> float:

@@ -33,8 +33,8 @@ class SpectroscopyFit(Fit):
     """The result of ``fit_spectroscopy``.
 
     ``uncertainties`` holds ``resonances``, ``kappa``, ``gain``, ``phase`` and ``delay``; with
-    ``chi``, ``preparation``, ``resonator_frequency``, ``kappa_ext``, the quality factors,
-    ``asymmetry`` and ``leakage`` where they apply.
+    ``chi``, ``preparation``, ``resonator_frequency``, ``kappa_ext``, ``kappa_int`` (that is,
+    ``kappa - kappa_ext``), the quality factors, ``asymmetry`` and ``leakage`` where they apply.
 
     Attributes:
         device: ``chi`` is measured from level 0's resonance, its ``resonator_frequency``; or from
@@ -48,8 +48,8 @@ class SpectroscopyFit(Fit):
         baseline: ``[frequency]``: the factor on the response besides these three. ``None`` if flat.
         asymmetry: The angle by which the line is turned against its background, in radians.
         leakage: In transmission, the complex share of the gain that bypasses the resonator.
-        preparation: ``[prepared, level]``: the share of each level's line in each spectrum.
-            ``None`` if it was not fitted.
+        preparation: ``[prepared, level]``: the share of each level's line in each spectrum, never
+            negative. ``None`` if it was not fitted.
         conjugated: Whether Q has the opposite sign to the model's, as a network analyser's has.
         alternatives: Other answers that fit alike, as sentences.
         residual: The root mean square of ``response - model``, over that of ``response``.
