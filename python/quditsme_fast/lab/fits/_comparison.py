@@ -73,8 +73,7 @@ class Comparison(Fit):
     _format_version: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
-        if self.wrongly_prepared is None:
-            object.__setattr__(self, "wrongly_prepared", np.zeros_like(self.measured_assignment))
+        self._fill_in(wrongly_prepared=np.zeros_like(self.measured_assignment))
 
     def plot(self) -> "Figure":
         """Draw both sets of shots side by side, with their histograms and the residual."""

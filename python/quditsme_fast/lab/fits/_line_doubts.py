@@ -25,7 +25,7 @@ def find_misfits(sweep: Sweep, fit: LineFit, found: dict[str, Any]) -> list[str]
             f"The line of level {outside[0]} lies outside the sweep, perhaps near {place}. "
             "Widen the sweep."
         )
-    # Measured on the line itsweep: Sweep, so that a wide sweep does not dilute it.
+    # Measured on the line itself, so that a wide sweep does not dilute it.
     line = np.abs(fit.shape.fields(fit.values)) ** 2
     smooth = fit.correlation * np.average(np.abs(fit.residuals) ** 2, weights=line)
     share = np.sqrt(smooth) / np.linalg.norm(parts.amplitudes[2:])
@@ -40,10 +40,9 @@ def find_misfits(sweep: Sweep, fit: LineFit, found: dict[str, Any]) -> list[str]
     if np.average(~fit.kept & (fit.data != 0), weights=line**2) > 0.5:
         said.append("Most of the line itself was set aside. Measure it again, in finer steps.")
     if "preparation" in found:
-        shares = fit.shape.preparation(fit.values)
         share_errors = np.sqrt(fit.shape.parts(fit.covariance().diagonal()).shares)
         negative = parts.shares < -_TOLERATED_MISFIT - 4 * share_errors
-        if negative.any() or shares.diagonal().min() < 0.5:
+        if negative.any() or found["preparation"].diagonal().min() < 0.5:
             said.append(
                 "The model does not fit: the levels' lines differ by more than a shift and a "
                 "little wrong preparation. Fit each spectrum alone to see how."
@@ -117,5 +116,5 @@ def _second_line(sweep: Sweep, fit: LineFit) -> str | None:
         f"Two lines fit better than one, with kappa={si(sweep.span * rival.kappa, 'Hz', 3)} and "
         f"{shares.min():.0%} of the depth near {si(place, 'Hz', 7)}. If that is another level's "
         "line, fit the spectra of both levels together. If it is another resonance, leave it out "
-        "of the sweep."
+        "of the sweep. If the drive bends the line, lower it."
     )

@@ -99,7 +99,7 @@ def with_second_line(fit: LineFit) -> LineFit | None:
         return None  # A second line would have bent the baseline, or left a smooth residual.
     # The second line is that of a level whose own spectrum was not measured.
     shape = dataclasses.replace(fit.shape, levels=2, wrong_preparation=1.0, terms=())
-    data, kept = (np.vstack([rows, np.zeros_like(rows)]) for rows in (fit.data, fit.kept))
+    data, kept = np.pad(fit.data, ((0, 1), (0, 0))), np.pad(fit.kept, ((0, 1), (0, 0)))
     parts, offsets = fit.shape.parts(fit.values), fit.shape.offsets
     first, trials = parts.resonances[0], []
     for second in (first - fit.kappa, first + fit.kappa, offsets[np.abs(fit.residuals).argmax()]):
