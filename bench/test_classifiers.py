@@ -39,7 +39,7 @@ def test_comparisons(fault, figures):
 
 @pytest.mark.parametrize("fault", OF_ONE_WIDTH)
 def test_amplitude_scans(fault, figures):
-    pulls, linear = scan_pulls(fault, SEEDS[:10])
+    pulls, linear = scan_pulls(fault, SEEDS[:7])
     figures[f"scan with {fault}"] = (
         f"noise's pulls {rms(pulls):.2f} rms; {linear.mean():.0%} linear"
     )

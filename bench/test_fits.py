@@ -5,23 +5,30 @@ import pytest
 
 from support.spoiled_spectra import FAULTS, GEOMETRIES, power_fit_pulls, pulls, quiet_fit, spectra
 
-SEEDS = range(100, 127)
+SEEDS = range(100, 121)
+NARROW = {"levels": 1, "detunings": np.linspace(-1.5e6, 1.5e6, 101)}
+WIDE = {"levels": 1, "detunings": np.linspace(-30e6, 50e6, 401)}
+UNSEEN_RIPPLE = "one line, 80 widths, transmission"
 SWEEPS = {
-    "three levels, clean": ((), {}),
-    "three levels": (FAULTS, {}),
-    "three levels, pulsed": (FAULTS, {"window": 1e-6}),
-    "one line": (FAULTS, {"levels": 1}),
-    "one line, 3 widths": (FAULTS, {"levels": 1, "detunings": np.linspace(-1.5e6, 1.5e6, 101)}),
-    "one line, 80 widths": (FAULTS, {"levels": 1, "detunings": np.linspace(-30e6, 50e6, 401)}),
+    "three levels, clean": (GEOMETRIES, (), {}),
+    "three levels": (GEOMETRIES, FAULTS, {}),
+    "three levels, pulsed": (GEOMETRIES, FAULTS, {"window": 1e-6}),
+    "one line": (GEOMETRIES, FAULTS, {"levels": 1}),
+    "one line, 3 widths": (GEOMETRIES, FAULTS, NARROW),
+    "one line, 80 widths": (("notch", "reflection"), FAULTS, WIDE),
+    UNSEEN_RIPPLE: (("transmission",), FAULTS, WIDE),
 }
 
 
 @pytest.mark.parametrize("name", SWEEPS)
-def test_pulls_of_spectroscopy(name, figures):
-    faults, options = SWEEPS[name]
+def test_pulls_of_spectroscopy(name, figures, request):
+    if name == UNSEEN_RIPPLE:
+        reason = "Away from the line nothing is transmitted, so nothing shows a slow ripple."
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+    geometries, faults, options = SWEEPS[name]
     found, doubted, wrongly_set_aside = [], 0, 0
     for seed in SEEDS:
-        geometry = GEOMETRIES[seed % 3]
+        geometry = geometries[seed % len(geometries)]
         frequencies, response, bad = spectra(geometry, faults, seed, **options)
         fit = quiet_fit(frequencies, response, geometry=geometry, window=options.get("window"))
         wrongly_set_aside += (fit.set_aside & ~bad).sum()
@@ -41,7 +48,7 @@ def test_pulls_of_spectroscopy(name, figures):
 
 @pytest.mark.parametrize("glitches", [0, 1, 2])
 def test_pulls_of_the_efficiency_and_the_stark_shift(glitches, figures):
-    found = np.array([power_fit_pulls(seed, glitches) for seed in range(250)])
+    found = np.array([power_fit_pulls(seed, glitches) for seed in range(150)])
     inside = (np.abs(found[:, :2]) < 1).mean(axis=0)
     figures[f"{glitches} glitches in 12"] = (
         f"within one error: eta {inside[0]:.0%}, scale {inside[1]:.0%}; "

@@ -213,6 +213,12 @@ def test_a_ripple_larger_than_the_line(unit):
     np.testing.assert_allclose(fit.baseline, baseline, atol=0.02)
 
 
+@pytest.mark.parametrize("detunings", [None, np.linspace(-1.5, 1.5, 101) * MHz])
+def test_a_slow_ripple_is_not_taken_for_a_wider_line(detunings):
+    sweep = spectra("notch", FAULTS, 108, levels=1, detunings=detunings)[:2]
+    assert_right(quiet_fit(*sweep, geometry="notch"))
+
+
 def test_a_burst_a_gap_and_an_overflow_are_set_aside():
     frequencies, response, _ = spectra("notch", levels=1)
     response[0, 0], response[0, 20:30], response[0, 100:125] = 9.9e37, 5e-3, 0

@@ -8,10 +8,11 @@ import numpy as np
 from ..._typing import ComplexArray, RealArray
 from ._least_squares import block_means
 from ._line_fit import PRICE, LineFit, running_median
-from ._line_shape import LineShape, cable, fields
+from ._line_shape import RIPPLE, LineShape, cable, fields
 
 _SEARCHED_POINTS = 512
 _TURNS = np.linspace(-1.5, 1.5, 25)
+_SLOW_CYCLES = (1.2, 2.0, 3.0)
 # Glitches are first sought against running medians: a short one spares a narrow line, and a long
 # one sees through a burst.
 _MEDIANS = (5, 21)
@@ -44,6 +45,8 @@ def answers(shape: LineShape, data: ComplexArray, signs: tuple[bool, ...]) -> li
     # the best fit has it, and if that leaves a doubt, as a fit with no line has it.
     if found[0].fit.size > 1:
         found = search_on(found[0])
+    if found[0].fit.size > 1:
+        found = _refined([Answer(_on_slow_ripple(found[0].fit), found[0].conjugated)], found)
     best, conjugated = found[0]
     if best.correlation or len(best.outside) or not line_shows(best):
         found = search_on(Answer(_with_new_baseline(_without_line(best), np.inf), conjugated))
@@ -82,6 +85,15 @@ def _with_new_baseline(fit: LineFit, most: float) -> LineFit:
     """The fit with a baseline found afresh, of up to about ``most`` parameters."""
     flat = LineFit.at(*fit.shape.flattened(fit.values), fit.data, fit.kept)
     return flat.solved(15).without_glitches().with_baseline(most)
+
+
+def _on_slow_ripple(fit: LineFit) -> LineFit:
+    """The best fit on one slow ripple. The line bends to hide such a ripple from the residual."""
+    shape, values = fit.shape.flattened(fit.values)
+    shape, values = shape.extended(values, 1)
+    starts = (shape.extended(values, RIPPLE, cycles) for cycles in _SLOW_CYCLES)
+    trials = (LineFit.at(*start, fit.data, fit.kept).solved(10) for start in starts)
+    return min(trials, key=LineFit.score).solved()
 
 
 def pulsed(fit: LineFit) -> LineFit | None:
