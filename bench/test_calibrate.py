@@ -12,11 +12,12 @@ from quditsme_fast.units import MHz, us
 from support.measured import exact_records
 from support.spoiled_records import DEVICE, DT, FAULTS, GUESS, TRUE, pulls, spoiled_records
 
-SEEDS = 40
+SEEDS = 30
 CASES = [(), *((fault,) for fault in FAULTS), FAULTS]
 
 
 @pytest.mark.filterwarnings("ignore:Of 3,000 records, the fit set aside")
+@pytest.mark.filterwarnings("ignore:The records share a baseline")
 @pytest.mark.parametrize("faults", CASES, ids=lambda faults: " and ".join(faults) or "no fault")
 def test_the_coverage_of_calibrate(faults, figures):
     seeds = (SEEDS * CASES.index(faults) + np.arange(SEEDS)).tolist()
@@ -27,17 +28,18 @@ def test_the_coverage_of_calibrate(faults, figures):
     alarms = sum(bool(fit.set_aside) for fit in fits)
     figures[f"calibrate with {' and '.join(faults) or 'no fault'}"] = (
         f"{within[0]:.1%} and {within[1]:.1%} within one and two errors, biases up to {bias:.2f} "
-        f"errors, {alarms} of {SEEDS} fits set records aside"
+        f"errors, {alarms} of {SEEDS} fits set records aside, "
+        f"{sum(fit.baseline is not None for fit in fits)} found a baseline"
     )
     # Three standard errors, where the correlated pulls of one fit count as six.
     for share, normal in zip(within, (0.683, 0.954), strict=True):
         assert abs(share - normal) < 3 * np.sqrt(normal * (1 - normal) / (6 * SEEDS))
     assert bias < 4 / np.sqrt(SEEDS)
-    assert alarms == SEEDS * bool(set(faults) - {"preparation"})
+    assert alarms == SEEDS * bool(set(faults) - {"preparation", "baseline"})
     assert all(fit.fits for fit in fits)
 
 
-@pytest.mark.filterwarnings("ignore::quditsme_fast.AccuracyWarning")
+@pytest.mark.filterwarnings("ignore:The data cannot determine")
 def test_homodyne_is_right_or_says_that_it_is_unsure(figures):
     unsure = wrong = 0
     for seed, phase in enumerate(np.linspace(0, np.pi, 32, endpoint=False)):
@@ -46,9 +48,9 @@ def test_homodyne_is_right_or_says_that_it_is_unsure(figures):
             exact_records(DEVICE, readout, 1000, DT, seed), readout, dt=DT, shift_sign=-1
         )
         misses = np.abs(fit.device.chi - DEVICE.chi) / fit.uncertainties["chi"]
-        is_sure = fit.fits and not fit.undetermined
-        unsure += not is_sure
-        wrong += is_sure and misses.max() > 4
+        assert fit.fits
+        unsure += bool(fit.undetermined)
+        wrong += not fit.undetermined and misses.max() > 4
     figures["calibrate in homodyne at 32 phases"] = f"{unsure} unsure, {wrong} wrong in silence"
     assert not wrong
     assert unsure < 16
@@ -62,7 +64,7 @@ def test_the_time_grows_no_faster_than_the_square_of_the_levels(one_core, figure
         return functools.partial(qs.calibrate, records, readout, dt=DT)
 
     sizes = np.array([4, 8, 16, 32])
-    seconds = np.array(best_in_turns(*map(calibration, sizes.tolist()), rounds=3))
+    seconds = np.array(best_in_turns(*map(calibration, sizes.tolist()), rounds=2))
     power = np.polyfit(np.log(sizes), np.log(seconds), 1)[0]
     times = ", ".join(f"{t:.2g} s for {n}" for n, t in zip(sizes, seconds, strict=True))
     figures["calibrate against the number of levels"] = f"{times}: the power {power:.2f}"

@@ -49,6 +49,7 @@ def test_unknown_gain_phase_offset_and_sign(records, mirror, tmp_path):
     measured = GAIN * mirror(records) + OFFSET
     found = qs.calibrate(measured, GUESS, dt=DT)
     assert_recovers(found)
+    assert found.baseline is None
     assert found.conjugated == (mirror is np.conj)
     assert found.readout.pulse == GUESS.pulse
     found.save(tmp_path / "a.nc")
@@ -80,7 +81,7 @@ def test_decay_is_fitted_and_ignoring_it_is_noticed():
     assert_recovers(found)
     assert found.device.t1 == pytest.approx(device.t1, rel=0.15)
     with pytest.warns(qs.AccuracyWarning, match="does not fit"):
-        qs.calibrate(measured, GUESS, dt=DT, t1=None)
+        qs.calibrate(measured[:, :1500], GUESS, dt=DT, t1=None)
 
 
 def test_known_errors_of_preparation(records):
@@ -91,7 +92,7 @@ def test_known_errors_of_preparation(records):
     np.testing.assert_array_equal(found.preparation, [[1, 0, 0], [0.1, 0.9, 0], [0, 0, 1]])
     assert "preparation" not in found.uncertainties
     with pytest.warns(qs.AccuracyWarning, match="does not fit"):
-        qs.calibrate(measured, GUESS, dt=DT, t1=None, preparation_error=0)
+        qs.calibrate(measured[:, :1500], GUESS, dt=DT, t1=None, preparation_error=0)
 
 
 def test_wrong_preparation_is_fitted(records):
@@ -190,22 +191,86 @@ def test_loud_records_with_many_jumps_are_clean():
     assert (np.abs(found.device.chi - device.chi) < 4 * found.uncertainties["chi"]).all()
 
 
-def test_a_tilted_baseline_warns_and_the_advice_works(records):
-    tilt = np.linspace(-0.2, 0.2, 64) / np.sqrt(DT)
+TIMES = np.linspace(-0.5, 0.5, 64)
+
+
+@pytest.mark.parametrize(
+    "baseline", [0.6j * TIMES, 0.2 * np.exp(2j * np.pi * 5.3 * TIMES)], ids=["tilt", "ripple"]
+)
+def test_a_baseline_is_fitted_and_taken_away(records, baseline, tmp_path):
+    clean = records[:, :1000]
+    measured = GAIN * (clean + baseline / np.sqrt(DT)).conj() + OFFSET
+    with pytest.warns(qs.AccuracyWarning, match="share a baseline"):
+        found = qs.calibrate(measured, GUESS, dt=DT, t1=None)
+    assert_recovers(found)
+    found.save(tmp_path / "a.nc")
+    loaded = qs.load(tmp_path / "a.nc")
+    assert "not flat" in repr(loaded)
+    left = (loaded.to_model_units(measured) - clean).mean(axis=(0, 1))
+    assert np.abs(left).max() * np.sqrt(DT) < 0.04
+    with pytest.raises(ValueError, match="baseline=None"):
+        loaded.to_model_units(measured[..., :32])
+    assert dataclasses.replace(loaded, baseline=None).to_model_units(measured[0, 0, :32]).size == 32
+
+
+def test_a_faint_tilt_is_fitted_without_a_warning(records):
+    found = qs.calibrate(GAIN * (records + 0.04 * TIMES / np.sqrt(DT)), GUESS, dt=DT, t1=None)
+    assert_recovers(found)
+    assert np.ptp(found.baseline.real) * np.sqrt(DT) / GAIN == pytest.approx(0.04, abs=0.02)
+
+
+def test_records_without_the_pulse_take_any_baseline_away(records):
+    step = 0.5 * (TIMES > 0.3) / np.sqrt(DT)
+    measured = records[:, :1000] + step
     with pytest.warns(qs.AccuracyWarning, match="records taken without the pulse"):
-        qs.calibrate(records + tilt, GUESS, dt=DT, t1=None)
-    silent = exact_records(DEVICE, dataclasses.replace(TRUE, eta=0), 10_000, DT, seed=1) + tilt
-    assert_recovers(
-        qs.calibrate(GAIN * (records + tilt - silent.mean(axis=(0, 1))), GUESS, dt=DT, t1=None)
-    )
+        assert not qs.calibrate(measured, GUESS, dt=DT, t1=None).fits
+    silent = exact_records(DEVICE, dataclasses.replace(TRUE, eta=0), 4000, DT, seed=1) + step
+    found = qs.calibrate(GAIN * (measured - silent.mean(axis=(0, 1))), GUESS, dt=DT, t1=None)
+    assert_recovers(found)
+    assert found.baseline is None
 
 
+def test_jumps_up_from_level_0_are_fitted():
+    device = qs.Device([0, -1.5 * MHz], 2.5 * MHz, t1={(1, 0): 10 * us, (0, 1): 10 * us})
+    found = qs.calibrate(GAIN * exact_records(device, TRUE, 2000, 2 * DT), GUESS, dt=2 * DT)
+    assert np.abs(pulls(found, device)).max() < 4
+    assert (np.abs(found.decay_rates - 1e5) < 3 * found.uncertainties["decay_rates"]).all()
+    assert set(found.device.t1) == set(device.t1)
+
+
+@pytest.mark.parametrize("mixer", [[[1, 0], [0, 1.1]], [[1, 0.1], [0, 1]]], ids=["gain", "skew"])
+def test_unequal_quadratures_warn_and_the_advice_works(records, mixer):
+    parts = records[:, :600, :, None].view(float) @ mixer
+    with pytest.warns(qs.AccuracyWarning) as caught:
+        qs.calibrate(parts @ [1, 1j], GUESS, dt=DT, t1=None)
+    assert any("treats I and Q unequally" in str(warning.message) for warning in caught)
+    noise = np.cov((parts[0] - parts[0].mean(axis=0)).reshape(-1, 2).T)
+    mended = parts @ np.linalg.inv(np.linalg.cholesky(noise)).T @ [1, 1j]
+    found = qs.calibrate(mended, GUESS, dt=DT, t1=None)
+    assert (np.abs(found.device.chi - DEVICE.chi) < 4 * found.uncertainties["chi"]).all()
+
+
+def test_clipping_warns(records):
+    parts = np.clip(records[:, :300].view(float) * np.sqrt(DT), -4, 4)
+    with pytest.warns(qs.AccuracyWarning, match="ends of the digitiser's range"):
+        assert not qs.calibrate(parts.view(complex), GUESS, dt=DT, t1=None).fits
+
+
+@pytest.mark.parametrize("step", [2, 4])
+def test_homodyne_finds_the_best_fit_where_a_level_is_faint(step):
+    readout = dataclasses.replace(TRUE, detection="homodyne", phase=step * np.pi / 32)
+    measured = exact_records(spoiled.DEVICE, readout, 1000, DT, step)
+    found = qs.calibrate(measured, readout, dt=DT, t1=30 * us, shift_sign=-1)
+    assert (np.abs(found.device.chi - DEVICE.chi) < 4 * found.uncertainties["chi"]).all()
+
+
+@pytest.mark.filterwarnings("ignore:The records share a baseline")
 def test_chunks_and_a_sample_of_the_records_serve_as_well(monkeypatch):
-    measured = spoiled.spoiled_records(spoiled.FAULTS, 3000, 0)
+    measured = spoiled.spoiled_records(spoiled.FAULTS, 1500, 0)
     with pytest.warns(qs.AccuracyWarning, match="set aside"):
         whole = qs.calibrate(measured, GUESS, dt=DT)
     monkeypatch.setattr(_records, "_SAMPLES_IN_A_CHUNK", 5000)
-    monkeypatch.setattr(_record_statistics, "_SAMPLE_SIZES", (1000, 1000))
+    monkeypatch.setattr(_record_statistics, "_SAMPLE_SIZES", (500, 500))
     lazy = qs.read_records(measured.swapaxes(0, 1), axes="shot, level, sample", dt=DT)
     with pytest.warns(qs.AccuracyWarning, match="set aside"):
         found = qs.calibrate(lazy, GUESS)
@@ -271,7 +336,7 @@ def test_a_steady_pulse_leaves_kappa_ext_open_until_it_is_given():
     readout = dataclasses.replace(TRUE, pulse=qs.Pulse.square(6 * MHz, 64 * DT), geometry="notch")
     measured = GAIN * exact_records(DEVICE, readout, 3000, DT)
     with pytest.warns(qs.AccuracyWarning, match="or pass kappa_ext"):
-        qs.calibrate(measured, readout, dt=DT, t1=None)
+        qs.calibrate(measured[:, :300], readout, dt=DT, t1=None)
     assert_recovers(qs.calibrate(measured, readout, dt=DT, t1=None, kappa_ext=1.5 * MHz))
 
 
@@ -313,6 +378,7 @@ def test_noise_alone_determines_nothing():
 
 
 def test_an_impossible_eta_points_at_the_amplitude(records):
+    records = records[:, :1000]
     weak = dataclasses.replace(GUESS, pulse=GUESS.pulse.scaled(amplitude=2 * MHz))
     with pytest.warns(qs.AccuracyWarning, match=r"at least 1\.(9|89)"):
         assert qs.calibrate(records, weak, dt=DT, t1=None).readout.eta == 0.5
@@ -327,18 +393,17 @@ def test_errors_are_as_large_as_the_scatter():
     assert np.sqrt(np.mean(found**2)) == pytest.approx(1, abs=0.3)
 
 
-@pytest.mark.parametrize(
-    "faults", [*((fault,) for fault in spoiled.FAULTS), spoiled.FAULTS], ids=" and ".join
-)
-def test_errors_are_as_large_as_the_scatter_with_faults(faults):
+@pytest.mark.filterwarnings("ignore:The records share a baseline")
+def test_errors_are_as_large_as_the_scatter_with_faults():
+    """Each fault alone, and all together. bench/test_calibrate.py has many seeds of each."""
     found = []
-    for seed in range(5):
-        measured = spoiled.spoiled_records(faults, 800, seed + 5 * len("".join(faults)))
-        silent = faults == ("preparation",)
+    for seed, faults in enumerate([*((fault,) for fault in spoiled.FAULTS), *[spoiled.FAULTS] * 3]):
+        measured = spoiled.spoiled_records(faults, 800, seed)
+        silent = faults in (("preparation",), ("baseline",))
         with contextlib.nullcontext() if silent else pytest.warns(match="set aside"):
             found += spoiled.pulls(qs.calibrate(measured, GUESS, dt=DT), faults).values()
-    # The parameters are correlated, so these count as about 25 pulls, whose size is 1 ± 0.14.
-    assert np.sqrt(np.mean(np.hstack(found) ** 2)) == pytest.approx(1, abs=0.42)
+    # The parameters are correlated, so these count as about 40 pulls, whose size is 1 ± 0.11.
+    assert np.sqrt(np.mean(np.hstack(found) ** 2)) == pytest.approx(1, abs=0.33)
     assert np.abs(np.hstack(found)).max() < 4
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quditsme_fast as qs
-from quditsme_fast.lab import _records
+from quditsme_fast.lab import _record_screen, _records
 from quditsme_fast.units import MHz, ns, us
 from support.measured import exact_records
 
@@ -92,6 +92,26 @@ def test_sound_records_are_kept():
     coarse = np.round(records * np.sqrt(DT)) / np.sqrt(DT)
     for sound in (padded, coarse, 1.5 * records, qs.mean_records(QUBIT, READOUT, dt=DT)):
         assert not qs.classify_records(QUBIT, READOUT, sound, dt=DT).set_aside.any()
+
+
+@pytest.mark.parametrize("detection", ["heterodyne", "homodyne"])
+@pytest.mark.parametrize("amplitude", [0.5 * MHz, 5 * MHz, 50 * MHz])
+def test_the_quick_passes_miss_no_glitch_and_spare_sound_records(detection, amplitude):
+    pulse = qs.Pulse.square(amplitude, 203 * DT)
+    readout = dataclasses.replace(READOUT, pulse=pulse, detection=detection, phase=0.5)
+    records = exact_records(QUBIT, readout, 500, DT).reshape(1000, -1)
+    screen = _record_screen.Screen(qs.mean_records(QUBIT, readout, dt=DT), records[::8], DT**-0.5)
+    assert screen._sieve.suspects(records).mean() < 0.15
+    random = np.random.default_rng(0)
+    for record in records:  # Bursts of every length, on both sides of the screen's limits.
+        length = int(2 ** random.uniform(0, 7))
+        burst = random.normal(size=length) if random.random() < 0.5 else 1
+        size = 3 * 20 ** random.random() / np.sqrt(length * DT)
+        record[random.integers(204 - length) :][:length] += size * burst
+    quick = screen.faults(records)["glitch"]
+    screen._sieve = None
+    assert quick.sum() > 50
+    np.testing.assert_array_equal(quick, screen.faults(records)["glitch"])
 
 
 def test_records_in_far_larger_units_are_all_set_aside():

@@ -14,7 +14,7 @@ LEAKY = qs.Device([*DEVICE.chi, -3.8 * MHz], DEVICE.kappa, t1=30 * us)
 GUESS = qs.Readout(qs.Pulse.steps([(6 * MHz, 0.64 * us), (0, 0.384 * us)]), detuning=-1.2 * MHz)
 TRUE = dataclasses.replace(GUESS, eta=0.2, phase=2.1)
 PREPARATION = np.array([[0.98, 0.02, 0], [0.04, 0.96, 0], [0.02, 0.05, 0.93]])
-FAULTS = ("glitches", "dropped", "strays", "preparation")
+FAULTS = ("glitches", "dropped", "strays", "preparation", "baseline")
 
 
 def spoiled_records(faults, count, seed, readout=TRUE):
@@ -31,6 +31,10 @@ def spoiled_records(faults, count, seed, readout=TRUE):
         records[rows] = qs.sample_shots(LEAKY, readout, level, shots=rows.sum(), **options).records
     noise = GAIN / np.sqrt(DT)
     records = GAIN * records + OFFSET
+    if "baseline" in faults:  # About as large as the fit can just see, which is the hardest.
+        tilt, spur = noise * random.normal(size=(2, 2)) @ [1, 1j] * [0.03, 0.01]
+        times = np.linspace(-0.5, 0.5, 64)
+        records += tilt * times + spur * np.exp(2j * np.pi * random.uniform(1, 12) * times)
     kinds = random.integers(100, size=len(records))
     for row in np.flatnonzero(kinds < 6):
         record, start = records[row], random.integers(56)

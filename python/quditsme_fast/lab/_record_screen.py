@@ -17,7 +17,11 @@ _LOG_CHANCE = math.log(1e-11)
 _LEAST_EXAMPLES = 10
 # How far records may exceed the noise that is expected, and still be the standard.
 _MOST_EXCESS = 3.0
-_SAMPLES_IN_CACHE = 2**14
+# About one sound record in a hundred goes beyond this many standard deviations somewhere.
+_SUSPECT = 4.2
+_BLOCK = 4
+_SAMPLES_IN_CACHE = 2**17
+_LEAST_IN_PIECE = 16
 
 _PHRASES = {
     "dropped": "dropped or saturated",
@@ -51,7 +55,8 @@ class Repeats:
     @classmethod
     def like(cls, examples: SignalArray) -> "Repeats":
         """Learn how often samples repeat by chance, as a coarse digitiser's do."""
-        same = _repeated(examples)
+        parts = _quadratures(examples)
+        same = parts[..., 1:] == parts[..., :-1]
         lively = same[~same.all(axis=(1, 2))]
         begun = (lively[..., 1:] & ~lively[..., :-1]).sum() / max((~lively[..., :-1]).sum(), 1)
         # The root allows for filtered noise, in which one repeat makes the next likelier.
@@ -63,13 +68,64 @@ class Repeats:
 
     def found_in(self, records: SignalArray) -> NDArray[np.bool_]:
         """Which of the records are dropped."""
-        same = _repeated(records) & self.watched
-        found = np.zeros(len(records), bool)
-        if self.longest > 1 and same.any():
-            counts = np.cumsum(np.pad(same, [(0, 0), (0, 0), (1, 0)]), axis=-1)
-            runs: NDArray[Any] = counts[..., self.longest :] - counts[..., : -self.longest]
-            found = (runs == self.longest).any(axis=(1, 2))
-        return found
+        numbers = records.view(float)
+        stride = numbers.shape[1] // records.shape[1]
+        runs = numbers[:, stride:] == numbers[:, :-stride]
+        if self.longest < 2 or not runs.any():
+            return np.zeros(len(records), bool)
+        runs &= np.repeat(self.watched, stride)
+        length = 1
+        while step := min(length, self.longest - length):
+            runs = runs[:, step * stride :] & runs[:, : -step * stride]
+            length += step
+        return np.asarray(runs.any(axis=1))
+
+
+class _Sieve:
+    """Picks out the records that may hold a glitch, by the mean and the scatter of short blocks.
+
+    Its limits lie well below the screen's, and it takes a small part of the time.
+
+    Args:
+        middle: Halfway between the levels, ``[sample]``.
+        span: How far apart the levels lie, ``[quadrature, sample]``.
+        noises: The standard deviation of a mean over each width that the screen watches.
+        roughness: That of a sample's quadrature, as the steps between samples show it.
+    """
+
+    def __init__(
+        self, middle: SignalArray, span: RealArray, noises: dict[int, float], roughness: float
+    ) -> None:
+        self._middle = middle[:, None].astype(np.complex64 if len(span) == 2 else np.float32)
+        self._sum_limits, self._scatter_limits = {}, {}
+        freedom = (_BLOCK - 1) * len(span)
+        for count, apart in _windows(_blocks(span.T).sum(axis=1).T):
+            if noise := noises.get(count * _BLOCK):
+                self._sum_limits[count] = np.float32(apart / 2 + _SUSPECT * _BLOCK * noise)
+            spread = math.sqrt(2 / (9 * freedom * count))  # of the scatter's cube root
+            rare = (1 - spread**2 + _SUSPECT * spread) ** 3
+            self._scatter_limits[count] = np.float32(rare * freedom * roughness**2)
+
+    @np.errstate(over="ignore", invalid="ignore")  # What overflows fails every comparison.
+    def suspects(self, records: SignalArray) -> NDArray[np.bool_]:
+        """Which of the records ``[n, sample]`` need the careful test."""
+        # In single precision and with the records side by side in memory, every pass is fast.
+        numbers: NDArray[Any] = records.T.astype(self._middle.dtype, order="C")
+        numbers -= self._middle
+        blocks = _blocks(numbers.view(np.float32))
+        sums = blocks.sum(axis=1)
+        scatters = np.einsum("bsn,bsn->bn", blocks, blocks) - sums**2 / _BLOCK
+        sums, scatters = (
+            np.ascontiguousarray(values.reshape(len(blocks), len(records), -1).swapaxes(1, 2))
+            for values in (sums, scatters)
+        )
+        usual = np.ones(len(records), bool)
+        for count, means in _windows(sums.T):
+            if count in self._sum_limits:
+                usual &= (np.abs(means) < self._sum_limits[count]).all(axis=(1, 2))
+        for count, means in _windows(scatters.sum(axis=1).T):
+            usual &= means.max(axis=1) < self._scatter_limits[count]
+        return ~usual
 
 
 class Screen:
@@ -89,9 +145,9 @@ class Screen:
         self._origin = centres.mean(axis=0)
         self._centres = self._parts(centres)
         self._middle = (self._centres.max(axis=0) + self._centres.min(axis=0)) / 2
-        self._span = np.ptp(self._centres, axis=0)
+        span = np.ptp(self._centres, axis=0)
         quadratures, samples = self._middle.shape
-        apart = np.linalg.norm(self._span, axis=0)
+        apart = np.linalg.norm(span, axis=0)
         if quadratures == 1:  # A jump can bring into view what the other quadrature held.
             apart = np.maximum(apart, np.abs(centres - centres[:, :1]).max(axis=0))
         reach = np.maximum.accumulate(apart)
@@ -103,15 +159,16 @@ class Screen:
             middle = float(np.median(measured)) if len(measured) else 0.0
             return min(max(middle, expected), _MOST_EXCESS * expected) if noise else middle
 
-        self._shift_limits, self._power_limits = {}, {}
+        self._shift_limits, self._power_limits, noises = {}, {}, {}
         for width, shifts in _windows(rest):
             if width == 1 or 4 * width <= samples:
                 sizes = np.sqrt((shifts**2).mean(axis=(1, 2)))
-                wild = _WILD * usual(sizes, noise / math.sqrt(width))
-                limits = dict(_windows(self._span / 2 + np.hypot(wild, reach)))
+                noises[width] = usual(sizes, noise / math.sqrt(width))
+                limits = dict(_windows(span / 2 + np.hypot(_WILD * noises[width], reach)))
                 self._shift_limits[width] = limits[width]
+        steps = _step_powers(rest)
         for (width, powers), (_, allowed) in zip(
-            _windows(_step_powers(rest)), _windows(reach[1:] ** 2), strict=True
+            _windows(steps), _windows(reach[1:] ** 2), strict=True
         ):
             if width >= 4:
                 # The cube root of a power is nearly normal. White noise gives it the least spread.
@@ -121,28 +178,43 @@ class Screen:
                 if len(rest) >= _LEAST_EXAMPLES:
                     spread = max(spread, 1.48 * np.median(np.abs(roots - np.median(roots))))
                 self._power_limits[width] = (middle + _WILD * spread) ** 3 + allowed
+        self._sieve = None
+        if _BLOCK in noises:
+            middle = self._origin + np.ascontiguousarray(self._middle.T).view(centres.dtype)[:, 0]
+            roughness = usual(np.sqrt(steps.mean(axis=1) / (2 * quadratures)), noise)
+            # Beyond these, squares leave the range of single precision or it rounds the noise away.
+            if max(1e-15, 1e-5 * np.abs(centres).max()) < roughness < 1e15:
+                self._sieve = _Sieve(middle, span, noises, roughness)
 
     def faults(self, records: SignalArray) -> dict[str, NDArray[np.bool_]]:
         """For each reason, which of the records ``[n, sample]`` to set aside. None has two."""
-        pieces = np.array_split(records, min(1 + records.size // _SAMPLES_IN_CACHE, len(records)))
-        dropped, glitch = np.hstack([self._faults(piece) for piece in pieces])
-        return {"dropped": dropped, "glitch": glitch & ~dropped}
+        dropped, glitch = np.ones((2, len(records)), bool)
+        size = max(_SAMPLES_IN_CACHE // records.shape[1], _LEAST_IN_PIECE)
+        for start in range(0, len(records), size):
+            piece = slice(start, start + size)
+            dropped[piece] = self._repeats.found_in(records[piece])
+            if self._sieve:
+                glitch[piece] = self._sieve.suspects(records[piece])
+        suspects = np.flatnonzero(dropped | glitch)
+        for start in range(0, len(suspects), size):
+            rows = suspects[start : start + size]
+            parts = self._parts(records[rows])
+            rest = self._residuals(parts)
+            # A model's own mean record has no noise either, and nothing is wrong with it.
+            dropped[rows] &= (np.abs(rest) > 1e-9 * self._shift_limits[1]).any(axis=(1, 2))
+            glitch[rows] = self._glitches(parts, rest) & ~dropped[rows]
+        return {"dropped": dropped, "glitch": glitch}
 
-    def _faults(self, records: NDArray[Any]) -> NDArray[np.bool_]:
-        parts = self._parts(records)
-        rest = self._residuals(parts)
-        dropped = self._repeats.found_in(records)
-        # A model's own mean record has no noise either, and nothing is wrong with it.
-        dropped[dropped] = (np.abs(rest[dropped]) > 1e-9 * self._shift_limits[1]).any(axis=(1, 2))
-        glitch = np.zeros(len(records), bool)
+    def _glitches(self, parts: RealArray, rest: RealArray) -> NDArray[np.bool_]:
+        glitch = np.zeros(len(parts), bool)
         for values, limits in (
             (parts - self._middle, self._shift_limits),
             (_step_powers(rest), self._power_limits),
         ):
             for width, means in _windows(values):
                 if width in limits:
-                    glitch |= (np.abs(means) > limits[width]).reshape(len(records), -1).any(axis=1)
-        return np.array([dropped, glitch])
+                    glitch |= (np.abs(means) > limits[width]).reshape(len(parts), -1).any(axis=1)
+        return glitch
 
     def _parts(self, records: SignalArray) -> RealArray:
         # The bound keeps the square of any glitch finite.
@@ -160,9 +232,11 @@ def _quadratures(records: SignalArray) -> RealArray:
     return np.stack([records.real, records.imag] if np.iscomplexobj(records) else [records], axis=1)
 
 
-def _repeated(records: SignalArray) -> NDArray[np.bool_]:
-    parts = _quadratures(records)
-    return np.asarray(parts[..., 1:] == parts[..., :-1])
+def _blocks(values: NDArray[Any]) -> NDArray[Any]:
+    """``[sample, n]`` as ``[block, sample, n]``. The last block may overlap the one before."""
+    if left := len(values) % _BLOCK:
+        values = np.concatenate([values[:-left], values[-_BLOCK:]])
+    return values.reshape(-1, _BLOCK, values.shape[1])
 
 
 def _step_powers(parts: RealArray) -> RealArray:
@@ -170,7 +244,7 @@ def _step_powers(parts: RealArray) -> RealArray:
     return np.asarray((np.diff(parts) ** 2).sum(axis=1))
 
 
-def _windows(values: RealArray) -> Iterator[tuple[int, RealArray]]:
+def _windows(values: NDArray[Any]) -> Iterator[tuple[int, RealArray]]:
     """Widths that double up to the whole last axis, and the means over half-overlapping windows."""
     yield 1, values
     width, blocks = 2, values

@@ -125,7 +125,8 @@ def classify_records(
             for reason, spoiled in screen.faults(chunk).items():
                 reasons += Counter({reason: int(spoiled.sum())})
                 set_aside[rows[spoiled]] = True
-            sound, rows = chunk[~set_aside[rows]], rows[~set_aside[rows]]
+            kept = ~set_aside[rows] if set_aside[rows].any() else slice(None)  # spares a copy
+            sound, rows = chunk[kept], rows[kept]
             # The highest level decays fastest, so its warning says the most.
             for level in reversed(range(device.levels if len(sound) else 0)):
                 log_likelihood[rows, level] = filter_records(
@@ -157,4 +158,4 @@ def _screen(device: Device, readout: Readout, records: SignalArray, dt: float) -
     if records.shape[1] != centres.shape[1] or records.dtype != centres.dtype:
         # This refuses them, and says what it wants.
         filter_records(device, readout, 0, records, dt=dt, progress=False)
-    return Screen(centres, _shots.thinned(records, 512), 1 / math.sqrt(dt))
+    return Screen(centres, in_doubles(_shots.thinned(records, 128)), 1 / math.sqrt(dt))

@@ -1,6 +1,7 @@
 """The device and the detection, from records of each level."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
@@ -18,18 +19,42 @@ from ...experiment import Device, Readout
 from ...experiment._lifetimes import Lifetimes
 from .._record_screen import describe
 from .._records import Records, sampling_interval
+from ._baseline import with_baseline
 from ._calibration import Calibration
 from ._fit import LOOSE, bounded_coupling, loose_resonator
 from ._least_squares import Solution, propagate
 from ._mirror import best_image, open_sides
+from ._receiver import receiver_complaints
 from ._record_census import Census, take_census
 from ._record_model import REFERENCE_ETA, RecordModel, delayed
-from ._record_search import RecordProblem
+from ._record_search import RecordProblem, ladder
 from ._record_statistics import RecordStatistics, labelled_records
 
 _SIGN = "the common sign of the shifts"
 _MORE_DATA = "Take more records, which should show the resonator ring up and down."
 _MOST_ROUNDS = 5
+
+
+@dataclasses.dataclass(frozen=True)
+class _Answer:
+    """A fit to the means and to the single records. The last two fields are homodyne's."""
+
+    problem: RecordProblem
+    fit: Solution
+    census: Census
+    open_sides: tuple[int, ...] = ()
+    is_decided: bool = True
+
+    @property
+    def excess(self) -> float:
+        """How many times its noise the residual is, or 1 if noise explains it."""
+        return self.census.statistics.misfit(self.fit.residuals / self.problem.weights)
+
+    @property
+    def explains_all(self) -> bool:
+        """Whether the means fit, and the single records agree with the preparation."""
+        misses = np.abs(self.census.preparation - self.problem.preparation)
+        return self.excess == 1 and bool((misses <= 5 * self.census.errors).all())
 
 
 def calibrate(
@@ -55,8 +80,9 @@ def calibrate(
             longer or shorter than the pulse.
         readout: Its pulse, detuning, detection and geometry are trusted, and its eta and phase not.
         dt: The sampling interval in seconds. ``Records`` may know their own.
-        t1: ``"fit"`` fits each level's decay to the one below. Known lifetimes, as for ``Device``,
-            or ``None`` for no decay, make the shifts more precise.
+        t1: ``"fit"`` fits each level's decay to the one below, and level 0's jumps up if the
+            records show some. Known lifetimes, as for ``Device``, or ``None`` for no decay, make
+            the shifts more precise.
         kappa_ext: Its value in Hz, if it is known. It matters in reflection and for a notch.
         preparation_error: Known errors of preparation, as for ``assess``, or 0 for none. By
             default they are fitted to the single records.
@@ -100,19 +126,24 @@ def calibrate(
             free_coupling=quick.free_coupling and quick.bypass_varies(image.fit),
             free_decay=free_decay,
         )
-        problem, fit, census = _refined(
-            problem,
-            measured.in_units(centre, scale, image.conjugated),
-            image.fit.parameters[: levels + 2 + problem.free_coupling],
-            free_preparation,
-            lambda done: report(0.4 + 0.5 * done),
-        )
-        statistics, sides = census.statistics, []
-        if not readout.heterodyne:
-            fit, rivals = problem.best_sides(statistics.means, fit)
-            sides = open_sides(fit, rivals, levels)
-            image, is_decided = best_image(problem, statistics.means, fit, conjugated, shift_sign)
-            fit = problem.fit(statistics.means, image.fit.parameters, 1e-7)
+        rounds = itertools.count(1)
+
+        def advance() -> None:
+            report(0.9 - 0.5 * 0.7 ** next(rounds))
+
+        scaled = measured.in_units(centre, scale, image.conjugated)
+
+        def settle(problem: RecordProblem, start: RealArray) -> _Answer:
+            answer = _refined(problem, scaled, start, free_preparation, advance)
+            return answer if readout.heterodyne else _with_best_sides(answer, shift_sign)
+
+        answer = settle(problem, image.fit.parameters[: levels + 2 + problem.free_coupling])
+        flat_excess = answer.excess
+        bent, start = with_baseline(answer.problem, answer.fit, answer.census.statistics)
+        # A baseline that leaves something unexplained has only taken up part of another fault.
+        if bent.model.baseline and (better := settle(bent, start.parameters)).explains_all:
+            answer = better
+        problem, fit, statistics = answer.problem, answer.fit, answer.census.statistics
         covariance = _covariance(fit, statistics)
         report(1)
     variance, noise_error, colour = _noise(problem, fit, statistics)
@@ -121,12 +152,11 @@ def calibrate(
     def derive(values: RealArray) -> dict[str, Any]:
         parameters, linear = np.split(values, [len(fit.parameters)])
         amplitude = scale * complex(*linear[:2]) / gain
-        offset = centre + scale * mirror(complex(*linear[2:]) if readout.heterodyne else linear[2])
+        offset = centre + scale * mirror(complex(*linear[2:4]) if readout.heterodyne else linear[2])
         detection = {"eta": REFERENCE_ETA * abs(amplitude) ** 2, "phase": -np.angle(amplitude)}
         return problem.physical(parameters) | detection | {"offset": offset}
 
-    fitted = fit.model / problem.weights
-    excess = statistics.misfit(statistics.means - fitted)
+    excess, census = answer.excess, answer.census
     covariance *= excess**2
     found, errors = derive(fit.values), propagate(derive, fit.values, covariance)
     errors["eta"] = math.hypot(errors["eta"], found["eta"] * noise_error)
@@ -136,7 +166,7 @@ def calibrate(
     set_aside = measured.set_aside
     if census.strays.any():
         set_aside = set_aside | {"stray": round(float(census.strays @ measured.counts))}
-    misfits = _complaints(excess, colour)
+    misfits = _complaints(excess, colour) + receiver_complaints(measured)
     device = _device(found, errors, known.t1, coupling, misfits)
     loose = loose_resonator(device, errors)
     loose += ["eta", "phase"] * bool(errors["eta"] > LOOSE * found["eta"])
@@ -145,10 +175,10 @@ def calibrate(
         remedies["kappa_ext"] = (
             "A steady pulse's bypass looks like an offset: record its end, or pass kappa_ext."
         )
-    if not is_decided:
+    if not (is_decided if readout.heterodyne else answer.is_decided):
         other = ", or conjugated" * readout.heterodyne
         remedies[_SIGN] = f"Pass shift_sign, the sign of chi[1] - chi[0]{other}."
-    for level in sides:
+    for level in answer.open_sides:
         remedies[f"the side of the drive on which level {level} lies"] = (
             "At this phase a shift chi fits like 2 * detuning - chi. Turn the local oscillator's "
             "phase by 45°, or record both quadratures."
@@ -158,6 +188,15 @@ def calibrate(
             f"Of {len(source):,} records, the fit set aside {describe(set_aside)}. The result "
             "rests on the others."
         )
+    baseline: Any = None
+    if problem.model.baseline:
+        baseline = scale * mirror(problem.baseline(fit))
+        if flat_excess > 1:
+            warn_accuracy(
+                "The records share a baseline that is not flat. It was fitted, and to_model_units "
+                "takes it away. A wrong pulse can look the same: to be sure, subtract the mean of "
+                "records taken without the pulse, and calibrate again."
+            )
     return Calibration(
         inputs={"readout": readout, "dt": dt, "t1": t1 if free_decay else known.t1},
         uncertainties=errors,
@@ -173,9 +212,10 @@ def calibrate(
         dt=dt,
         times=(np.arange(bins) + 0.5) * model.width,
         means=centre + scale * mirror(statistics.means),
-        fitted=centre + scale * mirror(fitted),
+        fitted=centre + scale * mirror(fit.model / problem.weights),
         preparation=problem.preparation,
         set_aside=set_aside,
+        baseline=baseline,
     )._warned(" ".join(dict.fromkeys(remedies.values())))
 
 
@@ -184,23 +224,40 @@ def _refined(
     statistics: RecordStatistics,
     start: RealArray,
     free_preparation: bool,
-    report: Callable[[float], None],
-) -> tuple[RecordProblem, Solution, Census]:
+    advance: Callable[[], None],
+) -> _Answer:
     """Fit the means and the single records in turn, since each needs what the other finds."""
     fit, latest = problem.fit(statistics.means, start, 1e-4), statistics
-    for done in range(_MOST_ROUNDS):
-        report(1 - 0.7 ** (done + 1))
+    for _ in range(_MOST_ROUNDS):
+        advance()
         noise = math.sqrt(_noise(problem, fit, latest)[0] / statistics.run)
         census = take_census(statistics, problem, fit, noise, free_preparation=free_preparation)
         latest = census.statistics
         if free_preparation:
             problem = dataclasses.replace(problem, preparation=census.preparation)
         before = problem.jump_free_records(fit)
+        excites = census.jumps_up and problem.free_decay and not problem.free_excitation
+        if excites:
+            problem = dataclasses.replace(problem, free_excitation=True)
         fit = problem.fit(latest.means, fit.parameters, 1e-7)
         # The shapes that were looked for are good once they move by little against the noise.
-        if np.linalg.norm(problem.jump_free_records(fit) - before, axis=1).max() < 0.1 * noise:
+        moved = np.linalg.norm(problem.jump_free_records(fit) - before, axis=1).max()
+        if moved < 0.1 * noise and not excites:
             break
-    return problem, fit, census
+    return _Answer(problem, fit, census)
+
+
+def _with_best_sides(answer: _Answer, shift_sign: int | None) -> _Answer:
+    """In homodyne detection, the best of the answers with levels mirrored about the drive."""
+    problem, means = answer.problem, answer.census.statistics.means
+    fit, rivals = problem.best_sides(means, answer.fit)
+    image, is_decided = best_image(problem, means, fit, None, shift_sign)
+    return dataclasses.replace(
+        answer,
+        fit=problem.fit(means, image.fit.parameters, 1e-7),
+        open_sides=tuple(open_sides(fit, rivals, len(means))),
+        is_decided=is_decided,
+    )
 
 
 def _noise(
@@ -255,8 +312,8 @@ def _device(
     misfits: list[str],
 ) -> Device:
     if "decay_rates" in found:
-        clear = np.flatnonzero(found["decay_rates"] > 2 * errors["decay_rates"]).tolist()
-        t1 = {(j, j - 1): 1 / found["decay_rates"][j] for j in clear} or None
+        rates = ladder(found["decay_rates"] * (found["decay_rates"] > 2 * errors["decay_rates"]))
+        t1 = {(j, k): 1 / rates[j, k] for j, k in np.argwhere(rates).tolist()} or None
     if (kappa_ext := found.get("kappa_ext", kappa_ext)) is not None:
         error = errors.get("kappa_ext", errors["kappa"])
         kappa_ext = bounded_coupling(kappa_ext, found["kappa"], error, misfits)

@@ -2,10 +2,10 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
 from ..._typing import RealArray, SignalArray
@@ -34,7 +34,8 @@ class Calibration(Fit):
         offset: In the records' units.
         conjugated: Whether Q has the opposite sign to the model's.
         delay: From the records' start to the pulse's arrival, in seconds.
-        decay_rates: Out of each level, in 1/s. A fitted one may be negative within its error.
+        decay_rates: Out of each level, in 1/s; level 0's is upwards. A fitted one may be negative
+            within its error.
         dt: The sampling interval in seconds.
         times: The middle of each bin ``[bin]``, in seconds.
         means: The measured mean records ``[level, bin]`` in the records' units, without what was
@@ -44,6 +45,8 @@ class Calibration(Fit):
             fitted or given. It is ``None`` if a saved result does not hold it.
         set_aside: The number of records that were left out, for each reason that occurred:
             ``"dropped"``, ``"glitch"`` and ``"stray"``. That of the strays is an estimate.
+        baseline: A tilt or a ripple ``[bin]`` that adds to the offset, in the records' units. It
+            is ``None`` if the baseline is flat.
     """
 
     device: Device
@@ -59,6 +62,7 @@ class Calibration(Fit):
     fitted: SignalArray = variable("level", "time")
     preparation: RealArray | None = variable("level", "actual_level", default=None)
     set_aside: Mapping[str, int] = dataclasses.field(default_factory=dict)
+    baseline: SignalArray | None = variable("time", default=None)
 
     _format_version: ClassVar[int] = 2
 
@@ -70,7 +74,8 @@ class Calibration(Fit):
         """Measured records of any shape in 1/√s, to go with ``device`` and ``readout``.
 
         It takes away the offset, restores the sign of Q and divides by the gain. ``Records`` are
-        converted as they are read.
+        converted as they are read. Where a baseline was fitted it goes too, and the last axis must
+        then be the samples of whole records.
         """
         if isinstance(records, Records):
             return dataclasses.replace(
@@ -84,7 +89,22 @@ class Calibration(Fit):
             )
         offset = self.offset if self.readout.heterodyne else self.offset.real
         centred = in_doubles(array).reshape(array.shape) - offset
+        if self.baseline is not None:
+            centred -= self._in_samples(self.baseline, array.shape)
         return np.asarray((centred.conj() if self.conjugated else centred) / self.gain)
+
+    def _in_samples(self, baseline: NDArray[Any], shape: tuple[int, ...]) -> SignalArray:
+        from scipy.interpolate import CubicSpline
+
+        samples = round(self.readout.pulse.duration / self.dt)
+        if shape[-1:] != (samples,):
+            raise ValueError(
+                f"records has shape {shape}, but the fitted baseline belongs to records of "
+                f"{samples} samples. For others, use dataclasses.replace(calibration, "
+                "baseline=None)."
+            )
+        times = (np.arange(samples) + 0.5) * self.dt
+        return np.asarray(CubicSpline(self.times, baseline)(times))
 
     def plot(self) -> "Figure":
         """Draw the mean records, the model and the residual."""
@@ -115,6 +135,8 @@ class Calibration(Fit):
                 for j, k in np.argwhere(clear)
             )
             rows["wrong preparation"] = ", ".join(wrong) or "none above two errors"
+        if self.baseline is not None:
+            rows["baseline"] = f"not flat: it varies by {self.baseline.std():.2g} rms"
         rows["sign of Q"] = "reversed" if self.conjugated else "the model's"
         if self.set_aside:
             rows["records set aside"] = describe(self.set_aside)

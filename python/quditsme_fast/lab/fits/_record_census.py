@@ -8,7 +8,7 @@ import numpy as np
 from ..._typing import ComplexArray, RealArray
 from ._least_squares import Solution
 from ._mixture import Mixture
-from ._record_search import RecordProblem
+from ._record_search import RecordProblem, ladder
 from ._record_statistics import RecordStatistics
 
 # What is assumed of a share where the records cannot tell: its standard deviation.
@@ -22,6 +22,8 @@ _MOST_STRAYS = 60
 # Strays are believed if they raise the log-likelihood by this much, and are not too few.
 _EVIDENCE = 15
 _LEAST_STRAYS = 5
+# Standard errors above 0 at which level 0's jumps are believed.
+_CLEAR = 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,12 +35,14 @@ class Census:
         preparation: The share ``[intended, actual]`` of the records that are not strays.
         errors: The standard errors of ``preparation``.
         strays: The share of strays, ``[level]``.
+        jumps_up: Whether records of level 0 clearly jump during the pulse.
     """
 
     statistics: RecordStatistics
     preparation: RealArray
     errors: RealArray
     strays: RealArray
+    jumps_up: bool
 
 
 def take_census(
@@ -71,9 +75,9 @@ def take_census(
     shifts = model.readout.detuning + found["kappa"] / 2 * np.tan(np.linspace(-1.565, 1.565, 384))
     strays = _apart(seen(model.fields(shifts, *resonator)), pure, noise)
     # Jumps are looked for even where none are expected, so that they pass for nothing else.
-    ladder = np.clip(problem.jump_rates(found).diagonal(-1) * model.duration, 0.02, 2)
-    rates = np.maximum(problem.rates, np.diag(ladder, -1) / model.duration)
-    rates[0, 1] = max(rates[0, 1], 0.002 / model.duration)
+    fitted_jumps = found.get("decay_rates", np.zeros(levels)) * model.duration
+    sought = np.clip(fitted_jumps, [0.002] + [0.02] * (levels - 1), 2) / model.duration
+    rates = np.maximum(problem.rates, ladder(sought))
     expected_jumps = -np.expm1(-problem.rates.sum(axis=1) * model.duration)
 
     means, covariances = statistics.means.copy(), np.empty_like(statistics.covariances)
@@ -90,7 +94,7 @@ def take_census(
         mixture = Mixture(points / width, paths / width, places / width, drifts)
         expected, widths = np.zeros(1 + len(places)), np.full(1 + len(places), _LIKELY_SHARE)
         expected[0] = expected_jumps[level]
-        if problem.free_decay and level:
+        if problem.free_decay if level else problem.free_excitation:
             widths[0] = _LIKELY_JUMPS
         widths[levels:] = _LIKELY_JUMPS
         shares, wider = (
@@ -111,6 +115,7 @@ def take_census(
         errors[level, level] = np.linalg.norm(errors[level])
         if level == 0:
             spectrum = statistics.spectrum_without(places.view(means.dtype), values)
+            jumps_up = bool(shares.values[0] > _CLEAR * shares.errors[0])
         own, mean = pure[level], means[level].view(float)
         mean[:] = own + (mean - own - values[levels - 1 :] @ places[levels - 1 :]) / sound
         # How the mean that the model must match answers to each share.
@@ -124,13 +129,14 @@ def take_census(
     corrected = dataclasses.replace(
         statistics, means=means, covariances=covariances, spectrum=spectrum
     )
-    return Census(corrected, preparation, errors, stray_shares)
+    return Census(corrected, preparation, errors, stray_shares, jumps_up)
 
 
 def _drifts(problem: RecordProblem, fit: Solution, field: ComplexArray) -> RealArray:
     """How a record changes with the offset, the gain, the phase and the trigger's time."""
     whole = field + problem.bypass(problem.physical(fit.parameters))
-    curves = [*problem.model.curves(whole), np.gradient(problem.records(fit, field))]
+    steady = dataclasses.replace(problem.model, baseline=())
+    curves = [*steady.curves(whole), np.gradient(problem.records(fit, field))]
     return np.array(curves).view(float)
 
 

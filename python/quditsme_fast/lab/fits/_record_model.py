@@ -35,11 +35,13 @@ class RecordModel:
         readout: The pulse, the detuning and the geometry.
         bins: How many there are.
         width: The length of one, in seconds.
+        baseline: Real shapes ``[bin]``, any sum of which may add to the offset.
     """
 
     readout: Readout
     bins: int
     width: float
+    baseline: tuple[RealArray, ...] = ()
     _cascades: dict[tuple[Any, ...], ComplexArray] = dataclasses.field(
         default_factory=dict, init=False, repr=False, compare=False
     )
@@ -117,10 +119,11 @@ class RecordModel:
         return paths
 
     def curves(self, records: ComplexArray) -> NDArray[Any]:
-        """What the real and imaginary parts of the complex gain and of the offset multiply."""
-        ones = np.ones_like(records)
-        curves = np.array([records, 1j * records, ones, 1j * ones])
-        return curves if self.readout.heterodyne else curves[:3].real
+        """What the parts of the complex gain, of the offset and of the baseline multiply."""
+        units = (1, 1j) if self.readout.heterodyne else (1,)
+        shapes = [unit * shape for shape in (np.ones(1), *self.baseline) for unit in units]
+        curves = np.array(np.broadcast_arrays(records, 1j * records, *shapes))
+        return curves if self.readout.heterodyne else curves.real
 
     def _cascade(
         self, chi: RealArray, kappa: float, delay: float, rates: RealArray, start: int

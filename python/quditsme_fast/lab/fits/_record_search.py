@@ -16,6 +16,14 @@ _DETUNINGS = np.sinh(np.linspace(-4, 4, 64)) * 0.6
 _EARLIEST, _LATEST = -1 / 8, 1 / 2  # delays, as shares of the record
 _DELAYS = 40
 _MOST_REFITS = 4
+_NEUTRAL_COUPLING = 1.5
+
+
+def ladder(leaving: RealArray) -> RealArray:
+    """The jumps ``[from, to]`` if level 0 leaves for level 1, and each other for the one below."""
+    rates = np.diag(leaving[1:], -1)
+    rates[0, 1] = leaving[0]
+    return rates
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,7 +32,8 @@ class RecordProblem:
 
     The parameters are each level's detuning from the drive in linewidths, the logarithm of kappa in
     units of the record's inverse length, and the delay in bins. Then come kappa over ``kappa_ext``,
-    if it is free, and each excited level's decays for each record, if they are.
+    if it is free, each excited level's decays for each record, if they are, and last level 0's
+    jumps up for each record, if they are.
 
     Attributes:
         model: The mean records.
@@ -41,6 +50,7 @@ class RecordProblem:
     rates: RealArray
     free_coupling: bool = False
     free_decay: bool = False
+    free_excitation: bool = False
 
     def physical(self, parameters: RealArray) -> dict[str, Any]:
         """The parameters in SI units, by name."""
@@ -54,12 +64,13 @@ class RecordProblem:
         if self.free_coupling:
             found["kappa_ext"] = kappa / parameters[levels + 2]
         if self.free_decay:
-            found["decay_rates"] = np.append(0, parameters[1 - levels :]) / model.duration
+            jumps = np.append(parameters[levels + 2 + self.free_coupling :], 0)[:levels]
+            found["decay_rates"] = np.roll(jumps, 1) / model.duration
         return found
 
     def jump_rates(self, found: dict[str, Any]) -> RealArray:
         """The fitted or the known jumps ``[from, to]`` in 1/s."""
-        return np.diag(found["decay_rates"][1:], -1) if self.free_decay else self.rates
+        return ladder(found["decay_rates"]) if self.free_decay else self.rates
 
     def records(self, fit: Solution, fields: ComplexArray) -> SignalArray:
         """The resonator's ``fields[..., bin]`` as the fitted detection shows them."""
@@ -70,6 +81,12 @@ class RecordProblem:
         """The fitted record ``[level, bin]`` of a qudit that starts and stays in each level."""
         found = self.physical(fit.parameters)
         return self.records(fit, self.model.fields(found["chi"], found["kappa"], found["delay"]))
+
+    def baseline(self, fit: Solution) -> SignalArray:
+        """What the fitted baseline adds to the offset, ``[bin]``."""
+        curves = self.model.curves(np.zeros(self.model.bins, complex))
+        first = 4 if self.model.readout.heterodyne else 3
+        return np.asarray(fit.coefficients[first:] @ curves[first:])
 
     def basis(self, parameters: RealArray) -> NDArray[Any]:
         """The weighted curves ``[coefficient, level, bin]``."""
@@ -85,15 +102,16 @@ class RecordProblem:
         levels, bins = means.shape
         limits = [(0.0, -1e3, 1e3)] * levels + [(0, math.log(0.01), math.log(50 * bins))]
         limits += [(0, 2 * _EARLIEST * bins, 0.9 * bins)]
-        limits += [(1.5, 0.05, 1e4)] * self.free_coupling
-        limits += [(0.01, -2, 30)] * ((levels - 1) * self.free_decay)
+        limits += [(_NEUTRAL_COUPLING, 0.05, 1e4)] * self.free_coupling
+        limits += [(0.01, -2, 30)] * ((levels - 1) * self.free_decay + self.free_excitation)
         neutral, low, high = np.transpose(limits)
         neutral[: len(start)] = start[: len(neutral)]
         return solve(self.basis, means * self.weights, neutral, (low, high), tolerance=tolerance)
 
     def search(self, means: SignalArray) -> Solution:
         """The best fit, from starts of its own."""
-        fits = [self.fit(means, start, 1e-4) for start in _starts(self.model, means)]
+        starts = [self._with_one_gain(means, start) for start in _starts(self.model, means)]
+        fits = [self.fit(means, start, 1e-4) for start in starts]
         best = min(fits, key=lambda fit: fit.cost)
         levels = len(means)
 
@@ -140,6 +158,20 @@ class RecordProblem:
         kappa = found["kappa"]
         coupling = found.get("kappa_ext", self.kappa_ext or kappa)
         return np.asarray(self.model.bypass(kappa, found["delay"]) * (kappa / coupling))
+
+    def _with_one_gain(self, means: SignalArray, start: RealArray) -> RealArray:
+        """The start, or a better one whose detunings all go with the gain of one strong level.
+
+        With a gain of its own, a level in one quadrature fits on either side of the drive, and a
+        faint one anywhere. A fit from there can end far from the best.
+        """
+        levels = len(means)
+        starts = [np.append(start, [_NEUTRAL_COUPLING] * self.free_coupling)]
+        for level in np.argsort(-means.std(axis=1))[:3]:
+            alone = dataclasses.replace(self, weights=np.eye(levels)[:, [level]])
+            fit = Solution.at(alone.basis, means * alone.weights, starts[0])
+            starts.append(np.append(self._best_detunings(means, fit), starts[0][levels:]))
+        return min(starts, key=lambda x: Solution.at(self.basis, means * self.weights, x).cost)
 
     def _best_detunings(self, means: SignalArray, fit: Solution) -> RealArray:
         """Each level's best detuning, given the gain and all else that the levels share."""

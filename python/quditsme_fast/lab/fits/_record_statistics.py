@@ -101,12 +101,19 @@ def _sampled(
         report(done / len(records))
 
 
-def _screen(records: Records, levels: int, report: Callable[[float], None]) -> Screen:
+def _examples(
+    records: Records, levels: int, report: Callable[[float], None]
+) -> tuple[SignalArray, IntArray]:
+    """A few records of each level, and their labels."""
     most = np.clip(
         _SAMPLES_FOR_SCREEN // (levels * records.shape[1]), _LEAST_RECORDS, _RECORDS_FOR_SCREEN
     )
     parts = [(chunk[rows], of[rows]) for chunk, of, rows in _sampled(records, int(most), report)]
     examples, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return examples, labels
+
+
+def _screen(examples: SignalArray, labels: IntArray) -> Screen:
     sound = ~Repeats.like(examples).found_in(examples)
     if not sound.any():
         raise ValueError(
@@ -117,7 +124,18 @@ def _screen(records: Records, levels: int, report: Callable[[float], None]) -> S
         np.median(examples[sound & (labels == level)].view(float), axis=0)
         for level in np.unique(labels[sound])
     ]
-    return Screen(np.array(centres).view(examples.dtype), examples)
+    return Screen(in_doubles(np.array(centres).view(examples.dtype)), examples)
+
+
+def _clipped(records: SignalArray) -> float:
+    """The share of samples that pile up at an extreme value, where noise would thin out."""
+    piled = 0
+    for part in (records.real, records.imag)[: 1 + np.iscomplexobj(records)]:
+        counts = np.unique(part, return_counts=True)[1]
+        for end in (counts, counts[::-1]):
+            if len(end) > 1 and end[0] > end[1] + 5 * np.sqrt(end[:2].sum()):
+                piled += int(end[0])
+    return piled / max(records.size, 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -134,6 +152,7 @@ class RecordStatistics:
         spectrum: The variance of a quadrature of a sample that white noise would need to give level
             0's noise at each frequency of a discrete Fourier transform.
         spectrum_freedom: 1 over the relative variance of one frequency of the spectrum.
+        clipped: The share of the sound records' samples that the digitiser's range cut off.
     """
 
     run: int
@@ -144,13 +163,15 @@ class RecordStatistics:
     covariances: RealArray
     spectrum: RealArray
     spectrum_freedom: float
+    clipped: float
 
     @classmethod
     def of(cls, records: Records, report: Callable[[float], None]) -> "RecordStatistics":
         """Gather them from labelled records. ``report`` takes the fraction that is done."""
         assert records.prepared is not None
         length, levels = records.shape[1], int(records.prepared.max()) + 1
-        screen = _screen(records, levels, lambda done: report(done / 4))
+        examples, example_labels = _examples(records, levels, lambda done: report(done / 4))
+        screen = _screen(examples, example_labels)
         run = -(-length // _MOST_BINS)
         most = int(np.clip(_NUMBERS_IN_SAMPLES * run // (2 * levels * length), *_SAMPLE_SIZES))
         binned = [_Moments() for _ in range(levels)]
@@ -191,6 +212,7 @@ class RecordStatistics:
             np.array([np.cov(sample, rowvar=False) for sample in samples]),
             waves.variance(),
             (waves.count - 1) / (1 if np.iscomplexobj(chunk) else 2) / _HANN_VARIANCE,
+            _clipped(examples[~np.any(list(screen.faults(examples).values()), axis=0)]),
         )
 
     def in_units(self, origin: Any, scale: float, conjugated: bool) -> "RecordStatistics":
