@@ -1,6 +1,5 @@
 """Measured data: the speed of filtering, reading and classifying, and the fits' statistics."""
 
-
 import h5py
 import numpy as np
 import pytest

@@ -13,7 +13,7 @@ from harness import dynamiqs_peer, experiment, qutip_peer
 from harness.experiment import COMPOSITE, PROBLEM, rms
 from harness.timing import best_seconds, on_cores
 from harness.workload import US, Runner, Workload
-from quditsme_fast.plots._style import new_figure
+from quditsme_fast.plots import new_figure
 
 from .contests import WORKLOADS, ours, peers, race
 from .page import COLOURS, OURS, picture

@@ -12,7 +12,7 @@ import numpy as np
 import quditsme_fast as qs
 from harness.experiment import PROBLEM
 from harness.timing import available_cores, best_in_turns, best_seconds, thread_speedup
-from quditsme_fast.plots._style import new_figure
+from quditsme_fast.plots import new_figure
 from support.paper import paper_device, paper_readout
 
 from .page import picture

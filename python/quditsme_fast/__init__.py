@@ -1,5 +1,7 @@
 """Fast simulation, design and analysis of the dispersive readout of superconducting qudits."""
 
+import sys
+
 from . import design, experiment, lab, results, solvers, streaming, sweeps, units
 from ._errors import AccuracyWarning, NotKeptError
 from ._version import __version__
@@ -19,3 +21,14 @@ __all__ += results.__all__
 __all__ += solvers.__all__
 __all__ += streaming.__all__
 __all__ += sweeps.__all__
+
+# A pickle names its class's module, and these have moved since the first release.
+sys.modules |= {
+    f"{__name__}.{old}": sys.modules[f"{__name__}.{new}"]
+    for old, new in {
+        "experiment._frozen": "_frozen",
+        "experiment._transmon": "circuits._transmon",
+        "streaming._digitizer": "instruments._digitizer",
+        "streaming._instrument_weights": "instruments._instrument_weights",
+    }.items()
+}

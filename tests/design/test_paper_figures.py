@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quditsme_fast.cli import main
-from quditsme_fast.plots._paper import FIGURES, Setting
+from quditsme_fast.cli.paper_figures import FIGURES, Setting
 from support.paper import paper_device, paper_readout
 
 

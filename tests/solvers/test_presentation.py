@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import quditsme_fast as qs
-from quditsme_fast.plots import _solvers as plots
+from quditsme_fast.results import plots
 from quditsme_fast.units import MHz, ns
 from support.paper import RHO0, paper_device, paper_readout
 

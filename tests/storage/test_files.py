@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import quditsme_fast as qs
-from quditsme_fast.results import _netcdf
+from quditsme_fast.storage import netcdf
 from quditsme_fast.units import ns
 from support.disk import full_disk
 from support.paper import paper_device, paper_readout
@@ -65,7 +65,7 @@ def test_a_changed_byte_is_never_read_as_data(path, result):
 
 
 def test_a_file_too_large_to_seal_still_checks_its_arrays(path, result, monkeypatch):
-    monkeypatch.setattr(_netcdf, "_MOST_SEALED_BYTES", 0)
+    monkeypatch.setattr(netcdf, "_MOST_SEALED_BYTES", 0)
     result.save(path)
     path.write_bytes(path.read_bytes().replace(result.iq[3].tobytes(), bytes(16)))
     with pytest.raises(ValueError, match="is damaged, or"):
@@ -76,7 +76,7 @@ def test_a_file_too_large_to_seal_still_checks_its_arrays(path, result, monkeypa
 @pytest.mark.parametrize("kind", ["result", "sweep"])
 def test_a_file_without_a_seal_still_checks_its_inputs(path, result, kind, unsealed, monkeypatch):
     if unsealed == "large":
-        monkeypatch.setattr(_netcdf, "_MOST_SEALED_BYTES", 0)
+        monkeypatch.setattr(netcdf, "_MOST_SEALED_BYTES", 0)
     if kind == "sweep":
         setup = (result.inputs["device"], result.inputs["readout"])
         qs.save_sweep(qs.sweep(qs.pointer_states, *setup, {"eta": [0.1]}, threads=1), path)
@@ -151,7 +151,7 @@ def test_a_full_disk_leaves_the_old_file_whole(path, result, share):
 
 def test_ctrl_c_while_saving_leaves_the_old_file_whole(path):
     before = path.read_bytes()
-    with pytest.raises(KeyboardInterrupt), _netcdf.creating(xr.Dataset({"a": 1}), path):
+    with pytest.raises(KeyboardInterrupt), netcdf.creating(xr.Dataset({"a": 1}), path):
         signal.raise_signal(signal.SIGINT)
     assert list(path.parent.iterdir()) == [path]
     assert path.read_bytes() == before

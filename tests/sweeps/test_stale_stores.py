@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 import quditsme_fast as qs
-from quditsme_fast.results._store import Store
+from quditsme_fast.storage import Store
 from quditsme_fast.sweeps import _resume
 from quditsme_fast.units import MHz, ns
 from support.paper import paper_device, paper_readout

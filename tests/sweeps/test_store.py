@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import quditsme_fast as qs
-from quditsme_fast.results._grid_table import _boxes
+from quditsme_fast.storage._grid_table import _boxes
 from quditsme_fast.sweeps import _resume
 from quditsme_fast.units import MHz, ns
 from support.disk import full_disk

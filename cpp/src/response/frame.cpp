@@ -112,7 +112,7 @@ Frame::Samples Frame::survey(Progress& progress) const {
       require(rate * duration <= kMaxRadians, "The field turns or decays by ", rate * duration,
               " radians in this run, above the composite model's limit of ", kMaxRadians,
               ". Check the units of the duration, chi, kerr and the detuning. Without kerr and "
-              "drives, model='effective' or sample_shots will serve.");
+              "drives, sample_shots will serve, and without n_thermal too, model='effective'.");
       const double length = std::min(left, kRoughStep / rate);
       step(fields, drive, length);
       left -= length;

@@ -5,6 +5,7 @@ from ._assessment import Assessment
 from ._emptying import emptying_pulse
 from ._optimize import optimize
 from ._optimum import Optimum
+from ._preparation import PreparationError, preparation_matrix
 from ._sample_shots import sample_shots
 from ._shots import Shots
 from ._weights import matched_weights

@@ -1,5 +1,7 @@
 """How well a readout tells the levels apart."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 

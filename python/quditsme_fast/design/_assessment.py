@@ -1,5 +1,7 @@
 """The result of ``assess``."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import TYPE_CHECKING
@@ -9,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._format import numbers, summary
 from .._typing import RealArray
-from ..results._result import Result, variable
+from ..results import Result, variable
 from ._preparation import preparation_matrix
 from ._sample_shots import sample_shots
 
@@ -62,9 +64,9 @@ class Assessment(Result):
             budget["preparation"] = self.preparation_error
         return budget
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the clusters, their histograms and the assignment matrix."""
-        from ..plots._design import plot_assessment
+        from ._plots import plot_assessment
 
         return plot_assessment(self, *self._whitened_shots())
 

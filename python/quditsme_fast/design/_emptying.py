@@ -1,5 +1,7 @@
 """Steps that leave the resonator empty, whatever the level."""
 
+from __future__ import annotations
+
 import dataclasses
 
 import numpy as np
@@ -9,10 +11,8 @@ from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._format import si
 from .._typing import ComplexArray, RealArray
-from ..experiment import Device, Pulse, Readout
-from ..experiment._device import require_linear
-from ..solvers._problem import check_experiment
-from ..solvers._slips import check_duration
+from ..experiment import Device, Pulse, Readout, require_linear
+from ..solvers import check_duration, check_experiment
 
 MAX_STEPS = 10_000
 _EMPTY = 1e-6

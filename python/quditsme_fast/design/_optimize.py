@@ -1,5 +1,7 @@
 """The readout with the highest fidelity."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +12,8 @@ from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._format import si
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Readout
-from ..experiment._device import require_linear
-from ..solvers._times import sample_count
+from ..experiment import Device, Readout, require_linear
+from ..solvers import sample_count
 from ._assess import assess
 from ._landscape import Landscape
 from ._optimum import Optimum

@@ -1,5 +1,7 @@
 """The result of ``optimize``."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -7,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from .._format import si, summary
 from ..experiment import Readout
-from ..results._result import Layout, Result
+from ..results import Layout, Result
 from ._assessment import Assessment
 
 if TYPE_CHECKING:
@@ -52,9 +54,9 @@ class Optimum(Result):
         """The assessment's seed."""
         return self.assessment.seed
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the pulse, the photons that it gives each level, and the assignment matrix."""
-        from ..plots._design import plot_optimum
+        from ._plots import plot_optimum
 
         return plot_optimum(self)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from .._typing import RealArray
-from ..experiment._lifetimes import level_pair
+from ..experiment import level_pair
 
 PreparationError = float | Mapping[tuple[int, int], float] | None
 

@@ -1,5 +1,7 @@
 """Exact shots."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 
 import numpy as np
@@ -8,8 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _core
 from .._memory import allocate
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Readout
-from ..experiment._state import State, density_matrix
+from ..experiment import Device, Readout, State, density_matrix
 from ._shots import Shots
 from ._weights import Integration
 

@@ -1,5 +1,7 @@
 """The result of ``sample_shots``."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import TYPE_CHECKING
 
@@ -8,8 +10,7 @@ from numpy.typing import NDArray
 
 from .._format import numbers, summary
 from .._typing import SignalArray
-from ..results._result import Result, kept, variable
-from ..results._trajectories import SIGNAL_UNITS
+from ..results import SIGNAL_UNITS, Result, kept, variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,9 +38,9 @@ class Shots(Result):
         """``[n, sample]``, in 1/√s. Needs ``keep="records"``."""
         return kept(self._records, "records", "records")
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the clusters and their histograms, by initial level."""
-        from ..plots._design import plot_shots
+        from ._plots import plot_shots
 
         return plot_shots(self)
 

@@ -1,14 +1,14 @@
 """The weights that turn a record into IQ points."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .. import _checks, _core
 from .._memory import require_memory
 from .._typing import ComplexArray, SignalArray
-from ..experiment import Device, Readout
-from ..experiment._device import require_linear
-from ..solvers._problem import check_experiment
-from ..solvers._times import sample_count
+from ..experiment import Device, Readout, require_linear
+from ..solvers import check_experiment, sample_count
 
 NAMED_WEIGHTS = ("matched", "constant")
 MAX_WEIGHTS = 64

@@ -1,5 +1,7 @@
 """A qudit and its readout resonator."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -12,12 +14,19 @@ from .. import _checks, _core
 from .._checks import MAX_FREQUENCY
 from .._errors import warn_accuracy
 from .._format import si
+from .._frozen import Frozen
 from .._typing import RealArray
-from . import _lifetimes, _shifts
-from ._frozen import Frozen
+from ..circuits import (
+    METHODS,
+    Transmon,
+    checked_circuit,
+    device_fields,
+    second_order,
+    transmon_shifts,
+)
+from . import _lifetimes
 from ._lifetimes import Lifetimes
 from ._origin import DERIVED, Origin
-from ._transmon import METHODS, Transmon, transmon_shifts
 
 MAX_LEVELS = 32
 
@@ -126,7 +135,7 @@ class Device(Frozen):
         if _memory is not None and _memory[1] == self._key(DERIVED):
             self._set(_memory=_memory)
 
-    def _remembering(self, constructor: str, arguments: Mapping[str, Any]) -> "Device":
+    def _remembering(self, constructor: str, arguments: Mapping[str, Any]) -> Device:
         self._set(_memory=(Origin(constructor, arguments), self._key(DERIVED)))
         return self
 
@@ -140,7 +149,7 @@ class Device(Frozen):
         *,
         levels: int,
         **rest: Any,
-    ) -> "Device":
+    ) -> Device:
         """Any qudit, to second order in its couplings.
 
         The device has ``chi[0] == 0``, the ground state's resonance as its ``resonator_frequency``,
@@ -155,7 +164,7 @@ class Device(Frozen):
             levels: How many to keep, from the first.
             **rest: Other arguments of ``Device``.
         """
-        circuit = _shifts.checked_circuit(energies, couplings, resonator_frequency)
+        circuit = checked_circuit(energies, couplings, resonator_frequency)
         given = len(circuit.energies)
         levels = _checks.integer("levels", levels, least=2, most=min(given, MAX_LEVELS))
         if levels == given:
@@ -163,14 +172,14 @@ class Device(Frozen):
                 f"energies has no level above the {levels} that are kept, so the shift of level "
                 f"{levels - 1} lacks its coupling upwards. If the qudit has more, include them."
             )
-        shifts = _shifts.second_order(circuit, levels)
+        shifts = second_order(circuit, levels)
         arguments = {
             "energies": circuit.energies,
             "couplings": circuit.couplings,
             "resonator_frequency": circuit.resonator,
             "levels": levels,
         }
-        device = cls(**_shifts.device_fields(circuit, shifts, kappa), **rest)
+        device = cls(**device_fields(circuit, shifts, kappa), **rest)
         return device._remembering("from_couplings", arguments)
 
     @classmethod
@@ -186,7 +195,7 @@ class Device(Frozen):
         method: str = "exact",
         offset_charge: float = 0.0,
         **rest: Any,
-    ) -> "Device":
+    ) -> Device:
         """A transmon, from bare values in Hz. The device is filled in as by ``from_couplings``.
 
         Args:
@@ -207,7 +216,7 @@ class Device(Frozen):
         )
         levels = _checks.integer("levels", levels, least=2, most=MAX_LEVELS)
         method = _checks.choice("method", method, METHODS)
-        device = cls(**_shifts.device_fields(*transmon_shifts(bare, levels, method), kappa), **rest)
+        device = cls(**device_fields(*transmon_shifts(bare, levels, method), kappa), **rest)
         arguments = {**vars(bare), "levels": levels, "method": method}
         return device._remembering("from_transmon", arguments)
 
@@ -224,7 +233,7 @@ class Device(Frozen):
         method: str = "exact",
         offset_charge: float = 0.0,
         **rest: Any,
-    ) -> "Device":
+    ) -> Device:
         """A transmon, from the dressed frequencies and the first shift that a lab measures.
 
         ``Transmon.from_measured`` describes the first four arguments, and gives ``g``. The others
@@ -254,7 +263,7 @@ class Device(Frozen):
         memory: _Memory | None = self.__dict__.get("_memory")
         return None if memory is None else memory[0]
 
-    def rebuilt(self, **changes: Any) -> "Device":
+    def rebuilt(self, **changes: Any) -> Device:
         """The device that its constructor gives with these arguments changed.
 
         A key is one of ``origin.arguments``, or else a field. A list of ``chi`` is always the

@@ -1,11 +1,13 @@
 """A drive on one of the qudit's transitions."""
 
+from __future__ import annotations
+
 import dataclasses
 
 from .. import _checks
 from .._format import si
+from .._frozen import Frozen
 from ._device import MAX_LEVELS
-from ._frozen import Frozen
 from ._lifetimes import level_pair
 from ._pulse import Pulse
 

@@ -9,8 +9,8 @@ import numpy as np
 from .. import _checks
 from .._errors import warn_accuracy
 from .._format import si
+from .._frozen import FrozenDict
 from .._typing import RealArray
-from ._frozen import FrozenDict
 
 Lifetimes = float | Mapping[tuple[int, int], float] | None
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ._frozen import FrozenDict
-from ._transmon import Transmon
+from .._frozen import FrozenDict
+from ..circuits import Transmon
 
 CONSTRUCTORS = ("from_transmon", "from_measured", "from_couplings")
 # The fields of a device that follow from its circuit.

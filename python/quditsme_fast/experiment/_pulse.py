@@ -1,5 +1,7 @@
 """Piecewise constant pulses."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import math
@@ -11,8 +13,8 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import MAX_FREQUENCY
 from .._format import si
+from .._frozen import Frozen
 from .._typing import ComplexArray, RealArray
-from ._frozen import Frozen
 
 MAX_PIECES = 10_000_000
 _PIECES_IN_AN_EDGE = 64
@@ -44,12 +46,12 @@ class Pulse(Frozen):
         self._set(amplitudes=heights, durations=lengths)
 
     @classmethod
-    def square(cls, amplitude: complex, duration: float) -> "Pulse":
+    def square(cls, amplitude: complex, duration: float) -> Pulse:
         """One step."""
         return cls([_amplitude("amplitude", amplitude)], [_checks.positive("duration", duration)])
 
     @classmethod
-    def steps(cls, steps: Iterable[tuple[complex, float]]) -> "Pulse":
+    def steps(cls, steps: Iterable[tuple[complex, float]]) -> Pulse:
         """Steps given as ``[(amplitude, duration), ...]``."""
         try:
             pairs = [(amplitude, duration) for amplitude, duration in steps]
@@ -62,13 +64,13 @@ class Pulse(Frozen):
         return cls([amplitude for amplitude, _ in pairs], durations.real)
 
     @classmethod
-    def from_samples(cls, amplitudes: ArrayLike, dt: float) -> "Pulse":
+    def from_samples(cls, amplitudes: ArrayLike, dt: float) -> Pulse:
         """One step of length ``dt`` for each sample."""
         samples = _checks.numeric_array("amplitudes", amplitudes)
         return cls(samples, np.full(samples.size, _checks.positive("dt", dt)))
 
     @classmethod
-    def from_function(cls, f: Callable[[float], complex], duration: float, dt: float) -> "Pulse":
+    def from_function(cls, f: Callable[[float], complex], duration: float, dt: float) -> Pulse:
         """Sample ``f(t)`` once, at the midpoints of steps of ``dt``. The last may be shorter."""
         if not callable(f):
             raise _checks.wrong_type("f", f, "a function of time")
@@ -86,7 +88,7 @@ class Pulse(Frozen):
         return cls(_checks.complex_array("f(t)", samples, ndim=1, limit=MAX_FREQUENCY), durations)
 
     @classmethod
-    def flat_top(cls, amplitude: complex, duration: float, rise: float) -> "Pulse":
+    def flat_top(cls, amplitude: complex, duration: float, rise: float) -> Pulse:
         """A flat top with sin² edges of length ``rise``, in 64 steps each, within ``duration``."""
         amplitude = _amplitude("amplitude", amplitude)
         duration, rise = _checks.positive("duration", duration), _checks.non_negative("rise", rise)
@@ -121,7 +123,7 @@ class Pulse(Frozen):
         step = np.searchsorted(self.edges, _checks.real_array("times", times), side="right")
         return np.concatenate([[0], self.amplitudes, [0]])[step]
 
-    def scaled(self, *, amplitude: float | None = None, duration: float | None = None) -> "Pulse":
+    def scaled(self, *, amplitude: float | None = None, duration: float | None = None) -> Pulse:
         """The same shape with another peak amplitude, another duration, or both."""
         amplitudes, durations = self.amplitudes, self.durations
         if amplitude is not None:

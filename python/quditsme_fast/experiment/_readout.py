@@ -1,10 +1,12 @@
 """How the resonator is driven and its output detected."""
 
+from __future__ import annotations
+
 import dataclasses
 
 from .. import _checks
 from .._format import si
-from ._frozen import Frozen
+from .._frozen import Frozen
 from ._pulse import Pulse
 
 DETECTIONS = ("heterodyne", "homodyne")

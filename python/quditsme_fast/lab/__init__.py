@@ -2,17 +2,23 @@
 
 from ._demodulation import demodulate
 from ._records import Records
-from .classify._discriminator import Discriminator, cross_validate
-from .classify._evaluation import Evaluation
-from .classify._record_levels import RecordLevels, classify_records
-from .fits._amplitude_scan import AmplitudeScan, fit_amplitude_scan
-from .fits._calibrate import calibrate
-from .fits._calibration import Calibration
-from .fits._comparison import Comparison, compare_shots
-from .fits._power_fits import EfficiencyFit, StarkFit, eta_from_snr, fit_efficiency, fit_stark_shift
-from .fits._spectroscopy import SpectroscopyFit, fit_spectroscopy
-from .reading._data import MeasuredShots, Spectra
-from .reading._readers import read_records, read_shots, read_spectra
+from .classify import Discriminator, Evaluation, RecordLevels, classify_records, cross_validate
+from .fits import (
+    AmplitudeScan,
+    Calibration,
+    Comparison,
+    EfficiencyFit,
+    SpectroscopyFit,
+    StarkFit,
+    calibrate,
+    compare_shots,
+    eta_from_snr,
+    fit_amplitude_scan,
+    fit_efficiency,
+    fit_spectroscopy,
+    fit_stark_shift,
+)
+from .reading import MeasuredShots, Spectra, read_records, read_shots, read_spectra
 
 __all__ = [
     "AmplitudeScan",

@@ -1,5 +1,7 @@
 """From an intermediate frequency down to the envelope."""
 
+from __future__ import annotations
+
 from typing import overload
 
 import numpy as np

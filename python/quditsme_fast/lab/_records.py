@@ -1,5 +1,7 @@
 """Records that are read a chunk at a time, so that they need not fit in memory."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any

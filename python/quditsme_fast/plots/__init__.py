@@ -1,1 +1,5 @@
-"""Figures. Matplotlib is imported only when one is drawn."""
+"""What the figures share. It imports Matplotlib, so import it only to draw."""
+
+from ._clusters import draw_assignment, draw_clusters, draw_histograms, draw_shots
+from ._curves import draw_levels, frequency_axis, name_levels
+from ._style import level_colour, new_figure, time_unit

@@ -1,9 +1,11 @@
-"""What the solvers return, and its way to disk and back."""
+"""What the solvers return."""
 
 from ._load import load
 from ._mean_evolution import MeanEvolution
+from ._phase_space import wigner
 from ._pointer_states import PointerStates
-from ._result import Result
-from ._trajectories import Trajectories
+from ._result import Layout, Result, kept, variable
+from ._state_measures import entropy
+from ._trajectories import SIGNAL_UNITS, Trajectories
 
 __all__ = ["MeanEvolution", "PointerStates", "Result", "Trajectories", "load"]

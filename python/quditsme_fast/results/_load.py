@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks
-from . import _netcdf
+from ..storage import SWEEP, Store, netcdf, opened_sweep
 from ._result import KINDS
-from ._store import SWEEP, Store, opened_sweep
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -28,11 +27,11 @@ def load(path: str | os.PathLike[str]) -> Any:
     source = Path(path).expanduser()
     if source.is_dir():
         return Store(source).load()
-    dataset = _netcdf.open_lazily(source)
+    dataset = netcdf.open_lazily(source)
     kind = str(dataset.attrs.get("kind"))
     if kind == SWEEP:
         return opened_sweep(dataset, source)
-    dataset = _netcdf.in_memory(dataset, source)
+    dataset = netcdf.in_memory(dataset, source)
     if kind not in KINDS:
         raise ValueError(
             f"{path} holds a result of the kind {kind!r}, which this release does not know. "

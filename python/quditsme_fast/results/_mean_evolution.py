@@ -1,5 +1,7 @@
 """The result of ``solve_me``."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
@@ -65,18 +67,18 @@ class MeanEvolution(Result):
         """Qudit ⊗ resonator, ``[t, row, column]``, undisplaced. Needs ``keep="joint"``."""
         return kept(self._joint_states, "joint_states", "joint")
 
-    def plot_resonator(self, time: float | None = None, *, kind: str = "wigner") -> "Figure":
+    def plot_resonator(self, time: float | None = None, *, kind: str = "wigner") -> Figure:
         """Draw the resonator's ``"wigner"`` or ``"husimi"`` function. Needs ``keep="resonator"``.
 
         It is drawn at the saved time nearest to ``time``, or at the last.
         """
-        from ..plots._resonator import plot_resonator
+        from ._resonator_plot import plot_resonator
 
         return plot_resonator(self.resonator_states, self.times, time, kind)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the populations, the coherences and the photon number."""
-        from ..plots._solvers import plot_mean_evolution
+        from .plots import plot_mean_evolution
 
         return plot_mean_evolution(self)
 

@@ -1,5 +1,7 @@
 """The result of ``pointer_states``."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import TYPE_CHECKING
 
@@ -31,9 +33,9 @@ class PointerStates(Result):
     measurement_rate: RealArray = variable("time", "row", "column", units="1/s")
     stark_shift: RealArray = variable("time", "row", "column", units="Hz")
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the paths in phase space, the photon numbers and the rates."""
-        from ..plots._solvers import plot_pointer_states
+        from .plots import plot_pointer_states
 
         return plot_pointer_states(self)
 

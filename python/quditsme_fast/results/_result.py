@@ -1,5 +1,7 @@
 """The base of every result, and its way to and from an xarray Dataset."""
 
+from __future__ import annotations
+
 import dataclasses
 import os
 from collections.abc import Iterator, Mapping
@@ -9,7 +11,7 @@ import numpy as np
 
 from .._errors import NotKeptError
 from .._version import __version__
-from . import _codec, _netcdf
+from ..storage import codec, netcdf
 
 if TYPE_CHECKING:
     import xarray
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 # Every result class, by the name that stands in its files.
-KINDS: dict[str, type["Result"]] = {}
+KINDS: dict[str, type[Result]] = {}
 
 
 class Layout(NamedTuple):
@@ -62,7 +64,7 @@ class Result:
     def __init_subclass__(cls) -> None:
         KINDS.setdefault(cls.__name__, cls)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the result, and return the Matplotlib figure."""
         raise NotImplementedError
 
@@ -79,7 +81,7 @@ class Result:
             if (value := getattr(self, name, None)) is not None:
                 yield _laid_out(name, layout, value)
 
-    def to_xarray(self) -> "xarray.Dataset":
+    def to_xarray(self) -> xarray.Dataset:
         """The arrays with named axes and units, and the inputs as attributes."""
         import xarray
 
@@ -89,9 +91,9 @@ class Result:
                 for name, layout, array in self.variables()
             },
             attrs={
-                **_netcdf.header(type(self).__name__, __version__, self._version_needed()),
-                "inputs": _codec.dumps(self.inputs),
-                "fields": _codec.dumps(self._other_fields()),
+                **netcdf.header(type(self).__name__, __version__, self._version_needed()),
+                "inputs": codec.dumps(self.inputs),
+                "fields": codec.dumps(self._other_fields()),
             },
         )
         # For people who read the file without us. Text holds all 64 bits of a seed in any reader.
@@ -102,7 +104,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF4 file that ``qs.load`` reads. It appears whole, or not at all."""
-        _netcdf.write(self.to_xarray(), path)
+        netcdf.write(self.to_xarray(), path)
 
     def _version_needed(self) -> int:
         values = (getattr(self, field.name) for field in dataclasses.fields(self))
@@ -121,15 +123,13 @@ class Result:
         return others
 
     @classmethod
-    def from_xarray(cls, dataset: "xarray.Dataset") -> Self:
+    def from_xarray(cls, dataset: xarray.Dataset) -> Self:
         """The result whose ``to_xarray`` gave this Dataset."""
-        others = _codec.loads(dataset.attrs["fields"])
-        return cls._rebuild(
-            dataset, {**others, "inputs": _codec.loads(dataset.attrs["inputs"])}, ""
-        )
+        others = codec.loads(dataset.attrs["fields"])
+        return cls._rebuild(dataset, {**others, "inputs": codec.loads(dataset.attrs["inputs"])}, "")
 
     @classmethod
-    def _rebuild(cls, dataset: "xarray.Dataset", others: dict[str, Any], prefix: str) -> Self:
+    def _rebuild(cls, dataset: xarray.Dataset, others: dict[str, Any], prefix: str) -> Self:
         values = dict(others)
         for field in dataclasses.fields(cls):
             name = prefix + _stored_name(field)
@@ -144,7 +144,7 @@ class Result:
         return cls(**values)
 
 
-def _stored_name(field: "dataclasses.Field[Any]") -> str:
+def _stored_name(field: dataclasses.Field[Any]) -> str:
     return str(field.metadata.get("name") or field.name.lstrip("_"))
 
 

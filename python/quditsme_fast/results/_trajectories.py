@@ -1,5 +1,7 @@
 """The result of ``solve_sme``, ``solve_sse`` and ``filter_records``."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from collections.abc import Mapping
@@ -116,19 +118,19 @@ class Trajectories(Result):
 
     def plot_resonator(
         self, time: float | None = None, *, kind: str = "wigner", trajectory: int = 0
-    ) -> "Figure":
+    ) -> Figure:
         """Draw one trajectory's ``"wigner"`` or ``"husimi"`` function. Needs ``keep="resonator"``.
 
         It is drawn at the saved time nearest to ``time``, or at the last.
         """
-        from ..plots._resonator import plot_resonator
+        from ._resonator_plot import plot_resonator
 
         row = _checks.integer("trajectory", trajectory, least=0, most=len(self.iq) - 1)
         return plot_resonator(self.resonator_states[row], self.times, time, kind)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the IQ plane, the mean state and, if they were kept, a few trajectories."""
-        from ..plots._solvers import plot_trajectories
+        from .plots import plot_trajectories
 
         return plot_trajectories(self)
 

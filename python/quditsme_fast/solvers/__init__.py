@@ -1,9 +1,13 @@
 """The solvers. Each converts its arguments, checks them, calls the core and wraps the result."""
 
 from ._closed_forms import composite_state, mean_records, pointer_states, steady_state
-from ._filter_records import filter_records
+from ._filter_records import filter_records, initial_log_likelihoods
 from ._master_equation import solve_me
+from ._problem import check_experiment, make_problem, warn_if_jumps_are_frequent
 from ._qutip import to_qutip
+from ._record_scale import warn_if_misscaled
+from ._slips import check_duration, warn_of_carrier, warn_of_degrees
+from ._times import sample_count
 from ._trajectories import solve_sme, solve_sse
 
 __all__ = [

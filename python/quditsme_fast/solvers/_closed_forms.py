@@ -1,5 +1,7 @@
 """What a linear resonator does, with no equation left to integrate."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -9,9 +11,7 @@ from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._memory import allocate, require_memory
 from .._typing import ComplexArray, SignalArray
-from ..experiment import Device, Readout
-from ..experiment._device import require_linear
-from ..experiment._state import State
+from ..experiment import Device, Readout, State, require_linear
 from ..results import PointerStates
 from ._problem import check_experiment, make_problem
 from ._times import checked_times, sample_count

@@ -1,5 +1,8 @@
 """Quantum trajectories, along records that the user brings."""
 
+from __future__ import annotations
+
+import functools
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -11,12 +14,11 @@ from .._format import si
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from .._typing import RealArray
-from ..experiment import Device, Drive, Readout
-from ..experiment._state import State
+from ..experiment import Device, Drive, Readout, State
 from ..results import Trajectories
-from ._ensemble import Ensemble
-from ._problem import Problem, make_problem
+from ._problem import Problem, make_problem, warn_if_jumps_are_frequent
 from ._record_scale import warn_if_misscaled
+from ._trajectory_run import TrajectoryRun
 
 _MOST_RADIANS = 0.35
 
@@ -43,7 +45,7 @@ def filter_records(
     complex in heterodyne detection and real in homodyne. The other arguments are those of
     ``solve_sme``, and so is the result, with ``log_likelihood[n]`` relative to noise alone.
     """
-    run = Ensemble(
+    run = TrajectoryRun(
         "filter_records", make_problem(device, readout, state, model, drives, fock), dt, times, keep
     )
     quadratures = _as_quadratures(records, run)
@@ -59,7 +61,26 @@ def filter_records(
     return run.result(arrays, report, None)
 
 
-def _as_quadratures(records: object, run: Ensemble) -> RealArray:
+def initial_log_likelihoods(
+    device: Device, readout: Readout, records: ArrayLike, dt: float, threads: int | None
+) -> RealArray:
+    """The ``log_likelihood[n, level]`` that ``filter_records`` gives for each initial level."""
+    problem = make_problem(device, readout, np.ones(device.levels))
+    if problem.model == "composite":
+        each = functools.partial(filter_records, dt=dt, times=[0], threads=threads, progress=False)
+        runs = (each(device, readout, level, records) for level in range(device.levels))
+        return np.column_stack([run.log_likelihood for run in runs])
+    quadratures = _as_quadratures(records, TrajectoryRun("filter_records", problem, dt, [0], ()))
+    found = np.empty((len(quadratures), device.levels))
+    _core.initial_log_likelihoods(
+        device, readout, dt, quadratures, {"log_likelihood": found}, _checks.threads(threads), None
+    )
+    warn_if_jumps_are_frequent(problem, dt, "filter_records")
+    warn_if_misscaled(quadratures, dt)
+    return found
+
+
+def _as_quadratures(records: object, run: TrajectoryRun) -> RealArray:
     """The records as ``[n, sample, quadrature]``, without a copy if they are laid out so."""
     array = np.atleast_2d(_checks.numeric_array("records", records))
     if array.ndim != 2 or array.shape[1] != run.samples or not array.size:

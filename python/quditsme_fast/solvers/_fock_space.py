@@ -13,7 +13,7 @@ from .._memory import require_memory
 from .._typing import ComplexArray
 from ._problem import Problem
 
-RESONATOR_KEEPS = ("joint", "resonator")
+RESONATOR_KEEPS: tuple[str, ...] = ("joint", "resonator")
 WORRYING_TRUNCATION = 1e-4
 
 _LARGEST_LABORATORY_FOCK = 4096

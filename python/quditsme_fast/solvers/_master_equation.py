@@ -1,5 +1,7 @@
 """The state averaged over all records."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable
 
 from numpy.typing import ArrayLike
@@ -7,8 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks, _core
 from .._memory import allocate
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Drive, Readout
-from ..experiment._state import State
+from ..experiment import Device, Drive, Readout, State
 from ..results import MeanEvolution
 from . import _fock_space
 from ._problem import make_problem

@@ -11,8 +11,7 @@ from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._format import si
 from .._typing import ComplexArray
-from ..experiment import Device, Drive, Readout
-from ..experiment._state import density_matrix
+from ..experiment import Device, Drive, Readout, density_matrix
 from ._slips import warn_of_drive_slips, warn_of_slips
 
 MODELS = ("auto", "effective", "composite", "paper")
@@ -78,13 +77,8 @@ def make_problem(
     drives = _checked_drives(drives, device)
     model = _checks.choice("model", model, MODELS)
     beyond_effective = [
-        name
-        for name, present in (
-            (f"kerr={device.kerr:g}", device.kerr),
-            (f"n_thermal={device.n_thermal:g}", device.n_thermal),
-            ("drives", drives),
-        )
-        if present
+        name if name == "drives" else f"{name}={getattr(device, name):g}"
+        for name in _core.needs_composite(device, bool(drives))
     ]
     if model == "auto":
         model = "composite" if beyond_effective else "effective"

@@ -1,5 +1,7 @@
 """The composite model as QuTiP's objects, for anyone who wants to check the solvers."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Iterable
@@ -9,8 +11,7 @@ import numpy as np
 
 from .. import _checks
 from .._memory import require_memory
-from ..experiment import Device, Drive, Pulse, Readout
-from ..experiment._state import State, density_matrix
+from ..experiment import Device, Drive, Pulse, Readout, State, density_matrix
 from ._problem import make_problem
 
 TURN = 2 * math.pi

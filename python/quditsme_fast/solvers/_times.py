@@ -19,7 +19,11 @@ def sample_count(device: Device, readout: Readout, dt: float) -> int:
         check_duration(device, duration, f"A record holds up to {_MOST_SAMPLES:,} samples of dt.")
     elif dt >= 1e-3:
         check_duration(device, duration, "", meant=True)
-    return _core.sample_count(readout, dt)
+    try:
+        return _core.sample_count(readout, dt)
+    except ValueError as error:
+        error.refused_dt = dt  # type: ignore[attr-defined]  # A sweep rounds its durations to it.
+        raise
 
 
 def checked_times(times: object, device: Device, readout: Readout) -> RealArray:

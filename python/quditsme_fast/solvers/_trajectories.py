@@ -1,16 +1,17 @@
 """Quantum trajectories, with records that are drawn."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Iterable
 
 from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Drive, Readout
-from ..experiment._state import State
+from ..experiment import Device, Drive, Readout, State
 from ..results import Trajectories
-from ._ensemble import MAX_TRAJECTORIES, Ensemble
 from ._problem import make_problem
+from ._trajectory_run import MAX_TRAJECTORIES, TrajectoryRun
 
 
 def solve_sme(
@@ -56,7 +57,7 @@ def solve_sme(
         progress: Whether to show a bar. ``"auto"`` does so for long work that somebody can see.
         first_trajectory: The number of the first, so that an ensemble can be run in parts.
     """
-    run = Ensemble(
+    run = TrajectoryRun(
         "solve_sme", make_problem(device, readout, state, model, drives, fock), dt, times, keep
     )
     return _draw(run, trajectories, first_trajectory, seed, threads, progress)
@@ -87,14 +88,14 @@ def solve_sse(
 
     ``keep="kets"`` returns the pure states.
     """
-    run = Ensemble(
+    run = TrajectoryRun(
         "solve_sse", make_problem(device, readout, state, model, drives, fock), dt, times, keep
     )
     return _draw(run, trajectories, first_trajectory, seed, threads, progress)
 
 
 def _draw(
-    run: Ensemble,
+    run: TrajectoryRun,
     trajectories: int,
     first: int,
     seed: int | None,

@@ -1,5 +1,7 @@
 """Where the package keeps the C interface."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import NamedTuple
 

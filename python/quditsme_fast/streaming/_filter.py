@@ -1,5 +1,7 @@
 """A qudit's state, tracked while its record arrives."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,12 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks, _core
 from .._format import numbers, si, summary
 from .._typing import ComplexArray, RealArray
-from ..experiment import Device, Readout
-from ..experiment._state import State
-from ..solvers._problem import make_problem, warn_if_jumps_are_frequent
-from ..solvers._record_scale import warn_if_misscaled
-from ..solvers._times import sample_count
-from ._digitizer import Calibrated, Digitizer, as_digitizer
+from ..experiment import Device, Readout, State
+from ..instruments import Calibrated, Digitizer, as_digitizer
+from ..solvers import make_problem, sample_count, warn_if_jumps_are_frequent, warn_if_misscaled
 
 # Enough samples to judge the size of their noise.
 _SAMPLES_TO_JUDGE = 32

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import IntArray
 from ..results import Result
-from ..results._blocks import stack
+from ..storage import stack
 from . import _ensembles
 from ._job import Job
 from ._worker import Outcome, Task, one_line, with_warnings

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks
 from ..results import Result
-from ..results._blocks import OWN, Column
+from ..storage import OWN, Column
 
 _NAME = re.compile(r"\w(?:[^/\x00-\x1f]*[^/\x00-\x20])?")
 _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")

@@ -4,8 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 from .. import _checks
-from ..results import _netcdf
-from ..results._store import SWEEP
+from ..storage import SWEEP, netcdf
 
 if TYPE_CHECKING:
     import xarray
@@ -17,7 +16,7 @@ def save_sweep(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
 
     Unlike ``to_netcdf``, it always takes complex arrays, and the file appears whole or not at all.
     """
-    _netcdf.write(_checked(dataset), path)
+    netcdf.write(_checked(dataset), path)
 
 
 def plot_sweep(dataset: "xarray.Dataset", variable: str | None = None) -> "Figure":
@@ -30,7 +29,7 @@ def plot_sweep(dataset: "xarray.Dataset", variable: str | None = None) -> "Figur
         dataset: A sweep. Bring one of more parameters down to two with its ``sel`` or ``isel``.
         variable: By default the fidelity, if there is one, or else the first variable.
     """
-    from ..plots._sweeps import plot_variable, plottable
+    from .plots import plot_variable, plottable
 
     names = plottable(_checked(dataset))
     default = "fidelity" if "fidelity" in names else next(iter(names), "")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._memory import require_memory
 from ..experiment import Device, Readout
 from ..results import Result
@@ -50,8 +51,8 @@ def pieces(
     work = max(1.0, readout.pulse.duration / float(dt)) * device.levels
     if counting.axis == "shot":
         work = work if device.n_thermal or arguments["keep"] else _WHOLE_SHOT
-    elif (
-        arguments["model"] == "composite" or device.n_thermal or device.kerr or arguments["drives"]
+    elif arguments["model"] == "composite" or _core.needs_composite(
+        device, bool(arguments["drives"])
     ):
         work *= _COMPOSITE_STEP
     start, stop = int(first), int(first) + int(count)

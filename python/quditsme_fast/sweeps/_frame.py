@@ -6,9 +6,7 @@ import numpy as np
 
 from .._typing import IntArray
 from .._version import __version__
-from ..results import _codec, _netcdf
-from ..results._blocks import POINT_SEED
-from ..results._store import SWEEP
+from ..storage import POINT_SEED, SWEEP, codec, netcdf
 from ._job import Job
 
 if TYPE_CHECKING:
@@ -40,13 +38,13 @@ def make_frame(job: Job, seed: int, seeds: IntArray) -> "xarray.Dataset":
         {POINT_SEED: (tuple(grid.values), seeds.reshape(grid.shape))} if job.takes_seed else {},
         coords=grid.coordinates(),
         attrs={
-            **_netcdf.header(SWEEP, __version__),
+            **netcdf.header(SWEEP, __version__),
             "function": job.name,
             "swept": " ".join(grid.values),
             "seed": str(seed),
             "device": repr(job.device),
             "readout": repr(job.readout),
-            "inputs": _codec.dumps(inputs),
+            "inputs": codec.dumps(inputs),
         },
     )
 
@@ -58,7 +56,7 @@ def _storable(value: object) -> object:
     if isinstance(value, list) and len(value) > _LARGEST_INPUT:
         return f"<list of {len(value)} values>"
     try:
-        _codec.dumps(value)
+        codec.dumps(value)
     except TypeError:
         if isinstance(value, list):
             return [_storable(entry) for entry in value]

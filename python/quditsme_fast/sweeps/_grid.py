@@ -12,7 +12,7 @@ import numpy as np
 from .. import _checks
 from .._format import si
 from ..experiment import Device, Readout
-from ..results._blocks import OWN
+from ..storage import OWN
 
 MAX_POINTS = 10_000_000
 

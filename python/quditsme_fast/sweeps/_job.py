@@ -13,19 +13,12 @@ import numpy as np
 from .. import _checks
 from .._errors import warn_accuracy
 from ..experiment import Device, Readout
-from ..results._blocks import Column
 from ..solvers import steady_state
+from ..storage import Column
 from . import _ensembles
 from ._columns import columns_of
 from ._copies import Copies
-from ._grid import (
-    CIRCUIT_UNITS,
-    DEVICE_FIELDS,
-    FIELDS,
-    READOUT_KEYS,
-    Grid,
-    changed_readout,
-)
+from ._grid import CIRCUIT_UNITS, DEVICE_FIELDS, FIELDS, READOUT_KEYS, Grid, changed_readout
 from ._user_code import is_ours
 
 T = TypeVar("T", Device, Readout)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._typing import IntArray
-from ..results._blocks import POINT_ERROR, POINT_WARNING, Column, unstack
+from ..storage import POINT_ERROR, POINT_WARNING, Column, unstack
 from ._backlog import Backlog
 from ._dispatch import outcomes
 from ._executors import Workers

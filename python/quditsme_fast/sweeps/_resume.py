@@ -9,7 +9,7 @@ from .. import _core
 from .._errors import warn_accuracy
 from .._typing import IntArray
 from .._version import __version__
-from ..results._store import Store
+from ..storage import Store
 from ._fingerprint import fingerprint, is_complete
 from ._job import Job
 from ._recheck import OTHER_PROCESSOR, ROUNDING, Point, Recheck, chosen

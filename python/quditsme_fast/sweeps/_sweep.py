@@ -1,5 +1,7 @@
 """``sweep``: check the call, run what is missing, and lay the points out."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import itertools
@@ -14,9 +16,7 @@ from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from ..experiment import Device, Readout
-from ..results._blocks import POINT_ERROR, POINT_WARNING, Block, Column
-from ..results._grid_table import GridTable
-from ..results._store import Store
+from ..storage import POINT_ERROR, POINT_WARNING, Block, Column, GridTable, Store
 from ._backlog import Backlog
 from ._dispatch import outcomes
 from ._durations import round_durations
@@ -47,7 +47,7 @@ def sweep(
     threads: int | None = None,
     progress: Progress = "auto",
     **arguments: Any,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Call ``function(device, readout, **arguments)`` at every point of a grid.
 
     The numbers are the same, bit for bit, wherever the points run. A point that fails does not
@@ -107,7 +107,7 @@ def sweep(
 
 def _stored(
     store: Store, job: Job, seed: int | None, workers: Callable[[], Workers], progress: Progress
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     with store.claimed():
         resumption = Resumption(store, job, seed)
         run = _Run(job, resumption.seed, workers, progress)
@@ -139,7 +139,7 @@ class _Run:
         self._errors: dict[int, str] = {}
         self.table = GridTable(make_frame(job, seed, self.seeds))
 
-    def in_memory(self) -> "xarray.Dataset":
+    def in_memory(self) -> xarray.Dataset:
         blocks: list[Block] = []
 
         def keep(finished: list[Block]) -> None:
@@ -151,7 +151,7 @@ class _Run:
         blocks += self._failures()
         return self.table.in_memory(blocks.pop() for _ in range(len(blocks)))
 
-    def into(self, store: Store) -> "xarray.Dataset":
+    def into(self, store: Store) -> xarray.Dataset:
         store.reopen()
         try:
             self._compute(store.append)

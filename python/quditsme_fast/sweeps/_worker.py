@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import time
-import traceback
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,8 +12,7 @@ import numpy as np
 from .._errors import held_warnings
 from .._typing import IntArray
 from ..results import Result
-from ..results._blocks import POINT_WARNING, Block, Column, stack
-from ..solvers._times import sample_count
+from ..storage import POINT_WARNING, Block, Column, stack
 from ._columns import SelectionError
 from ._job import Job
 from ._user_code import Parcel
@@ -61,16 +59,10 @@ class Outcome:
             self.errors[index] = one_line(f"{type(error).__name__}: {error}")
             if isinstance(error, SelectionError):
                 self.bad_selection = str(error)
-            self.refused_dt = _refused_dt(error)
-
-
-def _refused_dt(error: BaseException) -> float | None:
-    """The dt with which ``sample_count`` raised this error, or the one that was being handled."""
-    for raised in filter(None, (error, error.__context__)):
-        for frame, _ in traceback.walk_tb(raised.__traceback__):
-            if frame.f_code is sample_count.__code__:
-                return float(frame.f_locals["dt"])
-    return None
+            # A user's function may have wrapped the error of ``sample_count`` in its own.
+            self.refused_dt = getattr(
+                error, "refused_dt", getattr(error.__context__, "refused_dt", None)
+            )
 
 
 def one_line(text: str) -> str:

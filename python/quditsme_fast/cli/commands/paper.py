@@ -29,7 +29,7 @@ def execute(options: argparse.Namespace) -> None:
     """Simulate and write each figure."""
     import matplotlib.pyplot as plt
 
-    from ...plots._paper import FIGURES, Setting
+    from ..paper_figures import FIGURES, Setting
 
     names = [_checks.choice("FIGURE", name, FIGURES) for name in options.figures] or list(FIGURES)
     if options.list:

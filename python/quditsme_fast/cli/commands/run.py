@@ -15,8 +15,7 @@ from ... import _core
 from ..._errors import held_warnings
 from ..._format import si, summary
 from ...results import Result, Trajectories
-from ...sweeps import sweep
-from ...sweeps._grid import Grid
+from ...sweeps import Grid, sweep
 from ..experiment_file import Experiment, paper_text, parse_experiment, read_experiment
 
 if TYPE_CHECKING:
@@ -116,7 +115,7 @@ def _run_once(experiment: Experiment, out: Path) -> None:
 
 
 def _run_sweep(experiment: Experiment, out: Path, scheduler: str | None) -> int:
-    from ...plots._sweeps import plot_variable, plottable, swept
+    from ...sweeps.plots import plot_variable, plottable, swept
 
     start = time.perf_counter()
     with _client(scheduler) as client:
@@ -176,14 +175,14 @@ def _print_summary(experiment: Experiment, seconds: float, outcome: str) -> None
 
 
 def _figures(experiment: Experiment, result: Result) -> Iterator[tuple[str, "Figure"]]:
-    from ...plots import _solvers
+    from ...results import plots
 
     if not isinstance(result, Trajectories):
         yield "result", result.plot()
         return
-    yield "iq_plane", _solvers.plot_iq_plane(result)
-    yield "trajectories", _solvers.plot_sample_trajectories(_with_states(experiment, result))
-    yield "mean_state", _solvers.plot_mean_state(result)
+    yield "iq_plane", plots.plot_iq_plane(result)
+    yield "trajectories", plots.plot_sample_trajectories(_with_states(experiment, result))
+    yield "mean_state", plots.plot_mean_state(result)
 
 
 def _with_states(experiment: Experiment, result: Trajectories) -> Trajectories:

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from ... import _checks, design, solvers
-from ...experiment import Device, Drive, Readout
-from ...experiment._origin import DERIVED
+from ...experiment import DERIVED, Device, Drive, Readout
 from ...results import load
-from ...sweeps._grid import DEVICE_FIELDS, FIELDS
+from ...sweeps import DEVICE_FIELDS, FIELDS
 from ._document import Table, parse_toml, read_text, table
 from ._values import read, reader_of, series, whole, within
 

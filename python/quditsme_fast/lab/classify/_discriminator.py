@@ -1,5 +1,7 @@
 """The assignment of integrated shots to levels."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Iterator
@@ -12,12 +14,12 @@ from ... import _checks
 from ..._errors import warn_accuracy
 from ..._format import numbers, summary
 from ..._typing import IntArray, RealArray, SignalArray
-from ...results._result import Result, variable
+from ...results import Result, variable
 from . import _shots
 from ._ambiguity import ambiguities
+from ._clipping import Faults
 from ._cluster_choice import fit_clusters
 from ._clusters import Clusters, count_assignments
-from ._digitiser import Faults
 from ._evaluation import Evaluation
 from ._set_aside import Reason, describe, find_reasons
 
@@ -64,7 +66,7 @@ class Discriminator(Result):
     _format_version: ClassVar[int] = 2
 
     @classmethod
-    def fit(cls, iq: ArrayLike, prepared: ArrayLike) -> "Discriminator":
+    def fit(cls, iq: ArrayLike, prepared: ArrayLike) -> Discriminator:
         """Fit shots whose prepared level is known.
 
         Args:
@@ -77,7 +79,7 @@ class Discriminator(Result):
         return fitted
 
     @classmethod
-    def _fit_quietly(cls, iq: ArrayLike, prepared: ArrayLike) -> "Discriminator":
+    def _fit_quietly(cls, iq: ArrayLike, prepared: ArrayLike) -> Discriminator:
         shots = _shots.checked_shots(iq)
         labels = _shots.checked_labels(prepared, len(shots))
         faults = Faults.of(_shots.coordinates(shots))
@@ -86,7 +88,7 @@ class Discriminator(Result):
         return dataclasses.replace(untrained, training=training)
 
     @classmethod
-    def _untrained(cls, shots: SignalArray, labels: IntArray, faults: Faults) -> "Discriminator":
+    def _untrained(cls, shots: SignalArray, labels: IntArray, faults: Faults) -> Discriminator:
         """The fitted clusters, which can predict but lack ``training``."""
         levels, rows = _shots.by_level(np.arange(len(shots)), labels)
         points = _shots.coordinates(shots)
@@ -222,7 +224,7 @@ class Discriminator(Result):
         drawn = enumerate(scaled.draw(_SHOTS_AT_ONCE))
         return np.array([np.mean(scaled.log_densities(x).argmax(axis=0) == j) for j, x in drawn])
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the fit's shots and centres, their assignment matrix and the error budget."""
         return self.training.plot()
 

@@ -1,5 +1,7 @@
 """How well labelled shots were assigned."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -11,7 +13,7 @@ from ... import _checks
 from ..._errors import warn_accuracy
 from ..._format import summary
 from ..._typing import IntArray, RealArray
-from ...results._result import Layout, Result, variable
+from ...results import Layout, Result, variable
 from ._set_aside import Reason, describe, warn_set_aside
 
 if TYPE_CHECKING:
@@ -131,9 +133,9 @@ class Evaluation(Result):
         reach = np.sqrt(slack * share * (1 - share) + slack**2 / 4) / (1 + slack)
         return np.clip(middle - reach, 0, share), np.clip(middle + reach, share, 1)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the shots, the assignment matrix and the error budget."""
-        from ...plots._lab_shots import plot_evaluation
+        from ._plots import plot_evaluation
 
         return plot_evaluation(self)
 

@@ -1,5 +1,7 @@
 """The initial level of whole records, by their likelihood under the model."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections import Counter
@@ -14,9 +16,8 @@ from ..._format import numbers, summary
 from ..._progress import Progress, progress_bar
 from ..._typing import IntArray, RealArray, SignalArray
 from ...experiment import Device, Readout
-from ...results._result import Layout, Result, variable
-from ...solvers import filter_records, mean_records
-from ...solvers._problem import check_experiment
+from ...results import Layout, Result, variable
+from ...solvers import check_experiment, filter_records, initial_log_likelihoods, mean_records
 from .._record_screen import Screen, describe, in_doubles
 from .._records import Records, as_records, sampling_interval
 from . import _shots
@@ -68,9 +69,9 @@ class RecordLevels(Result):
         counts = count_assignments(labels, self.assigned[~self.set_aside], levels)
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw how sure the records are of their likeliest level."""
-        from ...plots._lab_shots import plot_record_levels
+        from ._plots import plot_record_levels
 
         return plot_record_levels(self)
 
@@ -126,12 +127,10 @@ def classify_records(
                 reasons += Counter({reason: int(spoiled.sum())})
                 set_aside[rows[spoiled]] = True
             kept = ~set_aside[rows] if set_aside[rows].any() else slice(None)  # spares a copy
-            sound, rows = chunk[kept], rows[kept]
-            # The highest level decays fastest, so its warning says the most.
-            for level in reversed(range(device.levels if len(sound) else 0)):
-                log_likelihood[rows, level] = filter_records(
-                    device, readout, level, sound, dt=dt, times=[0], threads=threads, progress=False
-                ).log_likelihood
+            if len(sound := chunk[kept]):
+                log_likelihood[rows[kept]] = initial_log_likelihoods(
+                    device, readout, sound, dt, threads
+                )
             if report:
                 report(done / len(source))
     # Every chunk and level raises the same doubts, with other numbers after their first words.

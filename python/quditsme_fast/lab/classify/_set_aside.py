@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ..._errors import warn_accuracy
 from ..._typing import IntArray, RealArray
+from ._clipping import Faults
 from ._clusters import Clusters, squared_reach
-from ._digitiser import Faults
 
 # So small that a clean run of millions of shots holds no glitch.
 _GLITCH_CHANCE = 1e-10

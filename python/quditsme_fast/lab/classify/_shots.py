@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ... import _checks
 from ..._typing import IntArray, RealArray, SignalArray
-from ...experiment._device import MAX_LEVELS
+from ...experiment import MAX_LEVELS
 
 _MOST_COORDINATES = 128
 LEAST_SHOTS = 5

@@ -1,5 +1,7 @@
 """Whether shots at many amplitudes are those of a linear resonator."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,10 +12,16 @@ from numpy.typing import ArrayLike
 from ... import _checks
 from ..._errors import warn_accuracy
 from ..._typing import IntArray, RealArray
-from ...results._result import variable
-from ..classify import _shots
-from ..classify._discriminator import Discriminator
-from ..classify._set_aside import describe, warn_set_aside
+from ...results import variable
+from ..classify import (
+    Discriminator,
+    by_level,
+    checked_labels,
+    checked_shots,
+    coordinates,
+    describe,
+    warn_set_aside,
+)
 from ._fit import Fit
 
 if TYPE_CHECKING:
@@ -58,10 +66,9 @@ class AmplitudeScan(Fit):
         """The root mean square of ``fidelity - predicted``."""
         return float(np.sqrt(np.mean((self.fidelity - self.predicted) ** 2)))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the fidelity and the clusters' width, with the linear model and the residual."""
-        from ...plots._lab_fits import plot_amplitude_scan
-        from ...plots._lab_shots import mark_set_aside
+        from ._plots import mark_set_aside, plot_amplitude_scan
 
         return mark_set_aside(plot_amplitude_scan(self), self)
 
@@ -168,8 +175,8 @@ def _bend(
     """
     means, variance = [], 0.0
     for shots, prepared, fit in zip(iq, labels, fits, strict=True):
-        points = _shots.coordinates(_shots.checked_shots(shots))
-        rows = _shots.by_level(np.arange(len(points)), _shots.checked_labels(prepared, len(points)))
+        points = coordinates(checked_shots(shots))
+        rows = by_level(np.arange(len(points)), checked_labels(prepared, len(points)))
         kept = ~fit.training._lost
         groups = [points[each[kept[each]] if kept[each].any() else each] for each in rows[1]]
         centers = np.array([group.mean(axis=0) for group in groups])

@@ -1,5 +1,7 @@
 """The device and the detection, from records of each level."""
 
+from __future__ import annotations
+
 import dataclasses
 import itertools
 import math
@@ -14,9 +16,8 @@ from ..._errors import warn_accuracy
 from ..._format import si
 from ..._progress import Progress, progress_bar
 from ..._typing import RealArray
-from ...design._preparation import PreparationError, preparation_matrix
-from ...experiment import Device, Readout
-from ...experiment._lifetimes import Lifetimes
+from ...design import PreparationError, preparation_matrix
+from ...experiment import Device, Lifetimes, Readout
 from .._record_screen import describe
 from .._records import Records, sampling_interval
 from ._baseline import with_baseline

@@ -1,5 +1,7 @@
 """The result of ``calibrate``."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, overload
@@ -10,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ... import _checks
 from ..._typing import RealArray, SignalArray
 from ...experiment import Device, Readout
-from ...results._result import variable
+from ...results import variable
 from .._record_screen import describe, in_doubles
 from .._records import Records
 from ._fit import Fit
@@ -106,9 +108,9 @@ class Calibration(Fit):
         times = (np.arange(samples) + 0.5) * self.dt
         return np.asarray(CubicSpline(self.times, baseline)(times))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the mean records, the model and the residual."""
-        from ...plots._lab_fits import plot_calibration
+        from ._plots import plot_calibration
 
         return plot_calibration(self)
 

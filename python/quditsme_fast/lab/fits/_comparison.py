@@ -1,5 +1,7 @@
 """Measured shots beside the model's."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,11 +13,16 @@ from ... import _checks
 from ..._typing import IntArray, RealArray, SignalArray
 from ...design import sample_shots
 from ...experiment import Device, Readout
-from ...results._result import variable
-from ...solvers._problem import check_experiment
-from ..classify import _shots
-from ..classify._discriminator import Discriminator
-from ..classify._evaluation import Evaluation
+from ...results import variable
+from ...solvers import check_experiment
+from ..classify import (
+    LEAST_SHOTS,
+    Discriminator,
+    Evaluation,
+    checked_labels,
+    checked_shots,
+    thinned,
+)
 from ._fit import LOOSE, Fit
 from ._least_squares import Solution, propagate
 
@@ -75,9 +82,9 @@ class Comparison(Fit):
     def __post_init__(self) -> None:
         self._fill_in(wrongly_prepared=np.zeros_like(self.measured_assignment))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw both sets of shots side by side, with their histograms and the residual."""
-        from ...plots._lab_shots import plot_comparison
+        from ._plots import plot_comparison
 
         return plot_comparison(self)
 
@@ -120,8 +127,8 @@ def compare_shots(
         seed: ``None`` draws one and reports it.
     """
     check_experiment(device, readout)
-    shots, seed = _shots.checked_shots(iq), _checks.seed(seed)
-    labels = _shots.checked_labels(prepared, len(shots))
+    shots, seed = checked_shots(iq), _checks.seed(seed)
+    labels = checked_labels(prepared, len(shots))
     kernel = None if weights is None else _checks.numeric_array("weights", weights)
     several = shots.ndim > 1 or (kernel is not None and kernel.ndim > 1)
     if several or np.iscomplexobj(shots) != readout.heterodyne:
@@ -134,7 +141,7 @@ def compare_shots(
         raise ValueError(f"prepared holds level {measured.levels[-1]}, which the device lacks.")
     # As many shots on both sides make the two discriminators alike, where the clusters overlap.
     counts = np.clip(
-        measured.training._kept_counts.sum(axis=1), _shots.LEAST_SHOTS, _SIMULATED_PER_LEVEL
+        measured.training._kept_counts.sum(axis=1), LEAST_SHOTS, _SIMULATED_PER_LEVEL
     ).tolist()
     options: dict[str, Any] = {"weights": weights, "dt": dt, "seed": seed}
     levels = measured.levels.tolist()
@@ -187,7 +194,7 @@ def compare_shots(
         *(found["noise_ratio"] * each._noise_error / each.noise for each in (measured, simulated)),
     )
     kept = min(*counts, _KEPT // len(counts))
-    twins = np.concatenate([_shots.thinned(part, kept) for part in drawn])
+    twins = np.concatenate([thinned(part, kept) for part in drawn])
     shown = [shots[(labels == level) & ~measured.training._lost] for level in levels]
     return Comparison(
         inputs={
@@ -203,7 +210,7 @@ def compare_shots(
         conjugated=conjugated,
         measured_assignment=measured.training.assignment,
         simulated_assignment=simulated.training.assignment,
-        measured=np.concatenate([np.resize(_shots.thinned(part, kept), kept) for part in shown]),
+        measured=np.concatenate([np.resize(thinned(part, kept), kept) for part in shown]),
         simulated=mirror(np.tensordot(fit.values, _curves(twins), 1)),
         prepared=np.repeat(measured.levels, kept),
         seed=seed,

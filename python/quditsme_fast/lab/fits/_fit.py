@@ -1,5 +1,7 @@
 """What every fit tells about how far it can be trusted."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Mapping
@@ -12,7 +14,7 @@ from ..._errors import warn_accuracy
 from ..._format import si, summary
 from ..._typing import RealArray
 from ...experiment import Device
-from ...results._result import Result
+from ...results import Result
 
 # A parameter whose standard error is above this share of its scale counts as undetermined.
 LOOSE = 0.25

@@ -30,13 +30,7 @@ _STEP = 1e-6
 
 def fields(offsets: RealArray, resonances: RealArray, kappa: float, window: Window) -> ComplexArray:
     """``u[resonance, frequency]``: steady, or averaged over a window after the drive's start."""
-    steady = _core.steady_field(-1j, offsets, resonances[:, None], kappa)  # 2π/λ
-    if window is None:
-        return steady * (kappa / 2)
-    start, stop = (2 * np.pi * time / steady for time in window)
-    return np.asarray(
-        steady * (kappa / 2) * (1 - (np.exp(-start) - np.exp(-stop)) / (stop - start))
-    )
+    return _core.line_shape(offsets, resonances[:, None], kappa, *(window or (np.inf, np.inf)))
 
 
 def cable(offsets: RealArray, delay: float | RealArray) -> ComplexArray:

@@ -8,8 +8,8 @@ import numpy as np
 from ... import _checks
 from ..._errors import warn_accuracy
 from ..._typing import ComplexArray, RealArray
-from ...experiment._device import MAX_LEVELS
-from ..reading._data import Spectra
+from ...experiment import MAX_LEVELS
+from ..reading import Spectra
 from ._line_search import Answer
 
 _FREQUENCIES = range(8, 200_002)

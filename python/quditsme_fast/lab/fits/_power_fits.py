@@ -1,5 +1,7 @@
 """What records alone cannot tell apart: the efficiency, and the drive's true amplitude."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,7 +13,7 @@ from ... import _checks
 from ..._errors import warn_accuracy
 from ..._typing import RealArray
 from ...experiment import Device, Pulse, Readout
-from ...results._result import variable
+from ...results import variable
 from ...solvers import pointer_states, steady_state
 from ._fit import LOOSE, Fit, set_aside_row, warn_set_aside
 from ._series import (
@@ -59,9 +61,9 @@ class EfficiencyFit(Fit):
     def __post_init__(self) -> None:
         self._fill_in(set_aside=np.zeros((2, len(self.amplitudes)), bool))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the data, the model and the residual."""
-        from ...plots._lab_fits import plot_efficiency
+        from ._plots import plot_efficiency
 
         return plot_efficiency(self)
 
@@ -94,9 +96,9 @@ class StarkFit(Fit):
     def __post_init__(self) -> None:
         self._fill_in(set_aside=np.zeros(len(self.amplitudes), bool))
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the data, the model and the residual."""
-        from ...plots._lab_fits import plot_stark_shift
+        from ._plots import plot_stark_shift
 
         return plot_stark_shift(self)
 

@@ -1,17 +1,16 @@
 """The mean records that a calibration is fitted to."""
 
 import dataclasses
-import functools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _core
 from ..._typing import ComplexArray, RealArray
-from ...experiment import Device, Pulse, Readout
-from ...experiment._device import MAX_LEVELS
-from ...solvers import mean_records, pointer_states, solve_me, steady_state
+from ...experiment import MAX_LEVELS, Device, Pulse, Readout
+from ...solvers import mean_records, pointer_states, solve_me
 
 # The efficiency at which the curves are computed. The fit scales them.
 REFERENCE_ETA = 0.5
@@ -145,7 +144,7 @@ class RecordModel:
             device = Device(chi, kappa, t1=t1)
             field = solve_me(device, readout, start, times=times[begun], progress=False).field
             jump_free = pointer_states(device, readout, times[begun]).alpha[:, start]
-            change[begun] = _record_of_unit_field(kappa) * (field - jump_free)
+            change[begun] = _core.record_gains(device, readout)[0] * (field - jump_free)
         self._cascades[key] = change
         return change
 
@@ -169,14 +168,3 @@ def _reached(jumps: RealArray) -> NDArray[np.bool_]:
             break
         reached |= bound > (_NEGLIGIBLE if number > 1 else 0)
     return reached
-
-
-@functools.lru_cache(maxsize=8)
-def _record_of_unit_field(kappa: float) -> complex:
-    """The core's factor from the field to the record, read off a resonator that has settled."""
-    device, readout = (
-        Device([0, 0], kappa),
-        Readout(Pulse.square(kappa, 40 / kappa), eta=REFERENCE_ETA),
-    )
-    record = mean_records(device, readout, dt=20 / kappa)[0, -1]
-    return complex(record / steady_state(device, kappa, 0)[0])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ... import _checks
 from ..._typing import IntArray, RealArray, SignalArray
-from ...experiment._device import MAX_LEVELS
+from ...experiment import MAX_LEVELS
 from .._record_screen import Repeats, Screen, describe, in_doubles
 from .._records import Records, as_records, joined
 from ._least_squares import block_means, flat

@@ -1,5 +1,7 @@
 """The resonator and its shifts, from a sweep of the drive's frequency."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -10,10 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from ... import _checks
 from ..._errors import warn_accuracy
 from ..._typing import ComplexArray, RealArray
-from ...experiment import Device
-from ...experiment._readout import GEOMETRIES
-from ...results._result import variable
-from ..reading._data import Spectra
+from ...experiment import GEOMETRIES, Device
+from ...results import variable
+from ..reading import Spectra
 from ._fit import LOOSE, Fit, bounded_coupling, set_aside_row, warn_set_aside
 from ._least_squares import propagate
 from ._line_doubts import find_alternatives, find_loose, find_misfits
@@ -113,9 +114,9 @@ class SpectroscopyFit(Fit):
             return None
         return self.resonator_frequency / width if width else math.inf
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the data, the model and the residual."""
-        from ...plots._lab_fits import plot_spectroscopy
+        from ._plots import plot_spectroscopy
 
         return plot_spectroscopy(self)
 

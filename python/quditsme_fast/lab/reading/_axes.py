@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...experiment._device import MAX_LEVELS
+from ...experiment import MAX_LEVELS
 from ._folding import Axes, spell_axes
 from ._names import meaning
 from ._question import Question

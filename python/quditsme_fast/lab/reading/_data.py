@@ -1,5 +1,7 @@
 """What ``read_shots`` and ``read_spectra`` return."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -8,7 +10,7 @@ import numpy as np
 
 from ..._format import si, summary
 from ..._typing import IntArray, RealArray, SignalArray
-from ...results._result import Result, variable
+from ...results import Result, variable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,9 +32,9 @@ class MeasuredShots(Result):
     selected: Mapping[str, Any]
     dropped: int = variable(default=0)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the shots, coloured by the prepared level."""
-        from ...plots._lab_shots import plot_measured_shots
+        from ._plots import plot_measured_shots
 
         return plot_measured_shots(self)
 
@@ -61,9 +63,9 @@ class Spectra(Result):
     response: SignalArray = variable("level", "frequency")
     dropped: int = variable(default=0)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the size of the response, and its path in the IQ plane."""
-        from ...plots._lab_fits import plot_spectra
+        from ._plots import plot_spectra
 
         return plot_spectra(self)
 

@@ -1,5 +1,7 @@
 """The readers of shots, records and spectra."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import os

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._memory import require_memory
-from . import _netcdf
+from . import netcdf
 from ._blocks import OWN, Block, Column
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class GridTable:
         """Write that Dataset to a file, holding only one block at a time."""
         import h5py
 
-        with _netcdf.creating(self._frame_with_labels(), path) as (file, raw):
+        with netcdf.creating(self._frame_with_labels(), path) as (file, raw):
             arrays = {}
             for name, blank in self._blanks().items():
                 dims, shape = self._dims(blank), (*self._grid.values(), *blank.values.shape)
@@ -94,7 +94,7 @@ class GridTable:
                 dtype = blank.values.dtype
                 stored = {"O": h5py.string_dtype(), "b": np.dtype("i1")}.get(dtype.kind, dtype)
                 arrays[name] = file.create_variable(
-                    self._variable_name(name), dims, stored, **_netcdf.layout(shape, dtype)
+                    self._variable_name(name), dims, stored, **netcdf.layout(shape, dtype)
                 )
                 arrays[name].attrs.update(
                     _units(blank), **({"dtype": "bool"} if dtype.kind == "b" else {})

@@ -1,5 +1,7 @@
 """Matched weights and thresholds, in the form that an instrument takes."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 
@@ -9,9 +11,8 @@ from .. import _checks
 from .._errors import warn_accuracy
 from .._typing import ComplexArray, RealArray, SignalArray
 from ..design import sample_shots
-from ..experiment import Device, Readout
-from ..experiment._device import require_linear
-from ..solvers._problem import check_experiment
+from ..experiment import Device, Readout, require_linear
+from ..solvers import check_experiment
 from . import _window
 from ._digitizer import Calibrated, Digitizer, as_digitizer
 from ._instrument_weights import InstrumentWeights
@@ -66,7 +67,7 @@ def export_weights(
     rate = _window.checked_sample_rate(machine, sample_rate)
     frequency = _window.checked_frequency(machine, intermediate_frequency, rate)
     length = _window.checked_duration(readout, duration)
-    samples = _window.sample_count(machine, length, rate)
+    samples = _window.kernel_length(machine, length, rate)
     shots, seed = _checks.integer("shots", shots, least=1, most=_MAX_SHOTS), _checks.seed(seed)
 
     window = _window.cut(readout, samples / rate)

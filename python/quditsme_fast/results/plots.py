@@ -17,10 +17,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._typing import ComplexArray, RealArray
-from ._style import level_colour, new_figure, time_unit
+from ..plots import level_colour, new_figure, time_unit
 
 if TYPE_CHECKING:
-    from ..results import MeanEvolution, PointerStates, Trajectories
+    from . import MeanEvolution, PointerStates, Trajectories
 
 _MOST_IN_A_LEGEND = 7
 _MOST_POINTS = 20_000

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from .. import _checks
 from .._format import si
 from .._typing import ComplexArray, RealArray
-from ..results._phase_space import husimi, wigner
-from ._style import new_figure
+from ..plots import new_figure
+from ._phase_space import husimi, wigner
 
 _POINTS = 121
 

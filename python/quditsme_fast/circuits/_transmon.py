@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import _checks
 from .._format import si
+from .._frozen import Frozen
 from .._typing import RealArray
-from ._frozen import Frozen
 from ._shifts import Circuit, Shifts, diagonalised, second_order
 
 METHODS = ("exact", "second_order", "linear")

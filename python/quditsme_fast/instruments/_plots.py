@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from ._design import draw_assignment
-from ._style import level_colour, new_figure, time_unit
+from ..plots import draw_assignment, level_colour, new_figure, time_unit
 
 if TYPE_CHECKING:
     from ..streaming import InstrumentWeights

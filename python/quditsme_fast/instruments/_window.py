@@ -11,7 +11,7 @@ from .. import _checks, _core
 from .._format import si
 from .._typing import RealArray, SignalArray
 from ..experiment import Device, Pulse, Readout
-from ..solvers._slips import warn_of_carrier
+from ..solvers import warn_of_carrier
 from ._instruments import Instrument, level_pairs
 
 # Samples this much shorter than the instrument's stand for a continuous record.
@@ -66,7 +66,7 @@ def checked_duration(readout: Readout, duration: object) -> float:
     return length
 
 
-def sample_count(instrument: Instrument, duration: float, sample_rate: float) -> int:
+def kernel_length(instrument: Instrument, duration: float, sample_rate: float) -> int:
     """The most samples that the instrument can integrate within ``duration``."""
     blocks = math.floor(duration * sample_rate / instrument.granularity + 1e-6)
     samples = blocks * instrument.granularity

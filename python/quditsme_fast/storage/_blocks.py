@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._typing import IntArray
-from . import _atomic
+from . import atomic
 
 # The variables that a sweep adds to the function's.
 POINT_SEED, POINT_ERROR, POINT_WARNING = OWN = "point_seed", "point_error", "point_warning"
@@ -62,7 +62,7 @@ def write_blocks(blocks: list[Block], path: Path) -> None:
     for number, block in enumerate(blocks):
         arrays[f"{number}"] = block.indices
         arrays.update({f"{number}.{n}": c.values for n, c in enumerate(block.columns.values())})
-    with _atomic.replacing(path) as file:
+    with atomic.replacing(path) as file:
         np.savez(file, **arrays)
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...results._state_measures import entropy
+from ...plots import new_figure
+from ...results import entropy
+from ...results.plots import draw_coherences, draw_populations
 from ...solvers import filter_records, solve_me, solve_sme
 from ...units import ns, us
-from .._solvers import draw_coherences, draw_populations
-from .._style import new_figure
 from ._setting import STATE, Setting
 
 

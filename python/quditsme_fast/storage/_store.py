@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from . import _atomic, _netcdf
+from . import atomic, netcdf
 from ._blocks import Block, Column, read_blocks, unstack, write_blocks
 from ._grid_table import GridTable
 
@@ -29,7 +29,7 @@ _claiming = threading.Lock()
 
 def opened_sweep(dataset: "xarray.Dataset", path: Path) -> "xarray.Dataset":
     """A sweep's open file as users get it: lazy unless it is small."""
-    return dataset if dataset.nbytes > _MOST_EAGER_BYTES else _netcdf.in_memory(dataset, path)
+    return dataset if dataset.nbytes > _MOST_EAGER_BYTES else netcdf.in_memory(dataset, path)
 
 
 class Store:
@@ -66,7 +66,7 @@ class Store:
                     f"store={str(self.folder)!r} is in use by a running sweep. Wait for its end, "
                     "or name another store."
                 )
-            for leftover in self.folder.glob(_atomic.PARTIAL_FILES):
+            for leftover in self.folder.glob(atomic.PARTIAL_FILES):
                 leftover.unlink()
             yield
 
@@ -74,14 +74,14 @@ class Store:
         """The grid and the inputs of the sweep that was begun here, if one was."""
         if not self._inputs.exists():
             return None
-        frame = _netcdf.in_memory(_netcdf.open_lazily(self._inputs), self._inputs)
+        frame = netcdf.in_memory(netcdf.open_lazily(self._inputs), self._inputs)
         if not {"swept", "fingerprint"} <= frame.attrs.keys():
             raise ValueError(f"{self._inputs} is not the inputs of a sweep.")
         return frame
 
     def write_frame(self, frame: "xarray.Dataset") -> None:
         """Say what sweep this is."""
-        _netcdf.write(frame, self._inputs)
+        netcdf.write(frame, self._inputs)
 
     def _parts(self) -> list[Path]:
         return sorted(self.folder.glob("points-*.npz"))
@@ -128,7 +128,7 @@ class Store:
         """The Dataset, if every point has succeeded. It then replaces the single points."""
         if not self._result.exists():
             return None
-        dataset = opened_sweep(_netcdf.open_lazily(self._result), self._result)
+        dataset = opened_sweep(netcdf.open_lazily(self._result), self._result)
         if not dataset.attrs.get("failed_points"):
             for part in self._parts():
                 part.unlink()
@@ -150,7 +150,7 @@ class Store:
     def load(self) -> "xarray.Dataset":
         """The Dataset. That of an unfinished sweep has NaN at the points that are to come."""
         if self._result.exists():
-            return opened_sweep(_netcdf.open_lazily(self._result), self._result)
+            return opened_sweep(netcdf.open_lazily(self._result), self._result)
         if (frame := self.read_frame()) is None:
             raise ValueError(f"{self.folder} is a folder, and not the store of a sweep.")
         table, parts = GridTable(frame), self._parts()

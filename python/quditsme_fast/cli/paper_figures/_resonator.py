@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...experiment import Device, Pulse
-from ...results._phase_space import wigner
+from ...plots import level_colour, new_figure
+from ...results import wigner
 from ...solvers import pointer_states, solve_me, steady_state
 from ...units import MHz, us
-from .._style import level_colour, new_figure
 from ._setting import STATE, Setting
 
 

@@ -10,11 +10,10 @@ from ..._format import si
 from ..._typing import SignalArray
 from ...design import Shots, sample_shots
 from ...experiment import Readout
+from ...plots import draw_clusters, new_figure
+from ...results.plots import draw_iq_plane, draw_trajectory
 from ...solvers import mean_records, solve_sme
 from ...units import MHz, ns, us
-from .._design import draw_clusters
-from .._solvers import draw_iq_plane, draw_trajectory
-from .._style import new_figure
 from ._setting import STATE, Setting
 
 # At the paper's efficiency, clusters come apart within 3 µs only with this many more photons.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .._memory import require_memory
-from . import _atomic
+from . import atomic
 
 if TYPE_CHECKING:
     import xarray
@@ -57,7 +57,7 @@ def layout(shape: tuple[int, ...], dtype: Any) -> dict[str, Any]:
 @contextlib.contextmanager
 def creating(
     dataset: "xarray.Dataset", path: str | os.PathLike[str]
-) -> Iterator[tuple[Any, _atomic.PatientFile]]:
+) -> Iterator[tuple[Any, atomic.PatientFile]]:
     """Write a Dataset, and give the open h5netcdf file, to add to, and the file beneath it."""
     import h5netcdf
     from xarray.backends import H5NetCDFStore
@@ -68,7 +68,7 @@ def creating(
         chunks = {"chunksizes": options.pop("chunks")} if options else {}
         encoding[name] = {"_FillValue": None, **options, **chunks}
     dataset = dataset.assign_attrs({_CHECKSUM: _checksum(dataset)})
-    with _atomic.replacing(path) as raw:
+    with atomic.replacing(path) as raw:
         with h5netcdf.File(raw, "w") as file:
             dataset.dump_to_store(H5NetCDFStore(file), encoding=encoding)
             yield file, raw

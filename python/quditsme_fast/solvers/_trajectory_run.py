@@ -13,7 +13,7 @@ MAX_TRAJECTORIES = 2**36
 _KEEPS = ("states", "records", *_fock_space.RESONATOR_KEEPS)
 
 
-class Ensemble:
+class TrajectoryRun:
     """One run of trajectories, from its checks to its result."""
 
     def __init__(

@@ -1,5 +1,7 @@
 """The units in which an instrument reports a record."""
 
+from __future__ import annotations
+
 import cmath
 import dataclasses
 import math
@@ -9,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
+from .._frozen import Frozen
 from ..experiment import Readout
-from ..experiment._frozen import Frozen
-from ..solvers._slips import warn_of_degrees
+from ..solvers import warn_of_degrees
 
 _LIMIT = 1e30
 

@@ -3,37 +3,36 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .._format import si
-from .._typing import RealArray
-from ._style import level_colour, new_figure, time_unit
+from ..._typing import RealArray
+from ...plots import (
+    draw_levels,
+    draw_shots,
+    frequency_axis,
+    level_colour,
+    name_levels,
+    new_figure,
+    time_unit,
+)
+from ..classify import coordinates
 
 if TYPE_CHECKING:
-    from ..lab import AmplitudeScan, Calibration, EfficiencyFit, Spectra, SpectroscopyFit, StarkFit
-
-_MOST_LABELS = 8
-
-
-def plot_spectra(result: "Spectra") -> Figure:
-    """The size of each level's response, and its path in the IQ plane."""
-    figure, (size, plane) = new_figure(1, 2)
-    x, label = _frequency_axis(result.frequencies)
-    _draw_levels(size, x, np.abs(result.response), ".-")
-    _draw_levels(plane, result.response.real, result.response.imag, ".-")
-    size.set(xlabel=label, ylabel="size of the response")
-    plane.set(xlabel="I", ylabel="Q")
-    plane.set_aspect("equal", adjustable="datalim")
-    _name_levels(size, len(result.response))
-    return figure
+    from .. import (
+        AmplitudeScan,
+        Calibration,
+        Comparison,
+        EfficiencyFit,
+        SpectroscopyFit,
+        StarkFit,
+    )
 
 
 def plot_spectroscopy(result: "SpectroscopyFit") -> Figure:
     """The response's size and phase, with the cable's phase taken out."""
     figure, panels = _fit_figure(2)
-    x, label = _frequency_axis(result.frequencies)
+    x, label = frequency_axis(result.frequencies)
     offsets = result.frequencies - result.frequencies[[0, -1]].mean()
     turns = 2 * np.pi * offsets * (-result.delay if result.conjugated else result.delay)
     data, model = (
@@ -101,12 +100,6 @@ def _fit_figure(columns: int) -> tuple[Figure, Any]:
     return new_figure(2, columns, figsize=size, sharex="col", squeeze=False, height_ratios=(3, 1))
 
 
-def _frequency_axis(frequencies: RealArray) -> tuple[RealArray, str]:
-    middle = (frequencies.min() + frequencies.max()) / 2
-    hertz, unit = (1e6, "MHz") if np.ptp(frequencies) > 5e5 else (1e3, "kHz")
-    return (frequencies - middle) / hertz, f"frequency less {si(middle, 'Hz', 10)} ({unit})"
-
-
 def _draw_fit(
     panels: Any,
     x: RealArray,
@@ -125,13 +118,13 @@ def _draw_fit(
     if len(data) == 1:  # Dense points would hide a line of their own colour.
         above.plot(x, model[0], color="0.1", linewidth=1, zorder=3)
     else:
-        _draw_levels(above, x, model, "-", linewidth=1.2)
-    _draw_levels(above, x, data, ".", markersize=size)
-    _draw_levels(below, x, data - model, ".", markersize=size)
+        draw_levels(above, x, model, "-", linewidth=1.2)
+    draw_levels(above, x, data, ".", markersize=size)
+    draw_levels(below, x, data - model, ".", markersize=size)
     if len(data) == 1:
         above.legend(["model", "data"], frameon=False)
     else:
-        _name_levels(above, len(data))
+        name_levels(above, len(data))
     if aside.any():
         # At the panel's edge if they lie beyond it, so that they do not set its scale.
         limits = above.get_ylim()
@@ -146,11 +139,54 @@ def _draw_fit(
     below.set(xlabel=xlabel, ylabel="residual")
 
 
-def _draw_levels(panel: Axes, x: NDArray[Any], y: NDArray[Any], marks: str, **style: Any) -> None:
-    for level, curve in enumerate(zip(np.broadcast_to(x, y.shape), y, strict=True)):
-        panel.plot(*curve, marks, color=level_colour(level, len(y)), **style)
+def mark_set_aside(figure: Figure, result: "AmplitudeScan") -> Figure:
+    """Write, by the fidelity at each amplitude, how many shots were set aside there."""
+    if result.set_aside.any():
+        figure.axes[0].set_title("Numbers count the shots set aside", fontsize="medium")
+    for index in np.flatnonzero(result.set_aside):
+        figure.axes[0].annotate(
+            str(result.set_aside[index]),
+            (result.amplitudes[index], result.fidelity[index]),
+            xytext=(0, -6),
+            textcoords="offset points",
+            rotation=90,
+            ha="center",
+            va="top",
+            fontsize="small",
+        )
+    return figure
 
 
-def _name_levels(panel: Axes, levels: int) -> None:
-    if levels <= _MOST_LABELS:
-        panel.legend([str(level) for level in range(levels)], title="level", frameon=False)
+def plot_comparison(result: "Comparison") -> Figure:
+    """Measured and simulated shots on the same axes, and their histograms along the widest one."""
+    layout = [["measured", "simulated", "counts"], ["measured", "simulated", "residual"]]
+    figure, spare = new_figure(figsize=(12.6, 4.2))
+    spare.remove()
+    panels = figure.subplot_mosaic(layout, height_ratios=(3, 1))  # type: ignore[arg-type]
+    points = {name: coordinates(getattr(result, name)) for name in ("measured", "simulated")}
+    panels["simulated"].sharex(panels["measured"])
+    panels["simulated"].sharey(panels["measured"])
+    for name, shots in points.items():
+        draw_shots(panels[name], shots, result.prepared)
+        panels[name].set(adjustable="box")
+        fidelity = getattr(result, f"{name}_assignment").diagonal().mean()
+        panels[name].set_title(f"{name.capitalize()}: fidelity {fidelity:.4f}")
+    if result.set_aside.any():
+        panels["measured"].set_xlabel(f"I ({result.set_aside.sum():,} shots were set aside)")
+    axis = np.linalg.eigh(np.atleast_2d(np.cov(points["simulated"].T)))[1][:, -1]
+    edges = np.histogram_bin_edges(points["measured"] @ axis, 50)
+    middles = (edges[1:] + edges[:-1]) / 2
+    levels = np.unique(result.prepared)
+    for place, level in enumerate(levels):
+        data, model = (
+            np.histogram(p[result.prepared == level] @ axis, edges)[0] for p in points.values()
+        )
+        colour = level_colour(place, len(levels))
+        panels["counts"].plot(middles, data, ".", color=colour)
+        panels["counts"].stairs(model, edges, color=colour)
+        excess = (data - model) / np.sqrt(np.maximum(data + model, 1))
+        panels["residual"].plot(middles, excess, ".", color=colour)
+    panels["residual"].sharex(panels["counts"])
+    panels["counts"].set(yscale="log", ylabel="shots", title="Measured (points), simulated (lines)")
+    panels["residual"].set(xlabel="along the widest axis", ylabel="residual (σ)")
+    return figure

@@ -1,5 +1,7 @@
 """The result of ``export_weights``."""
 
+from __future__ import annotations
+
 import dataclasses
 import json
 import os
@@ -11,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks
 from .._format import numbers, si, summary
 from .._typing import ComplexArray, IntArray, RealArray
-from ..results._atomic import replacing
-from ..results._result import Result, variable
+from ..results import Result, variable
+from ..storage.atomic import replacing
 from ._instruments import INSTRUMENTS, level_pairs, vote
 from ._measured_thresholds import fit_to_shots
 
@@ -123,9 +125,9 @@ class InstrumentWeights(Result):
         with replacing(path) as file:
             file.write(json.dumps(content, default=_as_lists).encode() + b"\n")
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw each pair's weights, and the assignment matrix: measured, or else predicted."""
-        from ..plots._streaming import plot_instrument_weights
+        from ._plots import plot_instrument_weights
 
         return plot_instrument_weights(self)
 

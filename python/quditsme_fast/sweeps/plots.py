@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from .._format import si
-from ._style import level_colour, new_figure
+from ..plots import level_colour, new_figure
 
 if TYPE_CHECKING:
     import xarray
