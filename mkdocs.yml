@@ -36,6 +36,7 @@ nav:
       - performance.md
       - benchmark-results.md
       - architecture.md
+      - adding-a-model.md
 
 validation:
   anchors: warn

@@ -25,3 +25,8 @@ cmake --build "$work/examples"
 test -s "$work/c.txt"
 tail -n "$(wc -l < "$work/c.txt")" "$work/cpp.txt" | diff "$work/c.txt" -
 echo "The C example prints the same."
+
+# The manual's new model has a Python side, so it needs a build that has one.
+if grep --quiet '^QUDITSME_PYTHON:BOOL=ON' "$build/CMakeCache.txt"; then
+  python "$root/examples/check_model_page.py" "$build"
+fi
