@@ -1,6 +1,7 @@
 """Every kind of result comes back as it was: from a new file, and from one of each format."""
 
 import dataclasses
+import json
 import shutil
 from pathlib import Path
 
@@ -11,9 +12,10 @@ import pytest
 import quditsme_fast as qs
 from support.every_result import DEVICE, MAKERS, READOUT
 from support.process import run_python
+from support.spoiled_records import GUESS
 
 # Written once and never again: users have files like these.
-FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format_{version}" for version in (1, 2))
 
 
 def assert_same(found, expected):
@@ -52,15 +54,43 @@ def test_a_result_comes_back_as_it_was(kind, tmp_path):
         assert set(file.variables) == {name for name, _, _ in result.variables()}
 
 
-@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("[A-Z]*.nc")), ids=lambda path: path.stem)
-def test_the_results_of_format_1_load(path):
+@pytest.mark.parametrize(
+    "path",
+    sorted(FORMAT_1.parent.glob("format_*/[A-Z]*.nc")),
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_the_kept_results_load(path):
     loaded = qs.load(path)
-    assert type(loaded).__name__ == path.stem
-    assert loaded.inputs.get("readout", READOUT) == READOUT
+    assert type(loaded).__name__ == path.stem.partition("-")[0]
+    assert loaded.inputs.get("readout", READOUT) in (READOUT, GUESS)
     arrays = {name: array for name, _, array in loaded.variables()}
     with h5py.File(path) as file:
         for name in (name for name in file if "units" in file[name].attrs):
             np.testing.assert_allclose(arrays[name], file[name][()], rtol=1e-9, atol=1e-12)
+        for name in ("inputs", "fields"):
+            assert holds(json.loads(loaded.to_xarray().attrs[name]), json.loads(file.attrs[name]))
+
+
+def holds(found, saved):
+    """Whether JSON has all that was saved. Its objects may have gained keys."""
+    if not isinstance(saved, dict):
+        return found == saved
+    return all(key in found and holds(found[key], value) for key, value in saved.items())
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_a_kind_that_has_a_new_format_has_a_kept_file(kind):
+    version = getattr(qs, kind)._format_version
+    assert version == 1 or (FORMAT_1.with_name(f"format_{version}") / f"{kind}.nc").exists()
+
+
+def test_a_discriminator_of_format_2_keeps_its_stray_cloud():
+    saved = qs.load(FORMAT_2 / "Discriminator-spoiled.nc")
+    shown = saved.training
+    with pytest.warns(qs.AccuracyWarning, match="in stray clouds"):
+        again = saved.evaluate(shown._points @ [1, 1j], shown._point_levels)
+    np.testing.assert_array_equal(again.counts, shown.counts)
+    assert again.set_aside.sum() == saved.set_aside.sum() > 0
 
 
 @pytest.mark.parametrize("kind", ["Trajectories", "Shots"])

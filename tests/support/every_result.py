@@ -1,7 +1,7 @@
 """A small result of every kind.
 
-`python -m support.every_result FOLDER` saves them, for tests/storage/ to keep as the files of a new
-format version or a new kind. It replaces no file.
+`python -m support.every_result storage`, in tests/, saves each in the folder of its format version,
+to be kept as the file of a new version or a new kind. It replaces no file.
 """
 
 import sys
@@ -10,6 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import quditsme_fast as qs
+
+from . import spoiled_records, spoiled_spectra
+from .measured import spoiled_shots
 
 DEVICE = qs.Device(np.array([0, 2e6]), np.float32(4e6), t1={(1, 0): 2e-5, (0, 1): np.inf}, t2=1e-5)
 READOUT = qs.Readout(qs.Pulse.square(np.float64(6e6), 4e-7), detuning=1e6, eta=0.4)
@@ -81,7 +84,29 @@ MAKERS = {
     ),
 }
 
+
+def spoiled_discriminator():
+    iq, prepared, _ = spoiled_shots("wide level", count=150)
+    return qs.Discriminator.fit(np.where(np.arange(450) % 9, iq, iq[0] + 40 + iq / 9), prepared)
+
+
+# Only faulty data give these kinds their stray clouds, shapes and baselines.
+SPOILED = {
+    "Discriminator-spoiled": spoiled_discriminator,
+    "Calibration-spoiled": lambda: qs.calibrate(
+        spoiled_records.spoiled_records(["dropped"], 200, 0) + np.linspace(0, 2e-3, 64),
+        spoiled_records.GUESS,
+        dt=spoiled_records.DT,
+    ),
+    "SpectroscopyFit-spoiled": lambda: qs.fit_spectroscopy(
+        *spoiled_spectra.spectra("notch", spoiled_spectra.FAULTS, levels=1)[:2], geometry="notch"
+    ),
+}
+
 if __name__ == "__main__":
-    for kind, make in MAKERS.items():
-        if not (path := Path(sys.argv[1]) / f"{kind}.nc").exists():
-            make().save(path)
+    for name, make in (MAKERS | SPOILED).items():
+        result = make()
+        folder = Path(sys.argv[1]) / f"format_{result.to_xarray().attrs['format_version']}"
+        if not (path := folder / f"{name}.nc").exists():
+            folder.mkdir(exist_ok=True)
+            result.save(path)
