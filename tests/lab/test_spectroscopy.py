@@ -213,10 +213,19 @@ def test_a_ripple_larger_than_the_line(unit):
     np.testing.assert_allclose(fit.baseline, baseline, atol=0.02)
 
 
-@pytest.mark.parametrize("detunings", [None, np.linspace(-1.5, 1.5, 101) * MHz])
-def test_a_slow_ripple_is_not_taken_for_a_wider_line(detunings):
+def test_a_slow_ripple_is_not_taken_for_a_wider_line():
+    assert_right(quiet_fit(*spectra("notch", FAULTS, 108, levels=1)[:2], geometry="notch"))
+
+
+def test_in_a_narrow_sweep_the_wider_line_is_only_an_alternative():
+    """Over three widths, a wider line on a cubic baseline fits nearly as well as the truth."""
+    detunings = np.linspace(-1.5, 1.5, 101) * MHz
     sweep = spectra("notch", FAULTS, 108, levels=1, detunings=detunings)[:2]
-    assert_right(quiet_fit(*sweep, geometry="notch"))
+    fit = quiet_fit(*sweep, geometry="notch")
+    assert fit.fits
+    assert max(map(abs, spoiled.pulls(fit).values())) < 4
+    assert "kappa" in fit.undetermined
+    assert "kappa=1.1" in fit.alternatives[0]
 
 
 def test_a_burst_a_gap_and_an_overflow_are_set_aside():
