@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -60,10 +61,12 @@ def test_bad_input_gets_one_message(arguments, message, capsys):
 
 
 @pytest.mark.filterwarnings("always::quditsme_fast.AccuracyWarning")
-def test_each_warning_is_given_once(capsys):
+def test_each_warning_is_given_once_and_needs_no_python(capsys):
     np.savez("strays.npz", iq=IQ + 100 * (np.arange(600) < 5), state=PREPARED)
     assert main(["analyze", "strays.npz"]) == 0
-    assert capsys.readouterr().err.count("Set aside") == 1
+    warned = capsys.readouterr().err
+    assert warned.count("Set aside") == 1
+    assert not re.search(r"\w(_\w|\()", warned)
 
 
 @pytest.mark.parametrize("unbuffered", ["", "1"])

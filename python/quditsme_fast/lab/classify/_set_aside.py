@@ -63,5 +63,5 @@ def warn_set_aside(described: str) -> None:
     if described:
         warn_accuracy(
             f"Set aside {described}. They do not move the levels' clusters, but still count in "
-            "every fidelity. See the result's set_aside and plot()."
+            "every fidelity. The result's plot marks them."
         )
