@@ -15,6 +15,7 @@ nav:
   - Design:
       - design.md
       - shifts.md
+      - lab-units.md
       - sweeps.md
       - paper.md
   - Laboratory:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any, NoReturn, TypeVar
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,14 @@ class FrozenDict(dict[K, V]):
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Frozen:
     """The base of the inputs."""
+
+    # Fields that the first release did not have. While they are None, files and the digests of
+    # stores leave them out, so that they stay those of that release.
+    _later_fields: ClassVar[tuple[str, ...]] = ()
+
+    def _stored_fields(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return {k: v for k, v in values.items() if v is not None or k not in self._later_fields}
 
     def _set(self, **values: object) -> None:
         for value in values.values():

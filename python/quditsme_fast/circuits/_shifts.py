@@ -93,7 +93,7 @@ def diagonalised(circuit: Circuit, levels: int) -> Shifts:
 
 def device_fields(circuit: Circuit, shifts: Shifts, kappa: float) -> dict[str, Any]:
     """The arguments of ``Device`` that follow from a circuit. Warns near a resonance."""
-    if _checks.positive("kappa", kappa) >= circuit.resonator:
+    if _checks.non_negative("kappa", kappa) >= circuit.resonator:
         raise ValueError(
             f"kappa={kappa:g} must be below resonator_frequency={circuit.resonator:g}. Both are in "
             "Hz: for 7 GHz, write 7 * GHz."

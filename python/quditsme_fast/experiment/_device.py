@@ -24,9 +24,11 @@ from ..circuits import (
     second_order,
     transmon_shifts,
 )
-from . import _lifetimes
+from . import _keys, _lab_units, _lifetimes
+from ._lab_units import Port
 from ._lifetimes import Lifetimes
 from ._origin import DERIVED, Origin
+from ._purcell_filter import PurcellFilter, checked_linewidths
 
 MAX_LEVELS = 32
 
@@ -40,7 +42,7 @@ class Device(Frozen):
 
     Args:
         chi: The resonator's shift for each level. Its length is the number of levels, 2 to 32.
-        kappa: The resonator's full linewidth.
+        kappa: The resonator's full linewidth. Behind a filter, it is its own loss, and may be 0.
         t1: ``{(from, to): time}``, or one time T for the ladder j → j-1 at the rate j/T.
         t2: ``{(j, k): time}`` for every pair; or for one pair, or one time for (0, 1), and pure
             dephasing then scales as (j - k)². A set that no noise can give is replaced by the
@@ -52,6 +54,7 @@ class Device(Frozen):
         resonator_frequency: What ``chi`` and a readout's detuning are measured from.
         lamb_shifts: The shift of each level by the resonator's vacuum.
         n_crit: The critical photon number. Solvers warn above half of it.
+        purcell_filter: A filter between the resonator and the line.
     """
 
     chi: RealArray
@@ -65,8 +68,11 @@ class Device(Frozen):
     resonator_frequency: float | None
     lamb_shifts: RealArray | None
     n_crit: float | None
+    purcell_filter: PurcellFilter | None = None
     # Not a field, so equality ignores it, but dataclasses.replace hands it on.
     _memory: dataclasses.InitVar[_Memory | None] = None
+
+    _later_fields = ("purcell_filter",)
 
     def __init__(
         self,
@@ -82,6 +88,7 @@ class Device(Frozen):
         resonator_frequency: float | None = None,
         lamb_shifts: ArrayLike | None = None,
         n_crit: float | None = None,
+        purcell_filter: PurcellFilter | None = None,
         _memory: _Memory | None = None,
     ) -> None:
         shifts = _checks.real_array("chi", chi, limit=MAX_FREQUENCY)
@@ -91,16 +98,14 @@ class Device(Frozen):
                 f"chi has shape {shifts.shape}, but must list one shift for each of 2 to "
                 f"{MAX_LEVELS} levels, such as [0, 0.6e6]."
             )
-        kappa = _checks.positive("kappa", kappa, limit=MAX_FREQUENCY)
-        if kappa < 1 / MAX_FREQUENCY:
-            raise ValueError(f"kappa={kappa:g} is too small to compute with. It is in Hz.")
-        if kappa_ext is not None:
-            kappa_ext = _checks.positive("kappa_ext", kappa_ext)
-            if not 1e-9 * kappa <= kappa_ext <= kappa:
-                raise ValueError(
-                    f"kappa_ext={kappa_ext:g} must be a part of the full linewidth, "
-                    f"kappa={kappa:g}: at most all of it, and at least a billionth."
-                )
+        # A device with a resonator_frequency may yet go behind a line's shared filter.
+        may_be_lossless = purcell_filter is not None or resonator_frequency is not None
+        if not (may_be_lossless and kappa_ext is None and _checks.real("kappa", kappa) == 0):
+            if purcell_filter is not None and kappa_ext is not None:
+                raise ValueError("Only the purcell_filter touches the line. Give it the kappa_ext.")
+            kappa, kappa_ext = checked_linewidths(kappa, kappa_ext)
+        if purcell_filter is not None:
+            purcell_filter = _checked_own_filter(purcell_filter)
         if t2 is not None and tphi is not None:
             raise ValueError("t2 and tphi both describe the dephasing. Give only one of them.")
         if resonator_frequency is not None:
@@ -115,7 +120,7 @@ class Device(Frozen):
             n_crit = _checks.non_negative("n_crit", n_crit)
         self._set(
             chi=shifts,
-            kappa=kappa,
+            kappa=float(kappa),
             t1=_lifetimes.checked_lifetimes("t1", t1, levels),
             t2=_lifetimes.checked_lifetimes("t2", t2, levels),
             tphi=_lifetimes.checked_lifetimes("tphi", tphi, levels),
@@ -125,6 +130,7 @@ class Device(Frozen):
             resonator_frequency=resonator_frequency,
             lamb_shifts=lamb_shifts,
             n_crit=n_crit,
+            purcell_filter=purcell_filter,
         )
         transitions = _lifetimes.transition_rates(self.t1, levels)
         name, times = ("tphi", self.tphi) if t2 is None else ("t2", self.t2)
@@ -266,9 +272,11 @@ class Device(Frozen):
     def rebuilt(self, **changes: Any) -> Device:
         """The device that its constructor gives with these arguments changed.
 
-        A key is one of ``origin.arguments``, or else a field. A list of ``chi`` is always the
-        field, and leaves no circuit to change.
+        A key is one of ``origin.arguments``, or else a field, or one of the filter's such as
+        ``"purcell_filter.kappa"``. A list of ``chi`` is always the field, and leaves no circuit to
+        change.
         """
+        changes = _keys.with_parts_changed(self, changes)
         origin = self.origin if np.isscalar(changes.get("chi", 0)) else None
         fields = [field.name for field in dataclasses.fields(self)]
         keys = [*(origin.arguments if origin else ()), *fields]
@@ -313,6 +321,49 @@ class Device(Frozen):
         fields = _core.steady_field(1.0, detuning, self.chi, self.kappa)
         return math.sqrt(photons) / float(np.abs(fields).max())
 
+    @property
+    def port(self) -> Port:
+        """The ``kappa`` and ``kappa_ext`` of what touches the line: the filter, if there is one."""
+        mode = self.purcell_filter or self
+        if not mode.kappa:
+            raise ValueError(
+                "kappa=0 leaves the resonator unseen. Give it a linewidth or a purcell_filter, or "
+                "use it in a Line with a shared_filter, whose alone(index) gives it that filter."
+            )
+        is_driven = self.purcell_filter is None or self.purcell_filter.drive == "line"
+        return Port(mode.kappa, mode.kappa_ext or mode.kappa, is_driven)
+
+    def amplitude_for_power(
+        self, dbm: float, geometry: str, *, kappa_in: float | None = None
+    ) -> float:
+        """The pulse's amplitude in Hz for a tone of this power at the chip.
+
+        Args:
+            dbm: The power after all the attenuation of the input line.
+            geometry: That of the readout.
+            kappa_in: The input port's coupling in Hz. Transmission needs it, and so does a filter
+                with ``drive="resonator"``.
+        """
+        if self.resonator_frequency is None:
+            raise ValueError("A power needs the photons' energy: give a resonator_frequency.")
+        return _lab_units.amplitude_at(dbm, self.port, self.resonator_frequency, geometry, kappa_in)
+
+    def power_for(
+        self, amplitude: complex, geometry: str, *, kappa_in: float | None = None
+    ) -> float:
+        """The power at the chip in dBm, as the inverse of ``amplitude_for_power``."""
+        size = abs(_checks.complex_number("amplitude", amplitude, limit=MAX_FREQUENCY))
+        at_0_dbm = self.amplitude_for_power(0, geometry, kappa_in=kappa_in)
+        return 20 * math.log10(size / at_0_dbm) if size else -math.inf
+
+    def eta_for(self, added_photons: float, geometry: str) -> float:
+        """A readout's ``eta``, from the noise that the whole chain adds.
+
+        ``added_photons`` is referred to the chip's output. It is at least ½ in heterodyne
+        detection, and can be less only in homodyne.
+        """
+        return _lab_units.efficiency([self.port], added_photons, geometry)
+
     def __repr__(self) -> str:
         parts = []
         for field in dataclasses.fields(self):
@@ -322,12 +373,21 @@ class Device(Frozen):
                 text = "[" + ", ".join(si(entry, unit) for entry in value) + "]"
             elif isinstance(value, Mapping):
                 text = "{" + ", ".join(f"{k}: {si(v, unit)}" for k, v in value.items()) + "}"
-            elif not value:
+            elif isinstance(value, PurcellFilter | bool):
+                text = repr(value)
+            elif not value and field.name != "kappa":
                 continue
             else:
                 text = f"{value:.4g}" if field.name.startswith("n_") else si(value, unit, 7)
             parts.append(f"{field.name}={text}")
         return f"Device({', '.join(parts)})"
+
+
+def _checked_own_filter(value: object) -> PurcellFilter:
+    own = _checks.instance("purcell_filter", value, PurcellFilter)
+    if isinstance(own.coupling, tuple):
+        raise ValueError("purcell_filter needs one coupling. A list is for a line's shared_filter.")
+    return own
 
 
 def require_linear(device: Device, what: str) -> None:

@@ -134,6 +134,12 @@ class Pulse(Frozen):
             durations = durations / self.duration * _checks.positive("duration", duration)
         return Pulse(amplitudes, durations)
 
+    def then(self, other: Pulse) -> Pulse:
+        """This pulse, followed by another."""
+        other = _checks.instance("other", other, Pulse)
+        amplitudes = np.concatenate([self.amplitudes, other.amplitudes])
+        return Pulse(amplitudes, np.concatenate([self.durations, other.durations]))
+
     def __repr__(self) -> str:
         if len(self.durations) > 6:
             size = f"peak {si(self.peak, 'Hz')}, {si(self.duration, 's')}"

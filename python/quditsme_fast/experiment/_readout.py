@@ -7,6 +7,7 @@ import dataclasses
 from .. import _checks
 from .._format import si
 from .._frozen import Frozen
+from ._amplifier import Amplifier
 from ._pulse import Pulse
 
 DETECTIONS = ("heterodyne", "homodyne")
@@ -27,6 +28,7 @@ class Readout(Frozen):
         detection: ``"heterodyne"`` or ``"homodyne"``.
         geometry: ``"transmission"``, ``"reflection"`` or ``"notch"``. The last two add a share of
             the drive itself to the record.
+        amplifier: The first amplifier, if its bandwidth matters. ``None`` is one of endless width.
     """
 
     pulse: Pulse
@@ -36,8 +38,13 @@ class Readout(Frozen):
     phase: float = 0.0
     detection: str = "heterodyne"
     geometry: str = "transmission"
+    amplifier: Amplifier | None = None
+
+    _later_fields = ("amplifier",)
 
     def __post_init__(self) -> None:
+        if self.amplifier is not None:
+            _checks.instance("amplifier", self.amplifier, Amplifier)
         self._set(
             pulse=_checks.instance("pulse", self.pulse, Pulse),
             detuning=_checks.real("detuning", self.detuning, limit=_checks.MAX_FREQUENCY),
@@ -64,7 +71,8 @@ class Readout(Frozen):
         return self.detection == "heterodyne"
 
     def __repr__(self) -> str:
+        amplifier = f", {self.amplifier!r}" if self.amplifier else ""
         return (
             f"Readout({self.pulse!r}, detuning={si(self.detuning, 'Hz')}, eta={self.eta:.4g}, "
-            f"phase={self.phase:.4g}, {self.detection}, {self.geometry})"
+            f"phase={self.phase:.4g}, {self.detection}, {self.geometry}{amplifier})"
         )

@@ -85,15 +85,17 @@ class Result:
         """The arrays with named axes and units, and the inputs as attributes."""
         import xarray
 
+        inputs, fields = codec.dumps(self.inputs), codec.dumps(self._other_fields())
+        version = max(self._version_needed(), codec.version_of(inputs, fields))
         dataset = xarray.Dataset(
             {
                 name: (layout.dims, array, {"units": layout.units})
                 for name, layout, array in self.variables()
             },
             attrs={
-                **netcdf.header(type(self).__name__, __version__, self._version_needed()),
-                "inputs": codec.dumps(self.inputs),
-                "fields": codec.dumps(self._other_fields()),
+                **netcdf.header(type(self).__name__, __version__, version),
+                "inputs": inputs,
+                "fields": fields,
             },
         )
         # For people who read the file without us. Text holds all 64 bits of a seed in any reader.

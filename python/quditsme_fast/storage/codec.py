@@ -1,6 +1,5 @@
 """Inputs as JSON text and back. Only the types listed here are ever built from a file."""
 
-import dataclasses
 import json
 import math
 from collections.abc import Mapping
@@ -9,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._errors import held_warnings
-from ..experiment import Device, Drive, Pulse, Readout
+from .._frozen import Frozen
+from ..experiment import Amplifier, Device, Drive, Line, Pulse, PurcellFilter, Readout
 
-_INPUTS = {kind.__name__: kind for kind in (Device, Pulse, Readout, Drive)}
+_FIRST_INPUTS = (Device, Pulse, Readout, Drive)
+_INPUTS = {kind.__name__: kind for kind in (*_FIRST_INPUTS, PurcellFilter, Amplifier, Line)}
+# Marks an input that a reader of version 1 does not know. Inside a string, quotes are escaped.
+_VERSION_2 = '"$version": 2'
 
 
 def dumps(value: object) -> str:
@@ -24,6 +27,11 @@ def loads(text: str) -> Any:
     # Doubts about the inputs were raised when they were first made.
     with held_warnings():
         return _decode(json.loads(text))
+
+
+def version_of(*texts: str) -> int:
+    """The least version of the file format that can hold what ``dumps`` wrote."""
+    return 2 if any(_VERSION_2 in text for text in texts) else 1
 
 
 def _encode(value: object) -> Any:
@@ -49,9 +57,11 @@ def _encode(value: object) -> Any:
             return {key: _encode(item) for key, item in value.items()}
         case Mapping():
             return {"$": "dict", "value": [_encode(list(pair)) for pair in value.items()]}
-        case Device() | Pulse() | Readout() | Drive():
-            fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        case Frozen() if type(value).__name__ in _INPUTS:
+            fields = value._stored_fields()
             encoded = {"$": type(value).__name__, "value": _encode(fields)}
+            if not isinstance(value, _FIRST_INPUTS) or fields.keys() & value._later_fields:
+                encoded["$version"] = 2
             if isinstance(value, Device) and (origin := value.origin):
                 # Beside the fields, where a reader that knows no origin passes over it.
                 encoded["origin"] = [origin.constructor, _encode(origin.arguments)]

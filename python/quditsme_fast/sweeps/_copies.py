@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..experiment import Device, Drive, Pulse, Readout
+from .._frozen import Frozen
 from ._user_code import is_users, outside
 
 # Copying this much takes a few milliseconds.
@@ -19,7 +19,7 @@ _MOST_COPIED_BYTES = 2**23
 _MOST_SNAPSHOTS = 16
 _REFUSED_WRITE = re.compile("read-?only|write?able", re.IGNORECASE)
 _PLAIN = frozenset({int, float, complex, bool, str, bytes, type(None)})
-_CONSTANT = (type, types.FunctionType, types.ModuleType, Device, Drive, Pulse, Readout)
+_CONSTANT = (type, types.FunctionType, types.ModuleType, Frozen)
 _FOR_SHARING = ("threading", "queue", "multiprocessing", "concurrent", "distributed")
 
 _CopyArray = Callable[[NDArray[Any]], NDArray[Any]]

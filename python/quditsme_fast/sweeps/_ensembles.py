@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import _core
 from .._memory import require_memory
-from ..experiment import Device, Readout
+from ..experiment import Device, Line
 from ..results import Result
 
 # Steps of one level of the effective model: about a second of one core.
@@ -40,13 +40,16 @@ COUNTINGS = (
 
 
 def pieces(
-    counting: Counting, device: Device, readout: Readout, arguments: Mapping[str, Any]
+    counting: Counting, device: Device | Line, readout: Any, arguments: Mapping[str, Any]
 ) -> list[range]:
     """The members of each piece, or no pieces if the ensemble is small or not valid."""
     count, first, dt = (arguments[name] for name in (counting.size, counting.first, "dt"))
     if not (isinstance(count, Integral) and isinstance(first, Integral) and isinstance(dt, Real)):
         return []
     if not 0 < float(dt) < math.inf:
+        return []
+    if isinstance(device, Line):
+        # Each piece would build the line's tables again, and its solvers use the threads anyway.
         return []
     work = max(1.0, readout.pulse.duration / float(dt)) * device.levels
     if counting.axis == "shot":

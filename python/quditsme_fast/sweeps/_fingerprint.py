@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._frozen import Frozen
 from ._job import Job
 from ._user_code import is_ours, is_users, outside
 
@@ -28,8 +29,10 @@ def fingerprint(job: Job) -> dict[str, str]:
         "reduce": job.reduce,
         **{f"the argument {name}": value for name, value in job.arguments.items()},
     }
-    if job.circuit_keys and (origin := job.device.origin):
-        inputs["the device's circuit"] = origin.constructor, origin.arguments
+    for index, member in enumerate(getattr(job.device, "devices", [job.device])):
+        if job.circuit_keys and (origin := member.origin):
+            label = f"the circuit of device {index}" if index else "the device's circuit"
+            inputs[label] = origin.constructor, origin.arguments
     digests, waiting = {}, list(inputs.items())
     visited: set[types.FunctionType] = set()
     while waiting:
@@ -97,6 +100,8 @@ def _parts(value: Any, found: list[types.FunctionType]) -> Any:
             return [value.bit_generator.state]
     if hasattr(value, "__qualname__"):
         return value.__qualname__, getattr(value, "__wrapped__", None)
+    if isinstance(value, Frozen):
+        return type(value), list(value._stored_fields().values())
     if dataclasses.is_dataclass(value):
         return type(value), [getattr(value, field.name) for field in dataclasses.fields(value)]
     if hasattr(value, "full") and hasattr(value, "dims"):  # a Qobj

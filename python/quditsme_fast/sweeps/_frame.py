@@ -34,17 +34,18 @@ def make_frame(job: Job, seed: int, seeds: IntArray) -> "xarray.Dataset":
         "select": job.select,
         "reduce": job.reduce and _storable(job.reduce),
     }
+    text = codec.dumps(inputs)
     return xarray.Dataset(
         {POINT_SEED: (tuple(grid.values), seeds.reshape(grid.shape))} if job.takes_seed else {},
         coords=grid.coordinates(),
         attrs={
-            **netcdf.header(SWEEP, __version__),
+            **netcdf.header(SWEEP, __version__, codec.version_of(text)),
             "function": job.name,
             "swept": " ".join(grid.values),
             "seed": str(seed),
             "device": repr(job.device),
             "readout": repr(job.readout),
-            "inputs": codec.dumps(inputs),
+            "inputs": text,
         },
     )
 

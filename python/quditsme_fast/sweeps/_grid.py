@@ -11,15 +11,23 @@ import numpy as np
 
 from .. import _checks
 from .._format import si
-from ..experiment import Device, Readout
+from ..experiment import KEY, Device, Readout
 from ..storage import OWN
 
 MAX_POINTS = 10_000_000
 
-DEVICE_FIELDS = tuple(field.name for field in dataclasses.fields(Device))
-_PULSE_SCALES = ("amplitude", "duration")
-READOUT_KEYS = (*(field.name for field in dataclasses.fields(Readout)), *_PULSE_SCALES)
-FIELDS = DEVICE_FIELDS + READOUT_KEYS
+# A sweep always applies these keys to the device and the readout. Any other key, such as a
+# circuit's, goes only to the function if that has an argument of its name.
+FIELDS = (
+    *(
+        f.name
+        for kind in (Device, Readout)
+        for f in dataclasses.fields(kind)
+        if f.name not in kind._later_fields
+    ),
+    "amplitude",
+    "duration",
+)
 
 _HERTZ = ("kappa", "kappa_ext", "kerr", "resonator_frequency", "detuning", "amplitude")
 _UNITS = {
@@ -29,9 +37,11 @@ _UNITS = {
     "phase": "rad",
 }
 # As arguments of a user's function, these names could mean anything.
-CIRCUIT_UNITS = {
+_OTHER_UNITS = {
     **dict.fromkeys(("frequency", "anharmonicity", "g", "chi"), "Hz"),
-    **dict.fromkeys(("levels", "offset_charge"), "1"),
+    **dict.fromkeys(("coupling", "bandwidth", "oscillator", "kappa_in"), "Hz"),
+    **dict.fromkeys(("levels", "offset_charge", "later_noise", "added_photons"), "1"),
+    "power": "dBm",
 }
 
 
@@ -47,6 +57,13 @@ class Grid:
         self.size = math.prod(self.shape)
         if self.size > MAX_POINTS:
             raise ValueError(f"over has {self.size:,} points, above the limit of {MAX_POINTS:,}.")
+
+    def learn_units(self, keys: Iterable[str]) -> None:
+        """These keys change the device or the readout, so their names tell their units."""
+        for key in keys:
+            name = key.split("[")[0].split(".")[-1]
+            if units := _UNITS.get(name) or _OTHER_UNITS.get(name):
+                self.units[key] = units
 
     def places(self, index: int) -> dict[str, int]:
         """Which of each parameter's values a point has."""
@@ -82,7 +99,7 @@ class Grid:
 
 
 def _checked_values(name: object, values: object) -> list[Any]:
-    if not isinstance(name, str) or not name.isidentifier():
+    if not isinstance(name, str) or not (name.isidentifier() or KEY.fullmatch(name)):
         raise _checks.wrong_type("Each key of over", name, "a parameter's name")
     if name in OWN:
         raise ValueError(f"over has the key {name!r}, which a sweep needs for itself. Rename it.")
@@ -107,11 +124,3 @@ def _written(value: object, units: str | None) -> str:
     brief = reprlib.Repr()
     brief.maxother = brief.maxstring = 100
     return brief.repr(value.tolist() if isinstance(value, np.ndarray) else value)
-
-
-def changed_readout(readout: Readout, values: Mapping[str, Any]) -> Readout:
-    """The readout with some fields replaced, and then its pulse scaled."""
-    fields = {name: value for name, value in values.items() if name not in _PULSE_SCALES}
-    if scales := {name: value for name, value in values.items() if name in _PULSE_SCALES}:
-        fields["pulse"] = fields.get("pulse", readout.pulse).scaled(**scales)
-    return dataclasses.replace(readout, **fields)

@@ -5,23 +5,31 @@ import functools
 import inspect
 import random
 import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._errors import warn_accuracy
-from ..experiment import Device, Readout
+from ..experiment import (
+    LAB_KEYS,
+    Device,
+    Line,
+    Readout,
+    changed_readout,
+    checked_readouts,
+    device_keys,
+    field_of,
+    readout_keys,
+)
 from ..solvers import steady_state
 from ..storage import Column
 from . import _ensembles
 from ._columns import columns_of
 from ._copies import Copies
-from ._grid import CIRCUIT_UNITS, DEVICE_FIELDS, FIELDS, READOUT_KEYS, Grid, changed_readout
+from ._grid import FIELDS, Grid
 from ._user_code import is_ours
-
-T = TypeVar("T", Device, Readout)
 
 _MOST_MADE = 500
 _NO_CIRCUIT = (
@@ -43,8 +51,8 @@ class Job:
     def __init__(
         self,
         function: Callable[..., Any],
-        device: Device,
-        readout: Readout,
+        device: Device | Line,
+        readout: Readout | Sequence[Readout],
         grid: Grid,
         arguments: Mapping[str, Any],
         select: str | Iterable[str] | None,
@@ -54,9 +62,15 @@ class Job:
             if not callable(given):
                 raise _checks.wrong_type(name, given, "a function")
         self.function, self.reduce = function, reduce
-        self.device = _checks.instance("device", device, Device)
-        self.readout = _checks.instance("readout", readout, Readout)
-        self._circuit = tuple(device.origin.arguments) if device.origin else ()
+        self.device = device
+        self.readout: Readout | Sequence[Readout]
+        if isinstance(device, Line):
+            self.readout, members = checked_readouts(device, readout), device.devices
+        else:
+            members = (_checks.instance("device", device, Device),)
+            self.readout = _checks.instance("readout", readout, Readout)
+        self._origins = [member.origin for member in members if member.origin]
+        self._keys = (*device_keys(device), *readout_keys(device))
         self.grid, self.asked = grid, dict(grid.values)
         self.arguments = dict(arguments)
         if isinstance(function, functools.partial) and is_ours(function.func) and not function.args:
@@ -68,7 +82,7 @@ class Job:
         self._made: dict[object, Any] = {}
         self._copies = Copies()
         self._read_signature()
-        self._choose_device_keys()
+        self._choose_keys()
         self._check_streams()
 
     def _read_signature(self) -> None:
@@ -76,15 +90,12 @@ class Job:
         parameters = list(signature.parameters.values())
         takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters)
         named = {p.name: p.default for p in parameters[2:] if not str(p).startswith("*")}
-        origin = self.device.origin
-        made_by = origin.constructor if origin else _NO_CIRCUIT
+        made_by = self._origins[0].constructor if self._origins else _NO_CIRCUIT
         for name in (*self.grid.values, *self.arguments):
-            options = (
-                (*FIELDS, *self._circuit, *named) if name in self.grid.values else tuple(named)
-            )
+            options = (*self._keys, *named) if name in self.grid.values else tuple(named)
             if name in self.grid.values and name in self.arguments:
                 raise ValueError(f"{name} is both in over and an argument. Give it once.")
-            if name not in options and not takes_any:
+            if name not in options and not (takes_any and name.isidentifier()):
                 raise ValueError(
                     f"{name!r} is not an argument of {self.name}, nor, as a key of over, a field "
                     f"of Device or Readout, 'amplitude', 'duration', or an argument of the "
@@ -92,7 +103,9 @@ class Job:
                     f"{_checks.suggestion(name, options)}"
                 )
         self._passed = [
-            name for name in self.grid.values if name in named or (takes_any and name not in FIELDS)
+            name
+            for name in self.grid.values
+            if name in named or (takes_any and name.isidentifier() and name not in FIELDS)
         ]
         given = {*self.grid.values, *self.arguments, *getattr(self.function, "keywords", ())}
         self.takes_seed = (takes_any or "seed" in named) and "seed" not in given
@@ -109,20 +122,24 @@ class Job:
                 f"sweep calls {self.name}(device, readout, **arguments), which fails: {error}."
             ) from None
 
-    def _choose_device_keys(self) -> None:
+    def _choose_keys(self) -> None:
         """The function's own argument wins over a circuit's key, and a list of chi is the field."""
         values = self.grid.values
         is_list = {not np.isscalar(chi) for chi in values.get("chi", ())}
-        circuit = [name for name in values if name in self._circuit]
+        arguments = {name for origin in self._origins for name in origin.arguments}
+        circuit = [name for name in values if field_of(name) in arguments]
         self.circuit_keys = [name for name in circuit if name not in self._passed]
-        self._device_keys = {*DEVICE_FIELDS, *self.circuit_keys}
+        applied = {name for name in values if name in FIELDS or name not in self._passed}
         if "chi" in circuit and "chi" in self._passed and is_list == {False}:
-            self._device_keys.remove("chi")
+            applied.remove("chi")
         if is_list == {True}:
             self.circuit_keys = []
-        self.grid.units |= {n: CIRCUIT_UNITS[n] for n in self.circuit_keys if n in CIRCUIT_UNITS}
+        self._device_keys = applied.intersection(device_keys(self.device))
+        self._readout_keys = applied.intersection(readout_keys(self.device))
+        self.grid.learn_units(applied - ({"chi"} - {*self.circuit_keys}))
         name = "resonator_frequency"
-        if len(values.get(name, ())) > 1 and name not in (*self.circuit_keys, *self._passed):
+        matters = isinstance(self.device, Line) or name in (*self.circuit_keys, *self._passed)
+        if len(values.get(name, ())) > 1 and not matters and "power" not in applied:
             warn_accuracy(
                 f"Sweeping {name} changes no shift here, since chi does not come from a circuit, "
                 "and a readout's detuning counts from the resonator. Solvers give the same at each "
@@ -156,16 +173,21 @@ class Job:
         """The function's value, from its own copy of the arguments."""
         return self._copies.call(self.function, device, readout, **arguments)
 
-    def call_at(
-        self, index: int, seed: int, doubts: list[str]
-    ) -> tuple[Device, Readout, dict[str, Any]]:
+    def call_at(self, index: int, seed: int, doubts: list[str]) -> tuple[Any, Any, dict[str, Any]]:
         """The device, the readout and the other arguments of one point.
 
         ``doubts`` is where the point's warnings gather.
         """
         places = self.grid.places(index)
-        device = self._changed(self.device, self._rebuilt, self._device_keys, places, doubts)
-        readout = self._changed(self.readout, changed_readout, READOUT_KEYS, places, doubts)
+        device, readout, of_device = self.device, self.readout, self._device_keys
+        if of_device:
+            values = self.grid.at(places, of_device)
+            device = self._shared(lambda: self._rebuilt(values), of_device, places, doubts)
+        if keys := self._readout_keys:
+            change = functools.partial(changed_readout, device, readout, self.grid.at(places, keys))
+            if any(field_of(key) in LAB_KEYS for key in keys):
+                keys = keys | of_device
+            readout = self._shared(change, keys, places, doubts)
         arguments = self.arguments | self.grid.at(places, self._passed)
         if self.takes_seed:
             arguments["seed"] = seed
@@ -173,29 +195,23 @@ class Job:
             arguments["progress"] = False
         return device, readout, arguments
 
-    def _rebuilt(self, device: Device, values: dict[str, Any]) -> Device:
+    def _rebuilt(self, values: dict[str, Any]) -> Device | Line:
         name = "resonator_frequency"
-        if name not in self._passed:
-            return device.rebuilt(**values)
+        if name not in self._passed or isinstance(self.device, Line):
+            return self.device.rebuilt(**values)
         field = {name: values.pop(name)}
-        return dataclasses.replace(device.rebuilt(**values), **field)
+        return dataclasses.replace(self.device.rebuilt(**values), **field)
 
-    def _changed(
-        self,
-        original: T,
-        change: Callable[[T, dict[str, Any]], T],
-        names: Collection[str],
-        places: dict[str, int],
-        doubts: list[str],
-    ) -> T:
+    def _shared(
+        self, make: Callable[[], Any], names: Set[str], places: dict[str, int], doubts: list[str]
+    ) -> Any:
         """Many points share a device or a readout, whose checks cost as much as a small point."""
         key = tuple(place for place in places.items() if place[0] in names)
-        if not key:
-            return original
-        made: T = self._made.get(key) or change(original, self.grid.at(places, names))
+        made = self._made.get(key) or make()
+        parts = made if isinstance(made, tuple) else [made]
+        steps = sum(len(part.pulse.durations) for part in parts if isinstance(part, Readout))
         # One that warns is made anew, so that each of its points has the warning.
-        is_small = not isinstance(made, Readout) or len(made.pulse.durations) <= _MOST_MADE
-        if is_small and not doubts and len(self._made) < _MOST_MADE:
+        if steps <= _MOST_MADE and not doubts and len(self._made) < _MOST_MADE:
             self._made[key] = made
         return made
 
@@ -224,5 +240,7 @@ def _checked_names(select: object) -> tuple[str, ...] | None:
 
 def _steady_state(device: Device, readout: Readout) -> Any:
     """The one solver that takes no readout, at the pulse's peak and the readout's detuning."""
+    if isinstance(device, Line):
+        raise ValueError("steady_state takes one tone. For a line, sweep a function that calls it.")
     amplitude = max(readout.pulse.amplitudes, key=abs)
     return {"alpha": Column(("level",), "1", steady_state(device, amplitude, readout.detuning))}

@@ -6,7 +6,7 @@ import contextlib
 import functools
 import itertools
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .. import _checks
 from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Readout
+from ..experiment import Device, Line, Readout
 from ..storage import POINT_ERROR, POINT_WARNING, Block, Column, GridTable, Store
 from ._backlog import Backlog
 from ._dispatch import outcomes
@@ -35,8 +35,8 @@ _ERRORS_IN_A_BLOCK = 1000
 
 def sweep(
     function: Callable[..., Any],
-    device: Device,
-    readout: Readout,
+    device: Device | Line,
+    readout: Readout | Sequence[Readout],
     over: Mapping[str, Iterable[Any]],
     *,
     seed: int | None = None,
@@ -57,12 +57,14 @@ def sweep(
     Args:
         function: A solver, ``assess``, or your own, which may return a result, a number, an array,
             a dict of these, or xarray's types. If it takes a ``seed``, each point has its own.
-        device: The device, apart from what ``over`` changes.
+        device: The device or the line, apart from what ``over`` changes.
         readout: The readout, likewise.
         over: The values of each parameter, in SI units, up to ten million points in all. The keys
             are fields of ``Device`` and ``Readout``, the pulse's ``amplitude`` (its peak) and
             ``duration``, which scale its shape, arguments of the function, or arguments of the
-            constructor that made the device, such as ``g``, which rebuild it. A duration that would
+            constructor that made the device, such as ``g``, which rebuild it. ``power``, in dBm,
+            and ``added_photons`` set the amplitude and ``eta``. ``"purcell_filter.kappa"`` reaches
+            into a part, and ``"amplitude[2]"`` changes one device of a line. A duration that would
             be refused goes to the nearest whole sample, and the coordinate holds that.
         seed: With a point's index, it gives that point's seed. ``None`` draws one, or takes the
             store's.

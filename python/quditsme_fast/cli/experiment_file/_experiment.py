@@ -2,7 +2,6 @@
 
 import dataclasses
 import importlib.resources
-import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,23 @@ from typing import Any
 import numpy as np
 
 from ... import _checks, design, solvers
-from ...experiment import DERIVED, Device, Drive, Readout
+from ...experiment import (
+    DERIVED,
+    LAB_KEYS,
+    OF_ONE_TONE,
+    PARTS,
+    Device,
+    Drive,
+    Line,
+    Readout,
+    changed_readout,
+    checked_readouts,
+    device_keys,
+    readout_keys,
+)
 from ...results import load
-from ...sweeps import DEVICE_FIELDS, FIELDS
 from ._document import Table, parse_toml, read_text, table
-from ._values import read, reader_of, series, whole, within
+from ._values import build, parameters, read, reader_of, series, whole, within
 
 FORMAT_VERSION = 1
 
@@ -28,7 +39,7 @@ _SOLVERS = (
     "assess",
     "optimize",
 )
-_NOT_SWEPT = ("records", "threads", "progress")
+_NOT_SWEPT = ("devices", "records", "threads", "progress")
 _DEVICE_SOURCES = ("transmon", "measured", "couplings")
 
 
@@ -40,8 +51,8 @@ class Experiment:
     """
 
     solver: Callable[..., Any]
-    device: Device
-    readout: Readout
+    device: Any  # a Device and a Readout, or a Line and its readouts
+    readout: Any
     arguments: Table
     over: Table
     select: object
@@ -69,15 +80,13 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
             f"It has format_version = {version}, and this release reads {FORMAT_VERSION}. "
             "A later version needs a later quditsme_fast."
         )
-    known = ("device", "readout", "drives", "run", "sweep", "format_version")
+    known = ("device", "readout", "line", "drives", "run", "sweep", "format_version")
     table("The file", document, known, ("device", "readout", "run"))
-    device = _device(document["device"])
-    readout = _build(Readout, "readout", document["readout"])
+    device, readout = _device_and_readout(document)
     solver = _solver(document["run"])
-    circuit = device.origin.arguments if device.origin else ()
-    options = [*FIELDS, *circuit, *_parameters(solver)[0][2:], "select"]
+    options = [*device_keys(device), *readout_keys(device), *parameters(solver)[0][2:], "select"]
     options = [name for name in dict.fromkeys(options) if name not in _NOT_SWEPT]
-    sweep = table("sweep", document.get("sweep", {}), options)
+    sweep = table("sweep", _undotted(document.get("sweep", {})), options)
     sweep |= table("--sweep", swept or {}, options)
     select = sweep.pop("select", None)
     if not sweep and ("sweep" in document or select):
@@ -91,32 +100,78 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
     )
 
 
-def _parameters(function: Callable[..., Any]) -> tuple[list[str], list[str]]:
-    """The names that a function takes, and those of them that it requires."""
-    named = [p for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_KEYWORD]
-    named = [p for p in named if not p.name.startswith("_")]
-    return [p.name for p in named], [p.name for p in named if p.default is p.empty]
+def _undotted(sweep: object) -> object:
+    """TOML reads the key ``amplifier.bandwidth`` as a table in a table."""
+    if not isinstance(sweep, dict):
+        return sweep
+    flat: Table = {}
+    for key, value in sweep.items():
+        if key in PARTS and isinstance(value, dict):
+            flat |= {f"{key}.{field}": values for field, values in value.items()}
+        else:
+            flat[key] = value
+    return flat
 
 
-def _build(make: Callable[..., Any], name: str, value: object, *more: str) -> Any:
-    known, required = _parameters(make)
-    keys = read(name, table(name, value, dict.fromkeys([*known, *more]), required))
-    with within(name):
-        return make(**keys)
+def _device_and_readout(document: Table) -> tuple[Any, Any]:
+    devices, readouts = document["device"], document["readout"]
+    if not isinstance(devices, list):
+        if "line" in document:
+            raise ValueError(
+                "A [line] needs a [[device]] and a [[readout]] for each of its qudits."
+            )
+        device = _device("device", devices)
+        readout, lab_values = _readout("readout", readouts)
+        with within("readout"):
+            return device, changed_readout(device, readout, lab_values)
+    members = [_device(f"device[{index}]", keys) for index, keys in enumerate(devices)]
+    keys = read("line", table("line", document.get("line", {}), parameters(Line)[0][1:]))
+    with within("line"):
+        line = Line(members, **keys)
+    several = readouts if isinstance(readouts, list) else [readouts]
+    # A line has one detector, so the first readout describes it for all.
+    first = several[0] if several and isinstance(several[0], dict) else {}
+    common = {key: value for key, value in first.items() if key not in OF_ONE_TONE}
+    made: list[Readout] = []
+    changes: Table = {}
+    for index, keys in enumerate(several):
+        readout, lab_values = _readout(
+            f"readout[{index}]", common | keys if isinstance(keys, dict) else keys
+        )
+        made.append(readout)
+        changes |= {f"{key}[{index}]": value for key, value in lab_values.items()}
+    with within("readout"):
+        return line, checked_readouts(
+            line, changed_readout(line, checked_readouts(line, made), changes)
+        )
 
 
-def _device(value: object) -> Any:
+def _device(name: str, value: object) -> Any:
     if not isinstance(value, dict) or "from" not in value:
-        return _build(Device, "device", value, "from")
+        return build(Device, name, value, "from")
     keys = dict(value)
-    source = _checks.choice("device.from", keys.pop("from"), _DEVICE_SOURCES)
-    others = (name for name in DEVICE_FIELDS if name not in DERIVED)
-    return _build(getattr(Device, f"from_{source}"), "device", keys, *others)
+    source = _checks.choice(f"{name}.from", keys.pop("from"), _DEVICE_SOURCES)
+    others = (field for field in parameters(Device)[0] if field not in DERIVED)
+    return build(getattr(Device, f"from_{source}"), name, keys, *others)
+
+
+def _readout(name: str, value: object) -> tuple[Readout, Table]:
+    """The readout, and the values in a lab's units that are still to be applied to it."""
+    keys = dict(table(name, value, [*parameters(Readout)[0], *LAB_KEYS]))
+    lab_values = read(name, {key: keys.pop(key) for key in LAB_KEYS if key in keys})
+    if "added_photons" in lab_values and "eta" in keys:
+        raise ValueError(f"{name} has added_photons, which sets eta. Give only one of the two.")
+    shape = keys.get("pulse")
+    if "power" in lab_values and isinstance(shape, dict) and "duration" in shape:
+        if "amplitude" in shape:
+            raise ValueError(f"{name} has a power, so leave out its pulse's amplitude.")
+        keys["pulse"] = shape | {"amplitude": "1 MHz"}
+    return build(Readout, name, keys), lab_values
 
 
 def _drives(name: str, value: object) -> list[Drive]:
     several = value if isinstance(value, list) else [value]
-    return [_build(Drive, f"{name}[{index}]", keys) for index, keys in enumerate(several)]
+    return [build(Drive, f"{name}[{index}]", keys) for index, keys in enumerate(several)]
 
 
 def _solver(keys: object) -> Any:
@@ -128,7 +183,7 @@ def _solver(keys: object) -> Any:
 def _arguments(document: Table, solver: Callable[..., Any], over: Table, folder: Path) -> Table:
     """The solver's arguments, apart from those that are swept."""
     name, keys = solver.__name__, document["run"]
-    known, required = (names[2:] for names in _parameters(solver))
+    known, required = (names[2:] for names in parameters(solver))
     required = [option for option in required if option not in over]
     options = ["solver", *(option for option in known if option != "drives")]
     arguments = read("run", table(f"run, for {name},", keys, options, required))

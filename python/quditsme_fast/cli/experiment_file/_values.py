@@ -1,6 +1,7 @@
 """How the value of each key is read. A key means the same in every table."""
 
 import functools
+import inspect
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ...experiment import Pulse
+from ...experiment import PARTS, Pulse
 from ._document import Table, table
 from ._quantities import ANGLE, FREQUENCY, NUMBER, TIME, complex_quantity, quantity, shown
 
@@ -39,9 +40,24 @@ def read(name: str, keys: Table) -> Table:
     return {key: reader_of(key)(f"{name}.{key}", value) for key, value in keys.items()}
 
 
+def parameters(function: Callable[..., Any]) -> tuple[list[str], list[str]]:
+    """The names that a function takes, and those of them that it requires."""
+    named = [p for p in inspect.signature(function).parameters.values() if p.kind != p.VAR_KEYWORD]
+    named = [p for p in named if not p.name.startswith("_")]
+    return [p.name for p in named], [p.name for p in named if p.default is p.empty]
+
+
+def build(make: Callable[..., Any], name: str, value: object, *more: str) -> Any:
+    """Call ``make`` with a table's values. ``more`` names the keys that it takes beside its own."""
+    known, required = parameters(make)
+    keys = read(name, table(name, value, dict.fromkeys([*known, *more]), required))
+    with within(name):
+        return make(**keys)
+
+
 def reader_of(key: str) -> Reader:
     """The reader for a key. Words, flags and the like go to the library as they are."""
-    return _READERS.get(key, lambda name, value: value)
+    return _READERS.get(key.split("[")[0].split(".")[-1], lambda name, value: value)
 
 
 def whole(name: str, value: object) -> int:
@@ -125,7 +141,10 @@ def _step(name: str, value: object) -> tuple[complex, float]:
 
 
 def pulse(name: str, value: object) -> Pulse:
-    """A square or flat-topped pulse, one of steps, or one of samples."""
+    """A square or flat-topped pulse, one of steps, one of samples, or a list of them in a row."""
+    if isinstance(value, list) and value:
+        parts: list[Pulse] = series(pulse, name, value)
+        return functools.reduce(Pulse.then, parts)
     given = table(name, value, ("amplitude", "duration", "rise", "steps", "samples", "dt"))
     forms: dict[tuple[str, ...], Callable[..., Pulse]] = {
         ("amplitude", "duration"): Pulse.square,
@@ -144,21 +163,31 @@ def pulse(name: str, value: object) -> Pulse:
     )
 
 
+def _power(name: str, value: object) -> float:
+    if not isinstance(value, str) or not value.strip().lower().endswith("dbm"):
+        raise ValueError(f'{name} = {shown(value)} must be a power in dBm, such as "-120 dBm".')
+    return number(name, value.strip()[:-3])
+
+
 def _for_each(reader: Reader, keys: str) -> dict[str, Reader]:
     return dict.fromkeys(keys.split(), reader)
 
 
 _READERS: dict[str, Reader] = {
     **_for_each(frequency, "kappa kappa_ext kerr resonator_frequency detuning"),
-    **_for_each(frequency, "frequency anharmonicity g"),
-    **_for_each(functools.partial(_nested, frequency), "chi lamb_shifts energies"),
+    **_for_each(frequency, "frequency anharmonicity g bandwidth oscillator kappa_in"),
+    **_for_each(functools.partial(_nested, frequency), "chi lamb_shifts energies coupling"),
     **_for_each(time, "duration rise dt"),
     **_for_each(functools.partial(_by_pair, time), "t1 t2 tphi"),
     **_for_each(number, "eta n_thermal n_crit offset_charge max_photons max_residual_photons"),
+    **_for_each(number, "later_noise added_photons"),
+    **{key: functools.partial(build, kind) for key, kind in PARTS.items()},
     **_for_each(whole, "levels trajectories first_trajectory shots first_shot fock seed threads"),
     "amplitude": amplitude,
     "couplings": functools.partial(_nested, amplitude),
     "phase": functools.partial(quantity, ANGLE),
+    "positions": functools.partial(series, functools.partial(quantity, ANGLE)),
+    "power": _power,
     "preparation_error": functools.partial(_by_pair, number),
     "pulse": pulse,
     "samples": functools.partial(series, amplitude),
