@@ -2,6 +2,8 @@
 
 #include <string>
 
+#include "quditsme/modes.hpp"
+
 // object.attr(name), with the name's string made only once. Small calls notice the difference.
 #define ATTRIBUTE(object, name)                                      \
   (object).attr([] {                                                 \
@@ -21,6 +23,24 @@ Drive to_drive(const py::handle& drive) {
   const py::tuple transition = ATTRIBUTE(drive, "transition");
   return {transition[0].cast<std::size_t>(), transition[1].cast<std::size_t>(),
           to_pulse(ATTRIBUTE(drive, "pulse")), ATTRIBUTE(drive, "detuning").cast<double>()};
+}
+
+// An attribute that an object may lack, such as one pickled by an earlier release.
+py::object optional(py::handle object, const char* name) {
+  return py::getattr(object, name, py::none());
+}
+
+double number_or_zero(const py::object& value) {
+  return value.is_none() ? 0 : value.cast<double>();
+}
+
+// All but its coupling, which a shared filter has for each device.
+PurcellFilter to_filter(py::handle from) {
+  const bool through_line = ATTRIBUTE(from, "drive").cast<std::string>() == "line";
+  return {.kappa = ATTRIBUTE(from, "kappa").cast<double>(),
+          .kappa_ext = number_or_zero(ATTRIBUTE(from, "kappa_ext")),
+          .detuning = ATTRIBUTE(from, "detuning").cast<double>(),
+          .drive = through_line ? FilterDrive::line : FilterDrive::resonator};
 }
 
 Geometry to_geometry(const std::string& name) {
@@ -44,14 +64,17 @@ std::span<double> signal_output(const py::dict& arrays, const char* name) {
 }
 
 void convert(py::handle from, Device& device) {
-  const py::object kappa_ext = ATTRIBUTE(from, "kappa_ext");
   device = {.chi = to_vector<double>(ATTRIBUTE(from, "chi")),
             .kappa = ATTRIBUTE(from, "kappa").cast<double>(),
-            .kappa_ext = kappa_ext.is_none() ? 0 : kappa_ext.cast<double>(),
+            .kappa_ext = number_or_zero(ATTRIBUTE(from, "kappa_ext")),
             .transition_rates = to_vector<double>(ATTRIBUTE(from, "transition_rates")),
             .dephasing_rates = to_vector<double>(ATTRIBUTE(from, "dephasing_rates")),
             .n_thermal = ATTRIBUTE(from, "n_thermal").cast<double>(),
             .kerr = ATTRIBUTE(from, "kerr").cast<double>()};
+  if (const py::object filter = optional(from, "purcell_filter"); !filter.is_none()) {
+    device.purcell_filter = to_filter(filter);
+    device.purcell_filter->coupling = ATTRIBUTE(filter, "coupling").cast<double>();
+  }
 }
 
 void convert(py::handle from, Readout& readout) {
@@ -64,9 +87,35 @@ void convert(py::handle from, Readout& readout) {
              .geometry = to_geometry(ATTRIBUTE(from, "geometry").cast<std::string>())};
 }
 
+Line to_line(py::handle from, py::handle readouts) {
+  if (!py::hasattr(from, "devices")) return line_of(from.cast<Device>(), readouts.cast<Readout>());
+  Line line;
+  for (const py::handle device : ATTRIBUTE(from, "devices")) {
+    convert(device, line.devices.emplace_back());
+    line.resonator_frequencies.push_back(ATTRIBUTE(device, "resonator_frequency").cast<double>());
+  }
+  for (const py::handle readout : readouts) convert(readout, line.readouts.emplace_back());
+  if (const py::object positions = ATTRIBUTE(from, "positions"); !positions.is_none())
+    line.positions = to_vector<double>(positions);
+  if (const py::object filter = ATTRIBUTE(from, "shared_filter"); !filter.is_none()) {
+    const PurcellFilter mode = to_filter(filter);
+    std::vector<double> couplings = to_vector<double>(ATTRIBUTE(filter, "coupling"));
+    if (couplings.size() == 1) couplings.resize(line.devices.size(), double{couplings[0]});
+    line.shared_filter = {couplings, mode.kappa, mode.kappa_ext, mode.detuning, mode.drive};
+  }
+  if (const py::object oscillator = ATTRIBUTE(from, "oscillator"); !oscillator.is_none())
+    line.oscillator = oscillator.cast<double>();
+  return line;
+}
+
 void convert(py::handle from, Problem& problem) {
-  convert(ATTRIBUTE(from, "device"), problem.device);
-  convert(ATTRIBUTE(from, "readout"), problem.readout);
+  const py::object readout = ATTRIBUTE(from, "readout");
+  if (py::isinstance<py::sequence>(readout)) {
+    problem.line = to_line(ATTRIBUTE(from, "device"), readout);
+  } else {
+    convert(ATTRIBUTE(from, "device"), problem.device);
+    convert(readout, problem.readout);
+  }
   problem.state = to_vector<Complex>(ATTRIBUTE(from, "state"));
   problem.model = to_model(ATTRIBUTE(from, "model").cast<std::string>());
   for (const py::handle drive : ATTRIBUTE(from, "drives"))

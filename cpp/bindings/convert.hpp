@@ -48,6 +48,9 @@ void convert(py::handle from, Device& device);
 void convert(py::handle from, Readout& readout);
 void convert(py::handle from, Problem& problem);
 
+// From a Line and its list of readouts, or from a Device and its readout.
+Line to_line(py::handle from, py::handle readouts);
+
 // Lets Ctrl-C through, and tells `report`, which is None or outlives the run, the fraction done.
 Execution to_execution(int threads = 0, py::handle report = py::handle());
 

@@ -1,5 +1,6 @@
 #include "convert.hpp"
 #include "quditsme/master_equation.hpp"
+#include "quditsme/modes.hpp"
 #include "quditsme/pointer_states.hpp"
 #include "quditsme/trajectories.hpp"
 
@@ -32,6 +33,35 @@ FockReport draw_trajectories(const Problem& problem, double dt, py::handle saves
                      to_execution(threads, report), Segment{});
 }
 
+Complex line_shape_behind(double detuning, double chi, double kappa, double start, double stop,
+                          double coupling, double filter_kappa, double filter_detuning,
+                          bool drives_resonator) {
+  const FilterDrive drive = drives_resonator ? FilterDrive::resonator : FilterDrive::line;
+  return filtered_line_shape(detuning, chi, kappa,
+                             {coupling, filter_kappa, 0, filter_detuning, drive}, start, stop);
+}
+
+py::dict modes_of(py::handle line, py::handle readouts) {
+  const Modes modes = describe_modes(to_line(line, readouts));
+  const std::size_t tones = modes.frequencies.size();
+  py::dict fields;
+  fields["drift"] = Array<Complex>({modes.count, modes.count}, modes.drift.data());
+  fields["output"] = Array<Complex>(py::ssize_t_cast(modes.count), modes.output.data());
+  fields["frequencies"] = Array<double>(py::ssize_t_cast(tones), modes.frequencies.data());
+  fields["inputs"] = Array<Complex>({tones, modes.count}, modes.inputs.data());
+  fields["feedthrough"] = Array<Complex>(py::ssize_t_cast(tones), modes.feedthrough.data());
+  return fields;
+}
+
+// Calls the first function with a Device and its readout, or the second with a Line.
+template <class ForDevice, class ForLine, class... Arguments>
+void for_either(ForDevice for_device, ForLine for_line, py::handle device, py::handle readout,
+                const Arguments&... arguments) {
+  if (py::isinstance<py::sequence>(readout))
+    return without_gil(for_line, to_line(device, readout), arguments...);
+  without_gil(for_device, device.cast<Device>(), readout.cast<Readout>(), arguments...);
+}
+
 Method to_method(const std::string& solver) {
   if (solver == "solve_me") return Method::master_equation;
   return solver == "solve_sse" ? Method::state_diffusion : Method::stochastic_master_equation;
@@ -55,6 +85,8 @@ void bind_solvers(py::module_& module) {
 
   module.def("steady_field", py::vectorize(steady_field));
   module.def("line_shape", py::vectorize(line_shape));
+  module.def("line_shape", py::vectorize(line_shape_behind));
+  module.def("describe_modes", &modes_of);
   module.def("record_gains", [](const Device& device, const Readout& readout) {
     const RecordGains gains = record_gains(device, readout);
     return std::pair(gains.field, gains.drive);
@@ -63,18 +95,20 @@ void bind_solvers(py::module_& module) {
   module.def("peak_photons", [](const Device& device, const Readout& readout) {
     return without_gil(peak_photons, device, readout, to_execution());
   });
-  module.def("pointer_states", [](const Device& device, const Readout& readout,
-                                  const Array<double>& times, const py::dict& arrays) {
+  module.def("pointer_states", [](py::handle device, py::handle readout, const Array<double>& times,
+                                  const py::dict& arrays) {
     const PointerOutputs outputs{.alpha = output<Complex>(arrays, "alpha"),
                                  .dephasing_rate = output<double>(arrays, "dephasing_rate"),
                                  .measurement_rate = output<double>(arrays, "measurement_rate"),
-                                 .stark_shift = output<double>(arrays, "stark_shift")};
-    without_gil(pointer_states, device, readout, view(times), outputs, to_execution());
+                                 .stark_shift = output<double>(arrays, "stark_shift"),
+                                 .modes = output<Complex>(arrays, "modes")};
+    for_either(pointer_states, line_pointer_states, device, readout, view(times), outputs,
+               to_execution());
   });
   module.def("mean_records",
-             [](const Device& device, const Readout& readout, double dt, const py::dict& arrays) {
-               without_gil(mean_records, device, readout, dt, signal_output(arrays, "records"),
-                           to_execution());
+             [](py::handle device, py::handle readout, double dt, const py::dict& arrays) {
+               for_either(mean_records, line_mean_records, device, readout, dt,
+                          signal_output(arrays, "records"), to_execution());
              });
   module.def("composite_state", [](const Problem& problem, const Array<double>& times,
                                    std::size_t fock, const py::dict& arrays) {

@@ -36,11 +36,11 @@ struct RingUp {
 TEST_CASE("the system holds the drift, the output and each geometry's feedthrough") {
   Problem problem = qubit();
   const System system(problem);
-  CHECK_NEAR(system.drift[1], kTwoPi * Complex(2e6, -2.5e6), 1e-7);
+  CHECK_NEAR(system.drift[1](0, 0), kTwoPi * Complex(2e6, -2.5e6), 1e-7);
   CHECK_NEAR(system.pull[1], kTwoPi * -3e6, 1e-7);
-  CHECK_NEAR(system.output, std::polar(2 * std::sqrt(0.3 * kTwoPi * 4e6), -0.4), 1e-10);
-  CHECK_NEAR(system.channels.monitored, 0.6 * kTwoPi * 4e6, 1e-7);
-  CHECK(system.feedthrough == 0.0);
+  CHECK_NEAR(system.output[0], std::polar(2 * std::sqrt(0.3 * kTwoPi * 4e6), -0.4), 1e-10);
+  CHECK_NEAR(system.channels().monitored, 0.6 * kTwoPi * 4e6, 1e-7);
+  CHECK(system.tones[0].feedthrough == 0.0);
 
   // On resonance, the line's response relative to that far from resonance is known.
   problem.readout.detuning = problem.device.chi[0];
@@ -64,24 +64,26 @@ TEST_CASE("the rates solve a cascade, and say what it can reach") {
 
 TEST_CASE("the propagator is exact on each side of each of its limits") {
   const Complex drift(2e6, -7e6);
-  const Propagator propagator(drift);
+  const Propagator<1> propagator(Matrix(1, {drift}));
+  Column<1> start;
+  start[0] = {1, 2};
   for (const double reach : {0.01, 0.1249, 0.1251, 0.3, 0.4999, 0.5001, 3.0, 100.0}) {
     const double length = reach / std::abs(drift);
     const RingUp exact(drift, {1, 2}, 1e7, length);
-    CHECK_NEAR(propagator.over(length).end({1, 2}, 1e7), exact.field, 1e-14);
-    CHECK_NEAR(propagator.over(length).integral({1, 2}, 1e7), exact.integral, 1e-14 * length);
+    CHECK_NEAR(propagator.over(length).end(start, 1e7, 0)[0], exact.field, 1e-14);
+    CHECK_NEAR(propagator.over(length).integral(start, 1e7, 0, 0), exact.integral, 1e-14 * length);
   }
-  CHECK(propagator.over(0).end({1, 2}, 1e7) == Complex(1, 2));
+  CHECK(propagator.over(0).end(start, 1e7, 0)[0] == Complex(1, 2));
 }
 
 TEST_CASE("thermal noise is that of an Ornstein-Uhlenbeck process") {
   constexpr double kRate = 3e6;
   constexpr double kLength = 2e-7;
   const double lost = 1 - std::exp(-kRate * kLength);
-  const ThermalNoise noise = Propagator(kRate).thermal_noise(kLength);
-  CHECK_NEAR(noise.to_end * noise.to_end, 1 - std::exp(-2 * kRate * kLength), 1e-15);
-  CHECK_NEAR(kRate * noise.to_end * noise.shared, lost * lost, 1e-14);
-  const double variance = std::norm(noise.shared) + noise.to_integral * noise.to_integral;
+  const auto noise = Propagator<1>(Matrix(1, {kRate})).thermal_noise(kLength, 0);
+  CHECK_NEAR(noise.to_end(0, 0) * noise.to_end(0, 0), 1 - std::exp(-2 * kRate * kLength), 1e-15);
+  CHECK_NEAR(kRate * noise.to_end(0, 0) * noise.shared[0], lost * lost, 1e-14);
+  const double variance = std::norm(noise.shared[0]) + noise.to_integral * noise.to_integral;
   CHECK_NEAR(kRate * kRate * variance, 2 * kRate * kLength - 2 * lost - lost * lost, 1e-14);
 }
 
@@ -151,11 +153,11 @@ TEST_CASE("the shot tables carry the field through jumps") {
   tables.write_mean(scratch, mean.data());
 
   const Complex drive = kTwoPi * problem.readout.pulse.amplitudes[0];
-  const RingUp first(system.drift[1], system.initial_field, drive, 31e-9);
-  const RingUp second(system.drift[0], first.field, drive, 119e-9);
-  const RingUp third(system.drift[1], second.field, drive, 50e-9);
+  const RingUp first(system.drift[1](0, 0), system.initial_field[0], drive, 31e-9);
+  const RingUp second(system.drift[0](0, 0), first.field, drive, 119e-9);
+  const RingUp third(system.drift[1](0, 0), second.field, drive, 50e-9);
   const Complex expected =
-      system.output * (first.integral + second.integral + third.integral) / 200e-9;
+      system.output[0] * (first.integral + second.integral + third.integral) / 200e-9;
   CHECK_NEAR(Complex(mean[0], mean[1]), expected, 1e-12 * std::abs(expected));
   CHECK_NEAR(tables.jump_free()[0].covariance[0], 1 / 200e-9, 1e-6);
 }
@@ -170,10 +172,11 @@ TEST_CASE("the effective tables hold the log-likelihood ratio of each sample") {
   const EffectivePlan plan = plan_effective(planner, pointers);
   const auto mean_of_sample_3 = [&](std::size_t level) {
     const auto until = [&](double time) {
-      return RingUp(system.drift[level], 0, kTwoPi * problem.readout.pulse.amplitudes[0], time)
+      return RingUp(system.drift[level](0, 0), 0, kTwoPi * problem.readout.pulse.amplitudes[0],
+                    time)
           .integral;
     };
-    return system.output * (until(4e-8) - until(3e-8)) / std::sqrt(1e-8);
+    return system.output[0] * (until(4e-8) - until(3e-8)) / std::sqrt(1e-8);
   };
   const Complex gap = mean_of_sample_3(1) - mean_of_sample_3(0);
   const LevelTerms terms = plan.terms[3 * 2 + 1];

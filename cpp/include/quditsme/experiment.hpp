@@ -3,6 +3,7 @@
 #pragma once
 
 #include <complex>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -11,6 +12,18 @@
 namespace quditsme {
 
 using Complex = std::complex<double>;
+
+/// Where a filtered resonator's pulse enters: through the line, or through a port of its own.
+enum class FilterDrive { line, resonator };
+
+/// A second mode, between the resonator and the line.
+struct PurcellFilter {
+  double coupling = 0;   ///< To the resonator.
+  double kappa = 0;      ///< The full linewidth.
+  double kappa_ext = 0;  ///< Its part that is coupling to the line; 0 for all.
+  double detuning = 0;   ///< Its frequency less the resonator's.
+  FilterDrive drive = FilterDrive::line;
+};
 
 /// A qudit and its resonator.
 struct Device {
@@ -21,6 +34,8 @@ struct Device {
   std::vector<double> dephasing_rates;   ///< [j][k]: 1/Tphi, symmetric. Empty for none.
   double n_thermal = 0;                  ///< The mean number of thermal photons.
   double kerr = 0;                       ///< The resonator's shift for each photon.
+  /// Behind a filter, `kappa` is the resonator's own loss and may be 0, and `kappa_ext` is 0.
+  std::optional<PurcellFilter> purcell_filter = std::nullopt;
 
   [[nodiscard]] std::size_t levels() const { return chi.size(); }
 };
@@ -52,6 +67,29 @@ struct Readout {
   }
 };
 
+/// One Purcell filter between all resonators and the line.
+struct SharedFilter {
+  std::vector<double> couplings;  ///< [device]
+  double kappa = 0;
+  double kappa_ext = 0;
+  double detuning = 0;  ///< Its frequency less the resonators' mean.
+  FilterDrive drive = FilterDrive::line;
+};
+
+/// Devices on one line, with a tone for each. A joint level counts the first device slowest.
+struct Line {
+  std::vector<Device> devices;
+  /// [device]. They may differ only in their pulses' shapes, detunings and initial fields.
+  std::vector<Readout> readouts;
+  std::vector<double> resonator_frequencies;  ///< [device]
+  /// [device]: propagation phases, in radians. They rise downstream on a notch's line, and count
+  /// from the open end in reflection. Empty for zeros.
+  std::vector<double> positions;
+  std::optional<SharedFilter> shared_filter = std::nullopt;
+  /// The frequency that records are referred to. By default it is the tones' mean.
+  std::optional<double> oscillator = std::nullopt;
+};
+
 /// A drive on one transition of the qudit.
 struct Drive {
   std::size_t lower = 0;
@@ -80,6 +118,8 @@ struct Problem {
   Model model = Model::effective;
   std::vector<Drive> drives;
   FockSpace fock;
+  /// If given, it replaces `device` and `readout`, and `state` is over its joint levels.
+  std::optional<Line> line = std::nullopt;
 };
 
 /// The names of the features that only the composite model can honour. `driven` says whether the
@@ -89,6 +129,7 @@ std::vector<std::string> needs_composite(const Device& device, bool driven);
 /// Each throws std::invalid_argument with the cause. The solvers call them too.
 void validate(const Device& device);
 void validate(const Readout& readout);
+void validate(const Line& line);
 void validate(const Problem& problem);
 
 }  // namespace quditsme

@@ -61,8 +61,8 @@ struct Assessment {
   /// [axis][weight][quadrature]: to axes in which the noise, averaged over the levels, has variance
   /// 1. An axis that repeats earlier ones is zero.
   std::vector<double> whitening;
-  double peak_photons = 0;      ///< The most in any pointer state at any time
-  double residual_photons = 0;  ///< The most in any pointer state at the end
+  double peak_photons = 0;      ///< The most in any level's resonator at any time
+  double residual_photons = 0;  ///< The most in any level's modes together at the end
 };
 
 /// Draws `shots.count` shots of each level, in memory that does not grow with them.

@@ -39,10 +39,10 @@ inline std::vector<double> thermal_populations(double n_thermal, std::size_t foc
 class CompositeScales {
  public:
   CompositeScales(const System& system, const Frame& frame, std::size_t fock)
-      : rates_(system.channels),
-        has_kerr_bands_(system.kerr != 0 && system.fock.displaced),
+      : rates_(system.channels()),
+        has_kerr_bands_(system.kerr() != 0 && system.fock.displaced),
         fock_(static_cast<double>(fock)),
-        kerr_(std::abs(system.kerr)) {
+        kerr_(std::abs(system.kerr())) {
     const FrameBounds& bounds = frame.start().bounds;
     const double expected = bounds.distance * bounds.distance + system.n_thermal;
     // A large cutoff is a sign of photons that the classical fields do not show.

@@ -41,7 +41,7 @@ void tabulate_frame(Planner& planner, const Frame& frame, std::span<Complex> fie
                       mean_drive += drive * (length / planner.range.dt);
                       planner.progress.tick();
                     });
-      system.write_detected(system.feedthrough * mean_drive, planner.offsets.data(),
+      system.write_detected(system.tones[0].feedthrough * mean_drive, planner.offsets.data(),
                             i / plan.inner_steps);
       frames.push_back({{mean.origin.real(), mean.origin.imag()}, frame.kerr_hamiltonian(mean)});
       for (const std::size_t level : frame.levels()) {
@@ -85,16 +85,16 @@ void tabulate_drives(Planner& planner, CompositePlan& plan) {
 
 void tabulate_resonator(Planner& planner, Method method, CompositePlan& plan) {
   const System& system = planner.system;
-  Channels rates = system.channels;
+  Channels rates = system.channels();
   // For a density matrix, the unmonitored channels are a Dissipation, outside the Kraus operator.
   if (method != Method::state_diffusion) rates.lost = rates.gained = 0;
   plan.lost = std::sqrt(rates.lost * plan.step);
   plan.gained = std::sqrt(rates.gained * plan.step);
   plan.damping = (rates.monitored + rates.lost - rates.gained) / 2;
-  plan.kerr = system.kerr;
+  plan.kerr = system.kerr();
   plan.has_kerr_bands = plan.kerr != 0 && system.fock.displaced;
-  plan.detector[0] = system.output.real() * std::sqrt(plan.step) / 2;
-  plan.detector[1] = system.output.imag() * std::sqrt(plan.step) / 2;
+  plan.detector[0] = system.output[0].real() * std::sqrt(plan.step) / 2;
+  plan.detector[1] = system.output[0].imag() * std::sqrt(plan.step) / 2;
 
   const double damping = rates.monitored + rates.lost + rates.gained;
   std::vector<double> roots;

@@ -88,7 +88,7 @@ DiffusionPlan plan_diffusion(Planner& planner, double half_step) {
   return plan;
 }
 
-DiffusionPlan plan_diffusion(Planner& planner, const std::vector<Field>& fields) {
+DiffusionPlan plan_diffusion(Planner& planner, const std::vector<Complex>& fields) {
   const System& system = planner.system;
   const std::size_t levels = system.levels;
   const double dt = planner.range.dt;
@@ -116,9 +116,8 @@ DiffusionPlan plan_diffusion(Planner& planner, const std::vector<Field>& fields)
       }
       write_diagonal_noise(step, &loadings[n * levels * (levels - 1)], &constants[n * levels]);
     }
-    for (std::size_t i = 0; i < levels * levels; ++i) {
-      overlaps.push_back(std::exp(cursor.pointers().log_overlap(i / levels, i % levels)));
-    }
+    const Matrix logarithms = cursor.pointers().log_overlaps();
+    for (const Complex logarithm : logarithms.entries) overlaps.push_back(std::exp(logarithm));
   }
   const double passes = 1 + std::floor(fastest * dt / kJumpChance);
   DiffusionPlan plan = plan_kets_and_decays(planner, dt / passes);

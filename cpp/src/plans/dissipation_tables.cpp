@@ -46,7 +46,7 @@ std::vector<double> channel_weights(const std::vector<std::vector<double>>& root
 Dissipation plan_dissipation(Planner& planner, std::size_t fock, const SeriesLengths& lengths,
                              double time) {
   const System& system = planner.system;
-  const Channels& rates = system.channels;
+  const Channels rates = system.channels();
   const double net = (rates.lost - rates.gained) * time;
   const double added = rates.gained * time * (net > 0 ? -std::expm1(-net) / net : 1);
   const double log_kept = -net - std::log1p(added);

@@ -30,18 +30,18 @@ class KrausCursor {
  public:
   KrausCursor(const System& system, const SampleRange& range, const PointerState& start,
               Progress& progress)
-      : pointers_(system, progress, start, range.time(0)),
+      : pointers_(PointerCursor::start(system, progress, start, range.time(0))),
         vectors_(system.levels),
         range_(range),
-        gain_(system.output / std::sqrt(range.dt)),
+        gain_(system.gain / std::sqrt(range.dt)),
         phase_per_signal_(phase_per_signal(system.model)),
         homodyne_(system.quadratures == 1) {}
 
   // [level], for the next sample.
   const std::vector<KrausVectors>& advance() {
-    pointers_.advance(range_.time(++samples_), range_.dt);
+    pointers_->advance(range_.time(++samples_), range_.dt);
     for (std::size_t j = 0; j < vectors_.size(); ++j) {
-      const Complex signal = gain_ * pointers_.field_integral(j);
+      const Complex signal = gain_ * pointers_->emitted(j);
       const Complex phase = phase_per_signal_ * Complex(signal.imag(), -signal.real());
       vectors_[j] = homodyne_ ? KrausVectors{signal.real(), phase.real(), signal}
                               : KrausVectors{signal, phase, signal};
@@ -50,10 +50,10 @@ class KrausCursor {
   }
 
   [[nodiscard]] std::size_t samples() const { return samples_; }
-  [[nodiscard]] const PointerCursor& pointers() const { return pointers_; }
+  [[nodiscard]] PointerCursor& pointers() const { return *pointers_; }
 
  private:
-  PointerCursor pointers_;
+  std::unique_ptr<PointerCursor> pointers_;
   std::vector<KrausVectors> vectors_;
   SampleRange range_;
   Complex gain_;

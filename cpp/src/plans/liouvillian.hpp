@@ -24,9 +24,9 @@ class Liouvillian {
         frame_(&frame),
         blocks_(active_blocks(system)),
         starts_(system.state.size()) {
-    const double up = system.channels.gained;
-    const double down = system.damping + up;
-    const double kerr = system.kerr;
+    const double up = system.channels().gained;
+    const double down = system.damping(0, 0).real() + up;
+    const double kerr = system.kerr();
     const auto top = static_cast<double>(fock - 1);
     const auto raised = [top](double n) { return n < top ? n + 1 : 0; };
     tables_.fock = fock;

@@ -41,7 +41,7 @@ EffectivePlan reversed(Planner& planner, EffectivePlan plan);
 
 // The noises of state diffusion: in the effective model, from the pointer states at the segment's
 // start, and in the composite model, over half of an inner step.
-DiffusionPlan plan_diffusion(Planner& planner, const std::vector<Field>& fields);
+DiffusionPlan plan_diffusion(Planner& planner, const std::vector<Complex>& fields);
 DiffusionPlan plan_diffusion(Planner& planner, double half_step);
 std::size_t diffusion_bytes(std::size_t levels, std::size_t samples, std::size_t stops);
 

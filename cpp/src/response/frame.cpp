@@ -23,13 +23,13 @@ void FrameMoments::add(const FrameMoments& other, double weight) {
 
 Frame::Frame(const System& system, Progress& progress, FrameState start, bool starts_pulse)
     : system_(&system),
-      kerr_(system.kerr),
+      kerr_(system.kerr()),
       levels_(system.occupied_levels()),
       start_(std::move(start)) {
-  for (const std::size_t level : levels_) drifts_.push_back(system.drift[level]);
+  for (const std::size_t level : levels_) drifts_.push_back(system.drift[level](0, 0));
   if (!starts_pulse) return;
   const bool starts_run = start_.fields.empty();
-  start_.fields.resize(levels_.size(), system.initial_field);
+  start_.fields.resize(levels_.size(), system.initial_field[0]);
   start_.weights.resize(levels_.size());
   const Samples samples = survey(progress);
   if (starts_run && system.fock.displaced) choose_weights(samples);
@@ -180,7 +180,7 @@ void Frame::find_bounds(const Samples& samples) {
 }
 
 LevelHamiltonian Frame::hamiltonian(const FrameMoments& moments, std::size_t level) const {
-  const double detuning = system_->drift[level].imag();
+  const double detuning = system_->drift[level](0, 0).imag();
   const Complex force = detuning * moments.origin + moments.push;
   return {.stark = (system_->pull[level] - system_->pull[levels_[0]]) * moments.photons,
           .number = detuning + 2 * kerr_ * moments.photons,

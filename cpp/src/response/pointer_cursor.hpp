@@ -1,6 +1,8 @@
-// The pointer states along a run: the coherent field that each level of the qudit would give.
-// The effective models learn all that they know of the resonator from here.
+// The pointer states along a run: the coherent fields that each level would give the modes.
+// The effective models learn all that they know of the resonators from here.
 #pragma once
+
+#include <memory>
 
 #include "platform/progress.hpp"
 #include "response/propagator.hpp"
@@ -10,68 +12,64 @@ namespace quditsme {
 
 // What a cursor hands on to the next segment. It is empty at the start of a run.
 struct PointerState {
-  std::vector<Field> fields;  // [level]
-  Matrix log_factors{0};      // see PointerCursor::log_coherence_factors
+  std::vector<Complex> fields;  // [level][mode]
+  Matrix log_factors{0};        // see PointerCursor::log_coherence_factors
+};
+
+// Each is [j][k].
+struct PointerRates {
+  std::vector<Complex> shift;  // the modes multiply ρ_jk at the rate i times this
+  std::vector<double> measurement;
 };
 
 class PointerCursor {
  public:
   // Starts at the time `from` of the pulse. Keeps references to the system and the progress.
-  PointerCursor(const System& system, Progress& progress, PointerState start = {}, double from = 0);
+  static std::unique_ptr<PointerCursor> start(const System& system, Progress& progress,
+                                              const PointerState& state = {}, double from = 0);
+  PointerCursor(const PointerCursor&) = delete;
+  PointerCursor& operator=(const PointerCursor&) = delete;
+  virtual ~PointerCursor() = default;
 
   void advance_to(double time) { advance(time, time - pulse_.time()); }
 
   // `length` is as in PulseCursor::advance.
-  void advance(double to, double length);
+  virtual void advance(double to, double length) = 0;
 
-  [[nodiscard]] Field alpha(std::size_t j) const { return levels_[j].alpha; }
+  // Integrals over the last advance: of the wave w·α that level j's fields send to the line, which
+  // Network::gain turns into a record, and of the tones' own part of the record.
+  [[nodiscard]] Complex emitted(std::size_t j) const { return emitted_[j]; }
+  [[nodiscard]] Complex feedthrough() const { return feedthrough_; }
 
-  // Integrals over the last advance: of level j's field, and of the drive's own part of the record.
-  [[nodiscard]] Field field_integral(std::size_t j) const { return levels_[j].integral; }
-  [[nodiscard]] Complex feedthrough() const { return system_->feedthrough * drive_integral_; }
+  // Writes [level][mode], for the first `modes` of them.
+  virtual void write_fields(std::size_t modes, Complex* fields) const = 0;
+  [[nodiscard]] std::vector<Complex> fields() const;
 
-  // The resonator multiplies ρ_jk at the rate i times this.
-  [[nodiscard]] Complex coherence_shift(std::size_t j, std::size_t k) const {
-    return (system_->pull[k] - system_->pull[j]) * alpha(j) * std::conj(alpha(k));
-  }
-  [[nodiscard]] double measurement_rate(std::size_t j, std::size_t k) const {
-    return system_->damping * std::norm(alpha(j) - alpha(k));
-  }
+  virtual void write_rates(PointerRates& rates) const = 0;
 
-  // The logarithm of the overlap <α_k|α_j>.
-  [[nodiscard]] Complex log_overlap(std::size_t j, std::size_t k) const {
-    return {-std::norm(alpha(j) - alpha(k)) / 2, (alpha(j) * std::conj(alpha(k))).imag()};
-  }
+  // The logarithm of each overlap <α_k|α_j>.
+  [[nodiscard]] Matrix log_overlaps() const;
 
-  // The logarithm of the factor by which the resonator has multiplied each coherence of the qudit.
-  [[nodiscard]] Matrix log_coherence_factors() const;
+  // The logarithm of the factor by which the modes have multiplied each coherence.
+  [[nodiscard]] Matrix log_coherence_factors();
 
   // The same less the overlaps: the factor of |j, α_j><k, α_k| in the joint state.
-  [[nodiscard]] Matrix log_joint_factors() const;
+  [[nodiscard]] Matrix log_joint_factors();
 
-  [[nodiscard]] std::vector<Field> fields() const;
+ protected:
+  PointerCursor(const System& system, Matrix earlier_factors, double from);
 
- private:
-  struct Level {
-    Propagator propagator;
-    Field alpha;
-    Field integral;
-    Complex work;  // the integral of ε*α since the cursor started
-  };
+  // Each writes the entries j < k and their conjugates.
+  virtual void add_log_overlaps(double sign, Matrix& sums) const = 0;
+  virtual void write_own_factors(Matrix& factors) = 0;  // since the cursor started
 
   const System* system_;
-  Progress* progress_;
   PulseCursor pulse_;
-  PointerState start_;
-  std::vector<Level> levels_;
-  Complex drive_integral_;
-};
+  std::vector<Complex> emitted_;
+  Complex feedthrough_;
 
-// The most photons in any level's pointer state: at any time, and at the pulse's end.
-struct PhotonCounts {
-  double peak = 0;
-  double residual = 0;
+ private:
+  Matrix earlier_factors_;
 };
-PhotonCounts count_photons(const System& system, Progress& progress);
 
 }  // namespace quditsme

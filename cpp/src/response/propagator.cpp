@@ -4,60 +4,115 @@
 #include <cmath>
 
 namespace quditsme {
+namespace {
 
-Propagator::Propagator(Complex drift) : drift_(drift), longest_short_(kShort / std::abs(drift)) {
-  terms_[0] = 0.5;
+// (exp(z) - 1) / z, without the loss of digits near 0.
+Complex relative_growth(Complex z) {
+  if (std::norm(z) < 1e-32) return 1;
+  const Complex half = std::polar(1.0, z.imag() / 2);
+  const Complex turned = 2 * half.imag() * Complex(-half.imag(), half.real());  // exp(iy) - 1
+  return (std::expm1(z.real()) * (1.0 + turned) + turned) * std::conj(z) / std::norm(z);
+}
+
+}  // namespace
+
+template <std::size_t kModes>
+Propagator<kModes>::Propagator(const Matrix& drift)
+    : drift_(sized<kModes>(drift)),
+      negated_(-1.0 * drift_),
+      longest_short_(kShortStep / largest_rate(drift_)) {
+  terms_[0] = plus_diagonal(Square<kModes>(drift.size), 0.5);
   for (std::size_t n = 1; n < terms_.size(); ++n) {
-    terms_[n] = terms_[n - 1] * (drift * (-1 / static_cast<double>(n + 2)));
+    terms_[n] = terms_[n - 1] * ((1 / static_cast<double>(n + 2)) * negated_);
+  }
+  if constexpr (kModes == 1) {
+    longest_doubled_ = 4 * longest_short_;
+    inverse_(0, 0) = 1.0 / drift_(0, 0);
+  } else if constexpr (kModes == 2) {
+    const auto [a, b, c, d] = drift_.entries;
+    const Complex determinant = a * d - b * c;
+    gap_ = -std::sqrt((a - d) * (a - d) + 4.0 * b * c);
+    const Complex faster = (a + d - gap_) / 2.0;
+    slower_ = faster + gap_;
+    // That difference loses the digits of a resonator behind a very broad filter.
+    if (std::norm(slower_) < std::norm(faster)) slower_ = determinant / faster;
+    const double smallest = std::min(std::abs(slower_), std::abs(faster));
+    longest_doubled_ = std::max(4 * longest_short_, 0.05 / smallest);
+    inverse_.entries = {d / determinant, -b / determinant, -c / determinant, a / determinant};
   }
 }
 
-FieldStep Propagator::long_step(double length) const {
-  if (length > 4 * longest_short_) {
-    const Complex kept = ring_down(1, length);
-    const Complex once = (1.0 - kept) / drift_;
-    return {kept, once, (length - once) / drift_};
+template <std::size_t kModes>
+Square<kModes> Propagator<kModes>::ring_down(double length) const {
+  Square<kModes> kept;
+  if constexpr (kModes == 1) {
+    kept(0, 0) = std::exp(negated_(0, 0) * length);
+  } else if constexpr (kModes == 2) {
+    const Square<2> rest = plus_diagonal(negated_, slower_);
+    kept = std::exp(-slower_ * length) *
+           plus_diagonal((length * relative_growth(gap_ * length)) * rest, 1.0);
+  } else {
+    kept = over(length).kept;
   }
-  // Those differences would lose digits here, so a short step is doubled twice.
-  FieldStep step = short_step(length / 4);
-  for (const double half : {length / 4, length / 2}) {
-    const Complex both = 1.0 + step.kept;
-    step = {step.kept * step.kept, both * step.once, both * step.twice + half * step.once};
+  return kept;
+}
+
+template <std::size_t kModes>
+FieldStep<kModes> Propagator<kModes>::long_step(double length) const {
+  if (length > longest_doubled_) {
+    const Square<kModes> kept = ring_down(length);
+    const Square<kModes> once = inverse_ * plus_diagonal(-1.0 * kept, 1.0);
+    return {kept, once, inverse_ * plus_diagonal(-1.0 * once, length)};
   }
+  // Those differences would lose digits here, so a short step is doubled. Its change is kept apart
+  // from the identity, beside which a slow mode's would be rounded away.
+  double part = length;
+  int doublings = 0;
+  for (; part > longest_short_; part /= 2) ++doublings;
+  FieldStep<kModes> step = short_step(part);
+  Square<kModes> change = negated_ * step.once;
+  for (; doublings > 0; --doublings, part *= 2) {
+    const Square<kModes> both = plus_diagonal(change, 2.0);
+    step.twice = both * step.twice + part * step.once;
+    step.once = both * step.once;
+    change = both * change;
+  }
+  step.kept = plus_diagonal(change, 1.0);
   return step;
 }
 
 // Each covariance is that of the stationary field, less what the field at the start explains.
-ThermalNoise Propagator::thermal_noise(double length) const {
+// Cholesky's method turns them into independent numbers.
+template <std::size_t kModes>
+ThermalNoise<kModes> Propagator<kModes>::thermal_noise(double length, std::size_t seen) const {
   const auto [kept, once, twice] = over(length);
-  const double to_end = std::sqrt(-std::expm1(-2 * drift_.real() * length));
-  const Complex shared = to_end > 0 ? (std::conj(once) - once * std::conj(kept)) / to_end : 0;
-  return {to_end, shared,
-          std::sqrt(std::max(0.0, 2 * twice.real() - std::norm(once) - std::norm(shared)))};
+  const Square<kModes> lost = drift_ * once;
+  const Square<kModes> ends = lost + kept * adjoint(lost);  // 1 - kept kept†
+  const Square<kModes> crossed = adjoint(once) - once * adjoint(kept);
+  const double negligible = 1e-14 * std::min(1.0, kShortStep * length / longest_short_);
+  ThermalNoise<kModes> noise{Square<kModes>(drift_.size), Column<kModes>(drift_.size)};
+  double left = 2 * twice(seen, seen).real();
+  for (std::size_t m = 0; m < drift_.size; ++m) {
+    left -= std::norm(once(seen, m));
+    double pivot = ends(m, m).real();
+    for (std::size_t k = 0; k < m; ++k) pivot -= std::norm(noise.to_end(m, k));
+    if (pivot <= negligible) continue;
+    const double root = std::sqrt(pivot);
+    const auto factor = [&](Complex covariance, const Complex* row) {
+      for (std::size_t k = 0; k < m; ++k) covariance -= row[k] * std::conj(noise.to_end(m, k));
+      return covariance / root;
+    };
+    noise.to_end(m, m) = root;
+    for (std::size_t n = m + 1; n < drift_.size; ++n)
+      noise.to_end(n, m) = factor(ends(n, m), &noise.to_end(n, 0));
+    noise.shared[m] = factor(crossed(seen, m), noise.shared.entries.data());
+  }
+  noise.to_integral = std::sqrt(std::max(0.0, left - squared_norm(noise.shared)));
+  return noise;
 }
 
-double Propagator::peak_photons(Field alpha, Complex drive, double length) const {
-  // The field spirals in to its steady state, so no later turn reaches further than the first.
-  const double span = std::min({length, kTwoPi / std::abs(drift_.imag()), 40 / drift_.real()});
-  const int probes = static_cast<int>(4 * std::abs(drift_) * span) + 1;
-  const double stride = span / probes;
-  const auto growth = [&](Field field) {
-    return (std::conj(field) * (kI * drive - drift_ * field)).real();
-  };
-  const FieldStep step = over(stride);
-  double peak = 0;
-  for (int probe = 0; probe < probes; ++probe) {
-    const Field next = step.end(alpha, drive);
-    if (growth(alpha) * stride > 1e-13 * std::norm(alpha) && growth(next) < 0) {
-      for (int halvings = 1; halvings <= 24; ++halvings) {
-        const Field ahead = over(std::ldexp(stride, -halvings)).end(alpha, drive);
-        if (growth(ahead) > 0) alpha = ahead;
-      }
-    }
-    peak = std::max({peak, std::norm(alpha), std::norm(next)});
-    alpha = next;
-  }
-  return peak;
-}
+template class Propagator<0>;
+template class Propagator<1>;
+template class Propagator<2>;
 
 }  // namespace quditsme

@@ -41,7 +41,9 @@ class PulseCursor {
     advance(start, 0, [](Complex /*drive*/, double /*length*/) {});
   }
 
+  // During a visit, these are of the stretch's start.
   [[nodiscard]] double time() const { return time_; }
+  [[nodiscard]] std::size_t piece() const { return piece_; }
 
   // Calls visit(angular amplitude, length) for each constant stretch up to the time `to`.
   // `length` is to - time() without its rounding, so that equal steps stay exactly equal.

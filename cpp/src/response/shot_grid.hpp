@@ -63,8 +63,8 @@ class ShotGrid {
   // Constant weights need no samples. But a jump costs less in a short cell, if a few are enough.
   static std::size_t convenient_samples(const System& system, double duration) {
     double fastest = 0;
-    for (const Complex drift : system.drift) fastest = std::max(fastest, std::abs(drift));
-    const double needed = fastest * duration / Propagator::kShort;
+    for (const Matrix& drift : system.drift) fastest = std::max(fastest, largest_rate(drift));
+    const double needed = fastest * duration / kShortStep;
     return system.rates.relaxes() && needed < 2048 ? static_cast<std::size_t>(needed) + 1 : 1;
   }
 

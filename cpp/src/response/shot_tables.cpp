@@ -11,34 +11,58 @@ std::size_t sources_for(const System& system, std::size_t weights) {
   return system.n_thermal > 0 ? 1 + weights : 1;
 }
 
+std::size_t entry_size(const System& system, std::size_t weights) {
+  const std::size_t sources = sources_for(system, weights);
+  return (sources + weights) * system.modes() + weights * sources;
+}
+
+template <std::size_t kModes>
+Column<kModes> column_at(const Complex* entries) {
+  Column<kModes> column;
+  for (std::size_t m = 0; m < kModes; ++m) column[m] = entries[m];
+  return column;
+}
+
+template <std::size_t kModes>
+void put_column(const Column<kModes>& column, Complex* entries) {
+  for (std::size_t m = 0; m < kModes; ++m) entries[m] = column[m];
+}
+
 }  // namespace
 
 std::size_t ShotTables::bytes(const System& system, std::size_t cells, std::size_t weights) {
-  const std::size_t sources = sources_for(system, weights);
-  return (system.rates.relaxes() ? cells + 1 : 1) * system.levels *
-         (sources + weights + weights * sources) * sizeof(Complex);
+  return (system.rates.relaxes() ? cells + 1 : 1) * system.levels * entry_size(system, weights) *
+         sizeof(Complex);
 }
 
 ShotTables::ShotTables(const System& system, const ShotGrid& grid, Progress& progress)
     : system_(&system),
       grid_(&grid),
+      driven_(system.tones[0].driven),
+      output_(system.output[system.qudits[0].port]),
       weights_(grid.weights()),
       sources_(sources_for(system, weights_)),
-      entry_size_(sources_ + weights_ + weights_ * sources_),
+      entry_size_(entry_size(system, weights_)),
       stride_(system.rates.relaxes() ? system.levels * entry_size_ : 0),
-      propagators_(propagators_of(system)),
       entries_(entry(grid.cells().size(), system.levels)) {
   sum_constant_terms();
-  for (std::size_t j = 0; j < system.levels; ++j) entries_[entry(0, j)] = system.initial_field;
-  if (stride_ > 0) fill_forwards(progress);
-  fill_backwards(progress);
+  with_device_modes(system, [&]<std::size_t kModes> { fill<kModes>(progress); });
+}
+
+template <std::size_t kModes>
+void ShotTables::fill(Progress& progress) {
+  std::get<kModes - 1>(propagators_) = propagators_of<kModes>(*system_);
+  for (std::size_t j = 0; j < system_->levels; ++j)
+    std::ranges::copy(system_->initial_field.entries, &entries_[entry(0, j)]);
+  if (stride_ > 0) fill_forwards<kModes>(progress);
+  fill_backwards<kModes>(progress);
   Scratch scratch;
-  for (std::size_t j = 0; j < system.levels; ++j) {
+  for (std::size_t j = 0; j < system_->levels; ++j) {
     Gaussian moments{std::vector<double>(dimensions()),
                      std::vector<double>(dimensions() * dimensions())};
     scratch.sums.assign(weights_ * sources_, 0);
-    scratch.fields.assign(&entries_[entry(0, j)], &entries_[entry(0, j) + sources_]);
-    add_rest(1, 0, j, scratch);
+    scratch.fields.assign(&entries_[entry(0, j)], &entries_[entry(0, j) + sources_ * kModes]);
+    add_rest<kModes>(1, 0, j, scratch);
     totals_.insert(totals_.end(), scratch.sums.begin(), scratch.sums.end());
     write_mean(scratch, moments.mean.data());
     write_covariance(scratch, moments.covariance.data());
@@ -56,7 +80,7 @@ void ShotTables::sum_constant_terms() {
     for (const Cell& cell : grid_->cells()) {
       drive += grid_->window(cell.sample)[w] * cell.drive * cell.length;
     }
-    offsets_.push_back(system_->feedthrough * drive);
+    offsets_.push_back(system_->tones[0].feedthrough * drive);
   }
   white_noise_.resize(weights_ * weights_);
   for (std::size_t n = 0; n < grid_->samples(); ++n) {
@@ -70,31 +94,41 @@ void ShotTables::sum_constant_terms() {
   for (Complex& sum : white_noise_) sum *= grid_->dt();
 }
 
+template <std::size_t kModes>
 void ShotTables::fill_forwards(Progress& progress) {
+  std::vector<Propagator<kModes>>& levels = std::get<kModes - 1>(propagators_);
   for (std::size_t c = 0; c < grid_->cells().size(); ++c) {
     const Cell& cell = grid_->cells()[c];
-    for (std::size_t j = 0; j < propagators_.size(); ++j) {
-      const FieldStep& step = propagators_[j].repeat(cell.length);
+    for (std::size_t j = 0; j < levels.size(); ++j) {
+      const FieldStep<kModes>& step = levels[j].repeat(cell.length);
       for (std::size_t s = 0; s < sources_; ++s) {
-        entries_[entry(c + 1, j) + s] = step.end(entries_[entry(c, j) + s], source_drive(cell, s));
+        const auto field = column_at<kModes>(&entries_[entry(c, j) + s * kModes]);
+        put_column(step.end(field, source_drive(cell, s), source_mode<kModes>(s)),
+                   &entries_[entry(c + 1, j) + s * kModes]);
       }
     }
     progress.tick();
   }
 }
 
+template <std::size_t kModes>
 void ShotTables::fill_backwards(Progress& progress) {
+  constexpr std::size_t kPort = kModes - 1;
+  std::vector<Propagator<kModes>>& levels = std::get<kModes - 1>(propagators_);
   for (std::size_t c = grid_->cells().size(); c-- > 0;) {
     const Cell& cell = grid_->cells()[c];
-    for (std::size_t j = 0; j < propagators_.size(); ++j) {
-      const FieldStep& step = propagators_[j].repeat(cell.length);
-      const Complex* later = &entries_[entry(c + 1, j) + sources_];
-      Complex* earlier = &entries_[entry(c, j) + sources_];
+    for (std::size_t j = 0; j < levels.size(); ++j) {
+      const FieldStep<kModes>& step = levels[j].repeat(cell.length);
+      const Complex* later = &entries_[entry(c + 1, j) + sources_ * kModes];
+      Complex* earlier = &entries_[entry(c, j) + sources_ * kModes];
       for (std::size_t w = 0; w < weights_; ++w) {
         const Complex window = over_i(grid_->window(cell.sample)[w]);
-        const Complex integral = over_i(step.integral(later[w], window));
-        earlier[w] = step.end(later[w], window);
-        for (std::size_t s = 0, m = weights_ + w * sources_; s < sources_; ++s, ++m) {
+        const auto response = column_at<kModes>(later + w * kModes);
+        Complex integral = over_i(step.integral(response, window, kPort, driven_));
+        put_column(step.end(response, window, kPort), earlier + w * kModes);
+        for (std::size_t s = 0, m = weights_ * kModes + w * sources_; s < sources_; ++s, ++m) {
+          if (kModes > 1 && s == 1)
+            integral = over_i(step.integral(response, window, kPort, kPort));
           earlier[m] = later[m] - source_drive(cell, s) * integral;
         }
       }
@@ -103,26 +137,31 @@ void ShotTables::fill_backwards(Progress& progress) {
   }
 }
 
-template <class State>
+template <std::size_t kModes, class State>
 inline void ShotTables::add_rest(double sign, std::size_t cell, std::size_t level,
                                  State& state) const {
-  const Complex* response = &entries_[entry(cell, level) + sources_];
-  const Complex* rests = response + weights_;
-  for (std::size_t m = 0; m < state.sums.size(); m += state.fields.size(), ++response) {
-    for (std::size_t s = 0; s < state.fields.size(); ++s) {
-      state.sums[m + s] += sign * (rests[m + s] + *response * state.fields[s]);
+  const std::size_t sources = state.fields.size() / kModes;
+  const Complex* response = &entries_[entry(cell, level) + sources * kModes];
+  const Complex* rests = response + weights_ * kModes;
+  for (std::size_t m = 0; m < state.sums.size(); m += sources, response += kModes) {
+    for (std::size_t s = 0; s < sources; ++s) {
+      const auto field = column_at<kModes>(&state.fields[s * kModes]);
+      state.sums[m + s] += sign * (rests[m + s] + dot(column_at<kModes>(response), field));
     }
   }
 }
 
-template <class State>
-inline void ShotTables::advance(const Cell& cell, const FieldStep& step, State& state) const {
-  for (std::size_t s = 0; s < state.fields.size(); ++s) {
+template <std::size_t kModes, class State>
+inline void ShotTables::advance(const Cell& cell, const FieldStep<kModes>& step,
+                                State& state) const {
+  const std::size_t sources = state.fields.size() / kModes;
+  for (std::size_t s = 0; s < sources; ++s) {
     const Complex drive = source_drive(cell, s);
-    const Complex integral = step.integral(state.fields[s], drive);
-    state.fields[s] = step.end(state.fields[s], drive);
+    const auto field = column_at<kModes>(&state.fields[s * kModes]);
+    const Complex integral = step.integral(field, drive, source_mode<kModes>(s), kModes - 1);
+    put_column(step.end(field, drive, source_mode<kModes>(s)), &state.fields[s * kModes]);
     const Complex* window = grid_->window(cell.sample);
-    for (std::size_t m = 0; m < state.sums.size(); m += state.fields.size(), ++window) {
+    for (std::size_t m = 0; m < state.sums.size(); m += sources, ++window) {
       state.sums[m + s] += *window * integral;
     }
   }
@@ -130,7 +169,7 @@ inline void ShotTables::advance(const Cell& cell, const FieldStep& step, State& 
 
 // Starts from the integral without jumps. At each cell that holds a jump, it takes off the old
 // level's rest, steps through the cell, and adds the new level's rest.
-template <class State>
+template <std::size_t kModes, class State>
 inline void ShotTables::walk(const Path& path, State& state) const {
   const std::vector<Cell>& cells = grid_->cells();
   std::size_t level = path.initial;
@@ -139,49 +178,53 @@ inline void ShotTables::walk(const Path& path, State& state) const {
   for (auto jump = path.jumps.begin(); jump != path.jumps.end();) {
     const std::size_t c = grid_->cell_at(jump->time);
     const Cell& cell = cells[c];
-    for (std::size_t s = 0; s < state.fields.size(); ++s) {
-      Complex field = entries_[entry(c, level) + s];
+    for (std::size_t i = 0; i < state.fields.size(); i += kModes) {
+      auto field = column_at<kModes>(&entries_[entry(c, level) + i]);
       if (reached > 0) {
         // What differs from the level's own field rings down.
-        const Complex excess = state.fields[s] - entries_[entry(reached, level) + s];
-        field += propagators_[level].ring_down(excess, cell.start - cells[reached].start);
+        const auto excess = column_at<kModes>(&state.fields[i]) -
+                            column_at<kModes>(&entries_[entry(reached, level) + i]);
+        const double elapsed = cell.start - cells[reached].start;
+        field = field + propagators<kModes>()[level].ring_down(elapsed) * excess;
       }
-      state.fields[s] = field;
+      put_column(field, &state.fields[i]);
     }
-    add_rest(-1, c, level, state);
+    add_rest<kModes>(-1, c, level, state);
     for (double done = 0;; level = (jump++)->to) {
       const bool jumps = jump != path.jumps.end() && grid_->precedes_next(jump->time, c);
       const double length = std::max(0.0, (jumps ? jump->time - cell.start : cell.length) - done);
-      advance(cell, propagators_[level].over(length), state);
+      advance(cell, propagators<kModes>()[level].over(length), state);
       done += length;
       if (!jumps) break;
     }
     reached = c + 1;
-    add_rest(1, reached, level, state);
+    add_rest<kModes>(1, reached, level, state);
   }
 }
 
-template <std::size_t kWeights>
+template <std::size_t kModes, std::size_t kWeights>
 void ShotTables::walk_cold(const Path& path, Scratch& scratch) const {
   struct {
     std::array<Complex, kWeights> sums;
-    std::array<Complex, 1> fields;
+    std::array<Complex, kModes> fields;
   } state;
-  walk(path, state);
+  walk<kModes>(path, state);
   for (std::size_t w = 0; w < kWeights; ++w) scratch.sums[w] = state.sums[w];
 }
 
 void ShotTables::integrate(const Path& path, Scratch& scratch) const {
   scratch.sums.resize(weights_ * sources_);
-  if (weights_ == 1 && !is_thermal()) return walk_cold<1>(path, scratch);
-  if (weights_ == 2 && !is_thermal()) return walk_cold<2>(path, scratch);
-  scratch.fields.resize(sources_);
-  walk(path, scratch);
+  with_device_modes(*system_, [&]<std::size_t kModes> {
+    if (weights_ == 1 && !is_thermal()) return walk_cold<kModes, 1>(path, scratch);
+    if (weights_ == 2 && !is_thermal()) return walk_cold<kModes, 2>(path, scratch);
+    scratch.fields.resize(sources_ * kModes);
+    walk<kModes>(path, scratch);
+  });
 }
 
 void ShotTables::write_mean(const Scratch& scratch, double* mean) const {
   for (std::size_t w = 0; w < weights_; ++w) {
-    system_->write_detected(system_->output * scratch.sums[w * sources_] + offsets_[w], mean, w);
+    system_->write_detected(output_ * scratch.sums[w * sources_] + offsets_[w], mean, w);
   }
 }
 
@@ -193,7 +236,7 @@ void ShotTables::write_covariance(const Scratch& scratch, double* covariance) co
       if (is_thermal()) {
         const Complex later = scratch.sums[w * sources_ + 1 + v];
         const Complex earlier = std::conj(scratch.sums[v * sources_ + 1 + w]);
-        half += std::norm(system_->output) * system_->n_thermal / 2 * (later + earlier);
+        half += std::norm(output_) * system_->n_thermal / 2 * (later + earlier);
       }
       double* block = covariance + (w * dimensions() + v) * system_->quadratures;
       block[0] = half.real();

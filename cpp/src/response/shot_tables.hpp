@@ -8,8 +8,12 @@
 //
 // With the drive as the source, the integral is the mean. Thermal photons have the correlation
 // N exp(-∫λ), so their covariance is the same integral with each conjugate window as a source.
+//
+// Behind a filter, f and B have an entry for each of two modes. The window sees the filter, and a
+// source feeds one mode. The matrix λ is symmetric, so B takes the same steps as f.
 #pragma once
 
+#include <tuple>
 #include <vector>
 
 #include "paths/jump_sampler.hpp"
@@ -28,7 +32,7 @@ class ShotTables {
   // Room for one thread's work.
   struct Scratch {
     std::vector<Complex> sums;    // [weight][source]
-    std::vector<Complex> fields;  // [source]
+    std::vector<Complex> fields;  // [source][mode]
   };
 
   // Keeps references to the system and the grid.
@@ -48,36 +52,54 @@ class ShotTables {
   void write_covariance(const Scratch& scratch, double* covariance) const;
 
  private:
-  // Where a level's entries are at the start of a cell: f[source], B[weight], M[weight][source].
+  // Where a level's entries are at the start of a cell: f[source][mode], B[weight][mode] and
+  // M[weight][source].
   [[nodiscard]] std::size_t entry(std::size_t cell, std::size_t level) const {
     return cell * stride_ + level * entry_size_;
   }
   // The drive that FieldStep takes for a source, which is s / i.
   [[nodiscard]] Complex source_drive(const Cell& cell, std::size_t source) const;
 
+  // The mode that it feeds.
+  template <std::size_t kModes>
+  [[nodiscard]] std::size_t source_mode(std::size_t source) const {
+    return kModes == 1 || source > 0 ? kModes - 1 : driven_;
+  }
+  template <std::size_t kModes>
+  [[nodiscard]] const std::vector<Propagator<kModes>>& propagators() const {
+    return std::get<kModes - 1>(propagators_);
+  }
+
   void sum_constant_terms();
+  template <std::size_t kModes>
+  void fill(Progress& progress);
+  template <std::size_t kModes>
   void fill_forwards(Progress& progress);
+  template <std::size_t kModes>
   void fill_backwards(Progress& progress);
 
   // State is Scratch, or a struct of fixed arrays with the same names, which can stay in registers.
-  template <class State>
+  template <std::size_t kModes, class State>
   void walk(const Path& path, State& state) const;
-  template <std::size_t kWeights>
+  template <std::size_t kModes, std::size_t kWeights>
   void walk_cold(const Path& path, Scratch& scratch) const;  // without thermal photons
-  template <class State>
+  template <std::size_t kModes, class State>
   void add_rest(double sign, std::size_t cell, std::size_t level, State& state) const;
-  template <class State>
-  void advance(const Cell& cell, const FieldStep& step, State& state) const;
+  template <std::size_t kModes, class State>
+  void advance(const Cell& cell, const FieldStep<kModes>& step, State& state) const;
 
   const System* system_;
   const ShotGrid* grid_;
+  std::size_t driven_;
+  Complex output_;  // of the mode at the line
   std::size_t weights_;
   std::size_t sources_;
   std::size_t entry_size_;
-  std::size_t stride_;                   // 0 without T1, when only the totals are needed
-  std::vector<Propagator> propagators_;  // [level]
-  std::vector<Complex> offsets_;         // [weight]: the feedthrough's part of the mean
-  std::vector<Complex> white_noise_;     // [weight][weight]
+  std::size_t stride_;  // 0 without T1, when only the totals are needed
+  // [level], for one mode or for two
+  std::tuple<std::vector<Propagator<1>>, std::vector<Propagator<2>>> propagators_;
+  std::vector<Complex> offsets_;      // [weight]: the feedthrough's part of the mean
+  std::vector<Complex> white_noise_;  // [weight][weight]
   std::vector<Complex> entries_;
   std::vector<Complex> totals_;      // [level][weight][source]: the integrals without a jump
   std::vector<Gaussian> jump_free_;  // [level]

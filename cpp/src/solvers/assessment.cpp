@@ -1,7 +1,7 @@
 // How well shots tell the levels apart, by counting them.
 #include <algorithm>
 
-#include "response/pointer_cursor.hpp"
+#include "response/photon_counts.hpp"
 #include "solvers/nearest_center.hpp"
 #include "solvers/shot_sampler.hpp"
 

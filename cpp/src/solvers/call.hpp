@@ -15,10 +15,10 @@ namespace quditsme {
 
 // One shot between two segments.
 struct ShotState {
-  std::size_t initial;  // its level at the pulse's start
-  PendingJump pending;  // in the pulse's time
-  Field field;
-  std::uint64_t thermal_place;  // the thermal noise that it has used
+  std::size_t initial;           // its level at the pulse's start
+  PendingJump pending;           // in the pulse's time
+  std::array<Complex, 2> field;  // of the resonator, and of any filter
+  std::uint64_t thermal_place;   // the thermal noise that it has used
 };
 
 // Each solver fills the parts that it needs.
@@ -68,15 +68,19 @@ class Call {
   void identify(std::initializer_list<std::uint64_t> request) {
     if (!is_kept()) return;
     const std::initializer_list<std::size_t> shape{static_cast<std::size_t>(system.model),
-                                                   system.quadratures, system.drives.empty(),
-                                                   system.fock.size, system.fock.displaced};
+                                                   system.quadratures,
+                                                   system.drives.empty(),
+                                                   system.fock.size,
+                                                   system.fock.displaced,
+                                                   system.modes()};
     after.identity =
         bytes_of(request, shape, std::vector{range.dt, system.n_thermal}, system.rates.jumps(),
                  system.rates.dephasing_gram().entries, system.state,
                  system.state.empty() ? std::vector<std::size_t>() : system.occupied_levels());
-    require(before.identity.empty() || before.identity == after.identity,
-            "This RunState belongs to another run. Keep the solver, model, detection, dt, seed, "
-            "members, initial state, rates and driven levels, or start from an empty RunState.");
+    require(
+        before.identity.empty() || before.identity == after.identity,
+        "This RunState belongs to another run. Keep the solver, model, modes, detection, dt, seed, "
+        "members, initial state, rates and driven levels, or start from an empty RunState.");
   }
 
   // The composite model's frame. From here on, the system has the cutoff of earlier segments.

@@ -84,7 +84,7 @@ std::size_t first_guess(const System& system, const Frame& frame, Method method)
   const std::size_t fock =
       fock_for_displaced_state(frame.start().bounds.distance, system.n_thermal, tolerance(method),
                                largest_fock(system, method));
-  return std::max<std::size_t>(fock, system.kerr == 0 ? 3 : 6);
+  return std::max<std::size_t>(fock, system.kerr() == 0 ? 3 : 6);
 }
 
 std::size_t grown(std::size_t fock) { return fock + 1 + fock / 6; }
@@ -101,7 +101,7 @@ System without_idle_coherences(System system) {
 
 double operations_per_step(const System& system, Method method, std::size_t fock) {
   const auto size = static_cast<double>(fock);
-  const double kerr = system.kerr == 0 ? 1 : 2;
+  const double kerr = system.kerr() == 0 ? 1 : 2;
   if (method == Method::state_diffusion) {
     return 1000 + 200 * kerr * size * static_cast<double>(system.levels);
   }
@@ -123,7 +123,7 @@ FockReport solve_in_growing_space(const System& system, const Frame& frame, Mast
 std::size_t settle_fock(const System& system, const Frame& frame, const Workload& workload,
                         Progress& progress) {
   // Without these, each level's state is the displaced thermal state that the guess assumes.
-  const bool guess_holds = system.kerr == 0 && system.drives.empty() && !system.rates.relaxes();
+  const bool guess_holds = system.kerr() == 0 && system.drives.empty() && !system.rates.relaxes();
   const std::size_t guess = first_guess(system, frame, workload.method);
   const System probe = without_idle_coherences(system);
   const std::array end{system.pulse->duration()};

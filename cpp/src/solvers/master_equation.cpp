@@ -10,7 +10,8 @@ namespace {
 void solve_effective_me(Call& call, std::span<const double> times, const MeanOutputs& outputs) {
   const System& system = call.system;
   const std::size_t levels = system.levels;
-  PointerCursor pointers(system, call.progress, call.before.pointers, call.from);
+  const auto pointers =
+      PointerCursor::start(system, call.progress, call.before.pointers, call.from);
   PulseCursor pulse(*system.pulse, call.from);
   MeanField mean(system, call.progress, call.before.mean_field);
   const auto advance_mean = [&](double to) {
@@ -19,11 +20,11 @@ void solve_effective_me(Call& call, std::span<const double> times, const MeanOut
   };
   for (std::size_t t = 0; t < times.size(); ++t) {
     advance_mean(times[t]);
-    if (!outputs.field.empty()) outputs.field[t] = mean.field();
-    if (!outputs.photons.empty()) outputs.photons[t] = mean.photons();
+    if (!outputs.field.empty()) outputs.field[t] = mean.state().field(0);
+    if (!outputs.photons.empty()) outputs.photons[t] = mean.state().photons(0);
     if (outputs.states.empty()) continue;
-    pointers.advance_to(times[t]);
-    const Matrix log_factors = pointers.log_coherence_factors();
+    pointers->advance_to(times[t]);
+    const Matrix log_factors = pointers->log_coherence_factors();
     const double elapsed = call.before.time + (times[t] - call.from);
     Complex* state = &outputs.states[t * levels * levels];
     for (std::size_t j = 0; j < levels; ++j) {
@@ -38,9 +39,9 @@ void solve_effective_me(Call& call, std::span<const double> times, const MeanOut
   }
   if (!call.is_kept()) return;
   advance_mean(call.to);
-  pointers.advance_to(call.to);
+  pointers->advance_to(call.to);
   call.after.mean_field = mean.state();
-  call.after.pointers = {pointers.fields(), pointers.log_coherence_factors()};
+  call.after.pointers = {pointers->fields(), pointers->log_coherence_factors()};
 }
 
 FockReport solve_composite(Call& call, MasterRun run) {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "response/photon_counts.hpp"
 #include "response/pointer_cursor.hpp"
 
 namespace quditsme {
@@ -16,6 +17,68 @@ void append_coherent_state(Complex alpha, std::size_t fock, std::vector<Complex>
   }
 }
 
+// The last mode's response to a drive on the mode `driven`, as line_shape describes it.
+template <std::size_t kModes>
+Complex mean_response(const Square<kModes>& drift, Complex drive, std::size_t driven, double start,
+                      double stop) {
+  const Propagator<kModes> propagator(sized<0>(drift));
+  if (std::isinf(start)) return propagator.steady(drive, driven)[kModes - 1];
+  require(start >= 0 && stop > start, "A window from ", start, " to ", stop,
+          " must start at 0 or later, and end after it.");
+  const Column<kModes> first = propagator.over(start).end({}, drive, driven);
+  return propagator.over(stop - start).integral(first, drive, driven, kModes - 1) / (stop - start);
+}
+
+void write_pointer_states(const System& system, std::span<const double> times,
+                          const PointerOutputs& outputs, const Execution& execution) {
+  system.require_linear("Pointer states");
+  validate_times(times, 0, system.pulse->duration());
+  const std::size_t levels = system.levels;
+  const std::size_t qudits = system.qudits.size();
+  require_size(outputs.alpha, times.size() * levels * qudits, "alpha");
+  require_size(outputs.modes, times.size() * levels * system.modes(), "modes");
+  bool wants_rates = false;
+  for (const auto rates : {outputs.dephasing_rate, outputs.measurement_rate, outputs.stark_shift}) {
+    require_size(rates, times.size() * levels * levels, "An array of rates");
+    wants_rates |= !rates.empty();
+  }
+  const auto put = [](auto output, std::size_t index, auto value) {
+    if (!output.empty()) output[index] = value;
+  };
+  Progress progress(execution);
+  const auto pointers = PointerCursor::start(system, progress);
+  PointerRates rates;
+  for (std::size_t t = 0; t < times.size(); ++t) {
+    pointers->advance_to(times[t]);
+    if (!outputs.alpha.empty()) pointers->write_fields(qudits, &outputs.alpha[t * levels * qudits]);
+    if (!outputs.modes.empty())
+      pointers->write_fields(system.modes(), &outputs.modes[t * levels * system.modes()]);
+    if (wants_rates) pointers->write_rates(rates);
+    for (std::size_t i = 0, index = t * levels * levels; i < rates.shift.size(); ++i, ++index) {
+      put(outputs.dephasing_rate, index, rates.shift[i].imag());
+      put(outputs.measurement_rate, index, rates.measurement[i]);
+      put(outputs.stark_shift, index, rates.shift[i].real() * (1 / kTwoPi));
+    }
+  }
+}
+
+void write_mean_records(const System& system, double dt, std::span<double> records,
+                        const Execution& execution) {
+  system.require_linear("Pointer states");
+  const std::size_t samples = sample_count(*system.pulse, dt);
+  require_size(records, system.levels * samples * system.quadratures, "records");
+  Progress progress(execution);
+  const auto pointers = PointerCursor::start(system, progress);
+  const double per_time = 1 / dt;
+  for (std::size_t n = 0; n < samples && !records.empty(); ++n) {
+    pointers->advance(static_cast<double>(n + 1) * dt, dt);
+    for (std::size_t j = 0; j < system.levels; ++j) {
+      const Complex integral = system.gain * pointers->emitted(j) + pointers->feedthrough();
+      system.write_detected(per_time * integral, records.data(), j * samples + n);
+    }
+  }
+}
+
 }  // namespace
 
 Complex steady_field(Complex amplitude, double detuning, double chi, double kappa) {
@@ -25,46 +88,34 @@ Complex steady_field(Complex amplitude, double detuning, double chi, double kapp
 Complex line_shape(double detuning, double chi, double kappa, double start, double stop) {
   const Complex amplitude = -kI * kappa / 2.0;
   if (std::isinf(start)) return steady_field(amplitude, detuning, chi, kappa);
-  require(start >= 0 && stop > start, "A window from ", start, " to ", stop,
-          " must start at 0 or later, and end after it.");
-  const Propagator propagator(drift_of(chi, kappa, detuning));
-  const Field first = propagator.over(start).end(0, kTwoPi * amplitude);
-  return propagator.over(stop - start).integral(first, kTwoPi * amplitude) / (stop - start);
+  Square<1> drift;
+  drift(0, 0) = drift_of(chi, kappa, detuning);
+  return mean_response(drift, kTwoPi * amplitude, 0, start, stop);
+}
+
+Complex filtered_line_shape(double detuning, double chi, double kappa, const PurcellFilter& filter,
+                            double start, double stop) {
+  const Complex coupling = kI * kTwoPi * filter.coupling;
+  Square<2> drift;
+  drift.entries = {drift_of(chi, kappa, detuning), coupling, coupling,
+                   drift_of(filter.detuning, filter.kappa, detuning)};
+  const std::size_t driven = filter.drive == FilterDrive::line ? 1 : 0;
+  return mean_response(drift, -kI * kTwoPi * filter.kappa / 2.0, driven, start, stop);
 }
 
 RecordGains record_gains(const Device& device, const Readout& readout) {
-  const System system(device, readout);
-  return {system.output, kTwoPi * system.feedthrough};
+  const Network network(device, readout);
+  return {network.output[network.qudits[0].port], kTwoPi * network.tones[0].feedthrough};
 }
 
 void pointer_states(const Device& device, const Readout& readout, std::span<const double> times,
                     const PointerOutputs& outputs, const Execution& execution) {
-  const System system(device, readout);
-  system.require_linear("Pointer states");
-  validate_times(times, 0, system.pulse->duration());
-  const std::size_t levels = system.levels;
-  require_size(outputs.alpha, times.size() * levels, "alpha");
-  for (const auto rates : {outputs.dephasing_rate, outputs.measurement_rate, outputs.stark_shift}) {
-    require_size(rates, times.size() * levels * levels, "An array of rates");
-  }
-  const auto put = [](auto output, std::size_t index, auto value) {
-    if (!output.empty()) output[index] = value;
-  };
-  Progress progress(execution);
-  PointerCursor pointers(system, progress);
-  for (std::size_t t = 0; t < times.size(); ++t) {
-    pointers.advance_to(times[t]);
-    for (std::size_t j = 0; j < levels; ++j) {
-      put(outputs.alpha, t * levels + j, pointers.alpha(j));
-      for (std::size_t k = 0; k < levels; ++k) {
-        const Complex shift = pointers.coherence_shift(j, k);
-        const std::size_t index = (t * levels + j) * levels + k;
-        put(outputs.dephasing_rate, index, shift.imag());
-        put(outputs.measurement_rate, index, pointers.measurement_rate(j, k));
-        put(outputs.stark_shift, index, shift.real() * (1 / kTwoPi));
-      }
-    }
-  }
+  write_pointer_states(System(device, readout), times, outputs, execution);
+}
+
+void line_pointer_states(const Line& line, std::span<const double> times,
+                         const PointerOutputs& outputs, const Execution& execution) {
+  write_pointer_states(System(line), times, outputs, execution);
 }
 
 double peak_photons(const Device& device, const Readout& readout, const Execution& execution) {
@@ -74,20 +125,12 @@ double peak_photons(const Device& device, const Readout& readout, const Executio
 
 void mean_records(const Device& device, const Readout& readout, double dt,
                   std::span<double> records, const Execution& execution) {
-  const System system(device, readout);
-  system.require_linear("Pointer states");
-  const std::size_t samples = sample_count(*system.pulse, dt);
-  require_size(records, system.levels * samples * system.quadratures, "records");
-  Progress progress(execution);
-  PointerCursor pointers(system, progress);
-  const double per_time = 1 / dt;
-  for (std::size_t n = 0; n < samples && !records.empty(); ++n) {
-    pointers.advance(static_cast<double>(n + 1) * dt, dt);
-    for (std::size_t j = 0; j < system.levels; ++j) {
-      const Complex integral = system.output * pointers.field_integral(j) + pointers.feedthrough();
-      system.write_detected(per_time * integral, records.data(), j * samples + n);
-    }
-  }
+  write_mean_records(System(device, readout), dt, records, execution);
+}
+
+void line_mean_records(const Line& line, double dt, std::span<double> records,
+                       const Execution& execution) {
+  write_mean_records(System(line), dt, records, execution);
 }
 
 // The paper's positive-P solution, written out in the Fock basis.
@@ -98,16 +141,19 @@ void composite_state(const Problem& problem, std::span<const double> times, std:
   require(
       system.model == Model::effective && !system.rates.relaxes(),
       "The closed form needs the effective model and no t1. Solve the composite model instead.");
+  require(system.modes() == 1, "The joint state has one mode, so it cannot hold a filter or a ",
+          "line's resonators. Their fields are the pointer states' modes.");
   const std::size_t size = system.levels * fock;
   require_size(states, times.size() * size * size, "states");
   Progress progress(execution);
-  PointerCursor pointers(system, progress);
+  const auto pointers = PointerCursor::start(system, progress);
   for (std::size_t t = 0; t < times.size() && !states.empty(); ++t) {
-    pointers.advance_to(times[t]);
-    Matrix weights = pointers.log_joint_factors();
+    pointers->advance_to(times[t]);
+    Matrix weights = pointers->log_joint_factors();
+    const std::vector<Complex> alpha = pointers->fields();
     std::vector<Complex> amplitudes;
     for (std::size_t j = 0; j < system.levels; ++j) {
-      append_coherent_state(pointers.alpha(j), fock, amplitudes);
+      append_coherent_state(alpha[j], fock, amplitudes);
       for (std::size_t k = 0; k < system.levels; ++k) {
         weights(j, k) = system.state[j * system.levels + k] *
                         std::exp(weights(j, k) - system.rates.dephasing(j, k) * times[t]);

@@ -1,4 +1,4 @@
-// Whole records of shots. The field and its thermal noise are stepped exactly, at any dt.
+// Whole records of shots. The fields and their thermal noise are stepped exactly, at any dt.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +12,8 @@
 
 namespace quditsme {
 
-// For one thread.
+// For one thread. The last of the modes is the one that touches the line.
+template <std::size_t kModes>
 class Recorder {
  public:
   // Keeps references to the system and the grid.
@@ -22,10 +23,11 @@ class Recorder {
         range_(range),
         first_cell_(first_cell_of(grid, range.first)),
         end_cell_(first_cell_of(grid, range.first + range.count)),
+        driven_(system.tones[0].driven),
         thermal_deviation_(std::sqrt(system.n_thermal / 2)),
         white_(seed, NoiseKind::record, kBlock),
         thermal_(seed, NoiseKind::thermal, kBlock) {
-    for (const Propagator& propagator : propagators_of(system)) levels_.push_back({propagator});
+    for (const Matrix& drift : system.drift) levels_.push_back({Propagator<kModes>(drift)});
   }
 
   // Advances the field in `state` along the path. Writes the `record`, [sample][quadrature], and
@@ -37,7 +39,10 @@ class Recorder {
     thermal_.seek(shot, state.thermal_place);
     sums_.assign(grid_->weights(), 0);
     const std::size_t length = range_.count * quadratures;
-    const double* signal = signal_of(path, state.field, {record, length}, heartbeat);
+    Fields fields;
+    std::copy_n(state.field.begin(), kModes, fields.entries.begin());
+    const double* signal = signal_of(path, fields, {record, length}, heartbeat);
+    std::ranges::copy(fields.entries, state.field.begin());
     state.thermal_place = thermal_.place();
     const double deviation = 1 / std::sqrt(range_.dt);
     for (std::size_t start = 0; start < length;) {
@@ -56,6 +61,9 @@ class Recorder {
   }
 
  private:
+  using Fields = Column<kModes>;
+
+  static constexpr std::size_t kPort = kModes - 1;
   static constexpr std::size_t kBlock = 4 * Normals::kGranule;
   static constexpr std::size_t kCellsPerBeat = 1 << 14;
   static constexpr std::size_t kValuesPerBeat = 64 * kBlock;
@@ -68,11 +76,11 @@ class Recorder {
   }
 
   struct Level {
-    Propagator propagator;
+    Propagator<kModes> propagator;
     double length = 0;  // of the step that `noise` belongs to
-    ThermalNoise noise;
+    ThermalNoise<kModes> noise;
     std::vector<double> jump_free_signal;  // empty until it is needed
-    Field jump_free_end;
+    Fields jump_free_end;
   };
 
   Complex thermal_normal() {
@@ -80,34 +88,40 @@ class Recorder {
     return thermal_deviation_ * Complex(parts[0], parts[1]);
   }
 
-  // Moves the field on, and returns its integral.
-  Field advance(Level& level, double length, Complex drive, Field& field) {
-    const FieldStep& step = level.propagator.repeat(length);
-    Field integral = step.integral(field, drive);
-    field = step.end(field, drive);
+  Fields thermal_normals() {
+    Fields normals;
+    for (Complex& normal : normals.entries) normal = thermal_normal();
+    return normals;
+  }
+
+  // Moves the fields on, and returns the integral of the one at the line.
+  Complex advance(Level& level, double length, Complex drive, Fields& field) {
+    const FieldStep<kModes>& step = level.propagator.repeat(length);
+    Complex integral = step.integral(field, drive, driven_, kPort);
+    field = step.end(field, drive, driven_);
     if (thermal_deviation_ > 0) {
       if (length != std::exchange(level.length, length))
-        level.noise = level.propagator.thermal_noise(length);
-      const Complex kick = thermal_normal();
-      field += level.noise.to_end * kick;
-      integral += level.noise.shared * kick + level.noise.to_integral * thermal_normal();
+        level.noise = level.propagator.thermal_noise(length, kPort);
+      const Fields kick = thermal_normals();
+      field = field + level.noise.to_end * kick;
+      integral += dot(level.noise.shared, kick) + level.noise.to_integral * thermal_normal();
     }
     return integral;
   }
 
   // The record without its white noise.
-  void write_signal(const Path& path, Field& carried, double* record, const Heartbeat& heartbeat) {
+  void write_signal(const Path& path, Fields& carried, double* record, const Heartbeat& heartbeat) {
     const std::vector<Cell>& cells = grid_->cells();
-    const Complex gain = system_->output / range_.dt;
-    const Complex feedthrough = system_->feedthrough / range_.dt;
-    Field field = carried;
-    if (range_.earlier == 0 && thermal_deviation_ > 0) field += thermal_normal();
+    const Complex gain = system_->output[kPort] / range_.dt;
+    const Complex feedthrough = system_->tones[0].feedthrough / range_.dt;
+    Fields field = carried;
+    if (range_.earlier == 0 && thermal_deviation_ > 0) field = field + thermal_normals();
     Complex signal;
     Level* level = &levels_[path.initial];
     auto jump = path.jumps.begin();
     for (std::size_t c = first_cell_; c < end_cell_; ++c) {
       const Cell& cell = cells[c];
-      Field integral;
+      Complex integral;
       double done = 0;
       for (; jump != path.jumps.end() && grid_->precedes_next(jump->time, c); ++jump) {
         const double length = std::max(0.0, jump->time - cell.start - done);
@@ -126,7 +140,7 @@ class Recorder {
   }
 
   // The same, from an earlier shot if that had it too. Otherwise it is written into `record`.
-  const double* signal_of(const Path& path, Field& field, std::span<double> record,
+  const double* signal_of(const Path& path, Fields& field, std::span<double> record,
                           const Heartbeat& heartbeat) {
     if (!path.jumps.empty() || thermal_deviation_ > 0 || range_.earlier > 0 ||
         record.size() > kLongestKeptSignal) {
@@ -160,6 +174,7 @@ class Recorder {
   SampleRange range_;
   std::size_t first_cell_;
   std::size_t end_cell_;
+  std::size_t driven_;
   double thermal_deviation_;
   std::vector<Level> levels_;
   Normals white_;

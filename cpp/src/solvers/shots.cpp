@@ -51,12 +51,14 @@ struct ShotRun {
     const double seconds = static_cast<double>(call->range.count) * kSecondsPerSample;
     run_shots(shots, 1, kSamplesPerTask / call->range.count + 1, seconds, {}, call->threads,
               call->progress, [&](std::size_t, ShotRange range, double*, const Heartbeat& beat) {
-                record_range(range, beat);
+                with_device_modes(call->system,
+                                  [&]<std::size_t kModes> { record_range<kModes>(range, beat); });
               });
   }
 
+  template <std::size_t kModes>
   void record_range(ShotRange range, const Heartbeat& heartbeat) const {
-    Recorder recorder(call->system, *grid, call->range, shots.seed);
+    Recorder<kModes> recorder(call->system, *grid, call->range, shots.seed);
     const std::size_t size = grid->weights() * call->system.quadratures;
     const std::size_t length = call->range.count * call->system.quadratures;
     const double end = call->range.time(call->range.count);
@@ -69,7 +71,7 @@ struct ShotRun {
       for (std::size_t place = batch.first; place < batch.last; ++place) {
         const std::size_t row = batch.start + place - shots.first;
         double* points = &batch.points[place * size];
-        ShotState state{0, batch.first_jump(*paths, place), call->system.initial_field};
+        ShotState state{0, batch.first_jump(*paths, place), {call->system.initial_field[0]}};
         if (call->range.earlier > 0) state = call->before.shots[row];
         if (call->range.first == 0) state.initial = state.pending.level;
         if (call->range.first > 0) std::copy_n(&call->before.sums[row * size], size, points);
@@ -139,11 +141,11 @@ std::vector<Complex> matched_weights(const Device& device, const Readout& readou
   std::vector<Complex> weights((system.levels - 1) * samples);
   const Complex turn = system.oscillator / dt;
   Progress progress(execution);
-  PointerCursor pointers(system, progress);
+  const auto pointers = PointerCursor::start(system, progress);
   for (std::size_t n = 0; n < samples; ++n) {
-    pointers.advance(static_cast<double>(n + 1) * dt, dt);
+    pointers->advance(static_cast<double>(n + 1) * dt, dt);
     for (std::size_t j = 1; j < system.levels; ++j) {
-      const Complex gap = turn * (pointers.field_integral(j) - pointers.field_integral(0));
+      const Complex gap = turn * (pointers->emitted(j) - pointers->emitted(0));
       weights[(j - 1) * samples + n] = system.quadratures == 1 ? gap.real() : gap;
     }
   }

@@ -61,6 +61,60 @@ void validate_state(const std::vector<Complex>& state, std::size_t levels) {
   require(is_positive(matrix, kTolerance), "state is not Hermitian and positive semidefinite.");
 }
 
+void validate_linewidth(double kappa, double kappa_ext, const char* name, const char* name_ext) {
+  require_within(kappa, 1 / kMaxFrequency, kMaxFrequency, name);
+  if (kappa_ext != 0) require_within(kappa_ext, 1e-9 * kappa, kappa, name_ext);
+}
+
+void validate_device(const Device& device, const std::optional<PurcellFilter>& filter) {
+  require(device.levels() >= 2 && device.levels() <= kMaxLevels, "chi has ", device.levels(),
+          " entries, but needs one for each of 2 to ", kMaxLevels, " levels.");
+  for (const double shift : device.chi) require_frequency(shift, "chi");
+  if (filter) {
+    require_within(device.kappa, 0, kMaxFrequency, "kappa");
+    require(device.kappa_ext == 0, "kappa_ext=", device.kappa_ext, " is given for a resonator ",
+            "behind a filter, which alone touches the line. Give the filter's kappa_ext instead.");
+    require_within(filter->coupling, 1 / kMaxFrequency, kMaxFrequency, "The filter's coupling");
+    validate_linewidth(filter->kappa, filter->kappa_ext, "The filter's kappa",
+                       "The filter's kappa_ext");
+    require_frequency(filter->detuning, "The filter's detuning");
+  } else {
+    require(device.kappa != 0, "kappa=0 needs a Purcell filter. Give the resonator a linewidth.");
+    validate_linewidth(device.kappa, device.kappa_ext, "kappa", "kappa_ext");
+  }
+  require_within(device.n_thermal, 0, 1e6, "n_thermal");
+  require_frequency(device.kerr, "kerr");
+  validate_rates(device.transition_rates, device.levels(), "transition_rates");
+  validate_dephasing(device);
+}
+
+void require_agreement(const Readout& first, const Readout& other, std::size_t index) {
+  const auto agree = [index](bool same, const char* name, const auto&... values) {
+    require(same, "Readouts 0 and ", index, " differ in ", name, values...,
+            ". A line has one detector, so they may differ only in their pulses' shapes and "
+            "detunings.");
+  };
+  agree(first.eta == other.eta, "eta", ": ", first.eta, " and ", other.eta);
+  agree(first.phase == other.phase, "phase", ": ", first.phase, " and ", other.phase);
+  agree(first.detection == other.detection, "detection");
+  agree(first.geometry == other.geometry, "geometry");
+  const double duration = first.pulse.duration();
+  require(std::abs(other.pulse.duration() - duration) <= 1e-9 * duration, "Readouts 0 and ", index,
+          " differ in duration: ", duration, " s and ", other.pulse.duration(),
+          " s. Pad the shorter pulse with a wait.");
+}
+
+void validate_position(const Line& line, double position) {
+  require_within(position, -1e6, 1e6, "positions");
+  if (position == 0) return;
+  const Geometry geometry = line.readouts[0].geometry;
+  require(!line.shared_filter && geometry != Geometry::transmission, "positions holds ", position,
+          ", but has no meaning in transmission or behind a shared filter. Leave it out.");
+  require(geometry == Geometry::notch || (position > 0 && std::abs(std::cos(position)) > 1e-6),
+          "positions holds ", position, ". In reflection they count up from the line's open end, ",
+          "and no mode couples at a node, an odd multiple of pi/2.");
+}
+
 }  // namespace
 
 double Pulse::duration() const {
@@ -69,19 +123,7 @@ double Pulse::duration() const {
   return total.value();
 }
 
-void validate(const Device& device) {
-  require(device.levels() >= 2 && device.levels() <= kMaxLevels, "chi has ", device.levels(),
-          " entries, but needs one for each of 2 to ", kMaxLevels, " levels.");
-  for (const double shift : device.chi) require_frequency(shift, "chi");
-  require_within(device.kappa, 1 / kMaxFrequency, kMaxFrequency, "kappa");
-  if (device.kappa_ext != 0) {
-    require_within(device.kappa_ext, 1e-9 * device.kappa, device.kappa, "kappa_ext");
-  }
-  require_within(device.n_thermal, 0, 1e6, "n_thermal");
-  require_frequency(device.kerr, "kerr");
-  validate_rates(device.transition_rates, device.levels(), "transition_rates");
-  validate_dephasing(device);
-}
+void validate(const Device& device) { validate_device(device, device.purcell_filter); }
 
 void validate(const Readout& readout) {
   validate(readout.pulse);
@@ -89,6 +131,34 @@ void validate(const Readout& readout) {
   require_within(readout.eta, 0, 1.0 / static_cast<double>(readout.quadratures()), "eta");
   require_within(std::abs(readout.initial_field), 0, 1e6, "|initial_field|");
   require(std::isfinite(readout.phase), "phase=", readout.phase, " must be a finite number.");
+}
+
+void validate(const Line& line) {
+  const std::size_t count = line.devices.size();
+  require(count >= 1 && count <= kMaxDevices, "The line has ", count, " devices, but needs 1 to ",
+          kMaxDevices, ".");
+  const auto require_each = [count](std::size_t size, const char* name) {
+    require(size == count, "The line has ", count, " devices but ", size, " ", name,
+            ". Give one for each.");
+  };
+  require_each(line.readouts.size(), "readouts");
+  require_each(line.resonator_frequencies.size(), "resonator frequencies");
+  if (!line.positions.empty()) require_each(line.positions.size(), "positions");
+  if (line.shared_filter) require_each(line.shared_filter->couplings.size(), "couplings");
+  if (line.oscillator) require_frequency(*line.oscillator, "oscillator");
+  for (std::size_t q = 0; q < count; ++q) {
+    const Device& device = line.devices[q];
+    require(!line.shared_filter || !device.purcell_filter, "Device ", q,
+            " has a purcell_filter, and the line a shared_filter. Keep one of the two.");
+    validate_device(device, filter_of(line, q));
+    require(device.n_thermal == line.devices[0].n_thermal, "Devices 0 and ", q,
+            " differ in n_thermal: ", line.devices[0].n_thermal, " and ", device.n_thermal,
+            ". All losses of a line have one temperature, so give them the same.");
+    validate(line.readouts[q]);
+    require_agreement(line.readouts[0], line.readouts[q], q);
+    require_frequency(line.resonator_frequencies[q], "resonator_frequency");
+  }
+  for (const double position : line.positions) validate_position(line, position);
 }
 
 std::vector<std::string> needs_composite(const Device& device, bool driven) {
@@ -100,6 +170,10 @@ std::vector<std::string> needs_composite(const Device& device, bool driven) {
 }
 
 void validate(const Problem& problem) {
+  require(!problem.line, "The states of a Line cannot be solved for. Draw its shots.");
+  require(!problem.device.purcell_filter || problem.model == Model::effective, "model='",
+          problem.model == Model::paper ? "paper" : "composite",
+          "' has one mode, so it cannot honour a Purcell filter. Use model='effective'.");
   validate(problem.device);
   validate(problem.readout);
   validate_state(problem.state, problem.device.levels());

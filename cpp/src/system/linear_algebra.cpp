@@ -15,7 +15,41 @@ Eigen::Map<const RowMajor> view(const Matrix& matrix) {
   return {matrix.entries.data(), size, size};
 }
 
+// matrix = rotation triangle rotation†. Unlike eigenvectors, this is stable where eigenvalues
+// merge.
+struct Schur {
+  explicit Schur(const Matrix& matrix) : rotation(matrix.size), triangle(matrix.size) {
+    const Eigen::ComplexSchur<Eigen::MatrixXcd> schur{Eigen::MatrixXcd(view(matrix))};
+    for (std::size_t i = 0; i < matrix.entries.size(); ++i) {
+      const auto row = static_cast<Eigen::Index>(i / matrix.size);
+      const auto column = static_cast<Eigen::Index>(i % matrix.size);
+      rotation.entries[i] = schur.matrixU()(row, column);
+      triangle.entries[i] = schur.matrixT()(row, column);
+    }
+  }
+  Matrix rotation;
+  Matrix triangle;
+};
+
 }  // namespace
+
+// The method of Bartels and Stewart.
+Matrix solve_sylvester(const Matrix& left, const Matrix& right, const Matrix& constant) {
+  const Schur first(left);
+  const Schur second(right);
+  const double negligible = 1e-15 * (largest_rate(left) + largest_rate(right));
+  Matrix x = adjoint(first.rotation) * constant * second.rotation;
+  for (std::size_t i = x.size; i-- > 0;) {
+    for (std::size_t j = 0; j < x.size; ++j) {
+      Complex rest = x(i, j);
+      for (std::size_t k = i + 1; k < x.size; ++k) rest -= first.triangle(i, k) * x(k, j);
+      for (std::size_t k = 0; k < j; ++k) rest -= x(i, k) * second.triangle(k, j);
+      const Complex pivot = first.triangle(i, i) + second.triangle(j, j);
+      x(i, j) = std::abs(pivot) > negligible ? rest / pivot : 0;
+    }
+  }
+  return first.rotation * x * adjoint(second.rotation);
+}
 
 Matrix exponential(const Matrix& matrix) {
   const Eigen::MatrixXcd generator = view(matrix);

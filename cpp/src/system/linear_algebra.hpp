@@ -1,31 +1,23 @@
-// Small dense matrices. Only linear_algebra.cpp includes Eigen, which keeps the build quick.
+// Functions of small dense matrices. Only linear_algebra.cpp includes Eigen, which keeps the build
+// quick.
 #pragma once
 
-#include <complex>
-#include <utility>
-#include <vector>
+#include "system/matrix.hpp"
 
 namespace quditsme {
-
-using Complex = std::complex<double>;
-
-// Square, in row-major order.
-struct Matrix {
-  std::size_t size = 0;
-  std::vector<Complex> entries;
-
-  explicit Matrix(std::size_t rows = 0) : size(rows), entries(rows * rows) {}
-  Matrix(std::size_t rows, std::vector<Complex> values) : size(rows), entries(std::move(values)) {}
-
-  Complex& operator()(std::size_t row, std::size_t column) { return entries[row * size + column]; }
-  Complex operator()(std::size_t row, std::size_t column) const {
-    return entries[row * size + column];
-  }
-};
 
 Matrix exponential(const Matrix& matrix);
 
 std::vector<Complex> operator*(const Matrix& matrix, const std::vector<Complex>& vector);
+
+// The X with left X + X right = constant. Where the equation leaves a part of X open, as an
+// undamped mode that nothing drives does, that part is zero.
+Matrix solve_sylvester(const Matrix& left, const Matrix& right, const Matrix& constant);
+
+// The inverse, with the same rule.
+inline Matrix inverse(const Matrix& matrix) {
+  return solve_sylvester(matrix, Matrix(matrix.size), plus_diagonal(Matrix(matrix.size), 1.0));
+}
 
 // Whether it is Hermitian with no eigenvalue below -tolerance.
 bool is_positive(const Matrix& matrix, double tolerance);

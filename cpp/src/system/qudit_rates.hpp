@@ -24,6 +24,22 @@ class QuditRates {
     }
   }
 
+  // The rates of this qudit and another together, between joint levels with this one's slowest.
+  [[nodiscard]] QuditRates joined(const QuditRates& other) const {
+    const std::size_t size = other.levels_;
+    Device both{.chi = std::vector<double>(levels_ * size)};
+    for (std::size_t j = 0; j < both.levels(); ++j) {
+      for (std::size_t k = 0; k < both.levels(); ++k) {
+        both.transition_rates.push_back(
+            (j % size == k % size ? jump(j / size, k / size) : 0) +
+            (j / size == k / size ? other.jump(j % size, k % size) : 0));
+        both.dephasing_rates.push_back(dephasing(j / size, k / size) +
+                                       other.dephasing(j % size, k % size));
+      }
+    }
+    return QuditRates(both);
+  }
+
   [[nodiscard]] bool relaxes() const { return relaxes_; }
   [[nodiscard]] const std::vector<double>& jumps() const { return jumps_; }  // [from][to]
   [[nodiscard]] double jump(std::size_t from, std::size_t to) const {

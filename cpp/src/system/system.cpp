@@ -6,44 +6,47 @@
 namespace quditsme {
 namespace {
 
-template <class Input>
-const Input& checked(const Input* input) {
-  validate(*input);
-  return *input;
+Network network_of(const Problem& problem) {
+  validate(problem);
+  return problem.line ? Network(*problem.line) : Network(problem.device, problem.readout);
 }
 
-// The part of the drive that reaches the detector without entering the resonator.
-Complex feedthrough_per_output(const Device& device, Geometry geometry) {
-  if (geometry == Geometry::transmission) return 0;
-  const double coupling = kTwoPi * (device.kappa_ext > 0 ? device.kappa_ext : device.kappa);
-  return -kI * (geometry == Geometry::notch ? 2.0 : 1.0) / coupling;
+std::size_t joint_levels(const Network& network) {
+  double levels = 1;
+  for (const Qudit& qudit : network.qudits) levels *= static_cast<double>(qudit.levels());
+  require(levels <= kMaxLevels, "The line has ", levels,
+          " joint levels, but states are limited to ", kMaxLevels,
+          ". Keep fewer devices or levels, or draw shots, which take any number.");
+  return static_cast<std::size_t>(levels);
+}
+
+QuditRates joint_rates(const Network& network) {
+  QuditRates rates = network.qudits[0].rates;
+  for (std::size_t q = 1; q < network.qudits.size(); ++q)
+    rates = rates.joined(network.qudits[q].rates);
+  return rates;
 }
 
 }  // namespace
 
-System::System(const Device& device, const Readout& readout)
-    : rates(checked(&device)),
-      levels(device.levels()),
-      quadratures(checked(&readout).quadratures()),
-      pulse(&readout.pulse),
-      initial_field(readout.initial_field),
-      drift(levels),
-      pull(levels),
-      damping(kTwoPi * device.kappa),
-      n_thermal(device.n_thermal),
-      kerr(kTwoPi * device.kerr),
-      oscillator(std::polar(1.0, -readout.phase)),
-      output(2 * std::sqrt(readout.eta * damping) * oscillator),
-      feedthrough(output * feedthrough_per_output(device, readout.geometry)) {
-  const double seen = static_cast<double>(quadratures) * readout.eta * damping;
-  channels = {seen, std::max(0.0, damping - seen) + damping * n_thermal, damping * n_thermal};
-  for (std::size_t j = 0; j < levels; ++j) {
-    drift[j] = drift_of(device.chi[j], device.kappa, readout.detuning);
-    pull[j] = kTwoPi * (device.chi[j] - device.chi[0]);
+System::System(Network network)
+    : Network(std::move(network)),
+      levels(joint_levels(*this)),
+      rates(joint_rates(*this)),
+      pulse(tones[0].pulse),
+      pull(levels * qudits.size()) {
+  drift.reserve(levels);
+  std::array<std::size_t, kMaxLevels> own{};
+  for (std::size_t level = 0; level < levels; ++level) {
+    for (std::size_t q = qudits.size(), rest = level; q-- > 0; rest /= qudits[q].levels()) {
+      own[q] = rest % qudits[q].levels();
+      pull[level * qudits.size() + q] = qudits[q].shifts[own[q]] - qudits[q].shifts[0];
+    }
+    drift.push_back(drift_in(own));
   }
 }
 
-System::System(const Problem& problem) : System(checked(&problem).device, problem.readout) {
+System::System(const Problem& problem) : System(network_of(problem)) {
   state = problem.state;
   model = problem.model;
   drives = problem.drives;
@@ -61,6 +64,13 @@ std::vector<std::size_t> System::occupied_levels() const {
     if (filled) occupied.push_back(to);
   }
   return occupied;
+}
+
+Channels System::channels() const {
+  const double kappa = damping(0, 0).real();
+  const double seen = std::min(kappa, static_cast<double>(quadratures) * std::norm(output[0]) / 4);
+  const double unseen = kappa - seen > 1e-14 * kappa ? kappa - seen : 0;  // more than rounding
+  return {seen, unseen + kappa * n_thermal, kappa * n_thermal};
 }
 
 }  // namespace quditsme

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, overload
 
 from numpy.typing import ArrayLike, NDArray
 
@@ -31,9 +31,26 @@ def has_openmp() -> bool: ...
 def steady_field(
     amplitude: ArrayLike, detuning: ArrayLike, chi: RealArray, kappa: float, /
 ) -> ComplexArray: ...
+@overload
 def line_shape(
     detuning: ArrayLike, chi: ArrayLike, kappa: float, start: float, stop: float, /
 ) -> ComplexArray: ...
+@overload
+def line_shape(
+    detuning: ArrayLike,
+    chi: ArrayLike,
+    kappa: float,
+    start: float,
+    stop: float,
+    coupling: float,
+    filter_kappa: float,
+    filter_detuning: float,
+    drives_resonator: bool,
+    /,
+) -> ComplexArray: ...
+
+# It takes a device and its readout, or a line and its list. See `Modes` in modes.hpp.
+def describe_modes(device: object, readout: object, /) -> dict[str, NDArray[Any]]: ...
 def record_gains(device: Device, readout: Readout, /) -> tuple[complex, complex]: ...
 def sample_count(readout: Readout, dt: float, /) -> int: ...
 def peak_photons(device: Device, readout: Readout, /) -> float: ...
