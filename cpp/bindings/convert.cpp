@@ -25,11 +25,6 @@ Drive to_drive(const py::handle& drive) {
           to_pulse(ATTRIBUTE(drive, "pulse")), ATTRIBUTE(drive, "detuning").cast<double>()};
 }
 
-// An attribute that an object may lack, such as one pickled by an earlier release.
-py::object optional(py::handle object, const char* name) {
-  return py::getattr(object, name, py::none());
-}
-
 double number_or_zero(const py::object& value) {
   return value.is_none() ? 0 : value.cast<double>();
 }
@@ -71,7 +66,7 @@ void convert(py::handle from, Device& device) {
             .dephasing_rates = to_vector<double>(ATTRIBUTE(from, "dephasing_rates")),
             .n_thermal = ATTRIBUTE(from, "n_thermal").cast<double>(),
             .kerr = ATTRIBUTE(from, "kerr").cast<double>()};
-  if (const py::object filter = optional(from, "purcell_filter"); !filter.is_none()) {
+  if (const py::object filter = ATTRIBUTE(from, "purcell_filter"); !filter.is_none()) {
     device.purcell_filter = to_filter(filter);
     device.purcell_filter->coupling = ATTRIBUTE(filter, "coupling").cast<double>();
   }
@@ -85,6 +80,11 @@ void convert(py::handle from, Readout& readout) {
              .phase = ATTRIBUTE(from, "phase").cast<double>(),
              .detection = heterodyne ? Detection::heterodyne : Detection::homodyne,
              .geometry = to_geometry(ATTRIBUTE(from, "geometry").cast<std::string>())};
+  if (const py::object amplifier = ATTRIBUTE(from, "amplifier"); !amplifier.is_none()) {
+    readout.amplifier = {ATTRIBUTE(amplifier, "bandwidth").cast<double>(),
+                         ATTRIBUTE(amplifier, "detuning").cast<double>(),
+                         ATTRIBUTE(amplifier, "later_noise").cast<double>()};
+  }
 }
 
 Line to_line(py::handle from, py::handle readouts) {
@@ -92,6 +92,9 @@ Line to_line(py::handle from, py::handle readouts) {
   Line line;
   for (const py::handle device : ATTRIBUTE(from, "devices")) {
     convert(device, line.devices.emplace_back());
+    // Purcell decay goes through a shared filter too, which only the line knows of.
+    const py::object alone = ATTRIBUTE(from, "alone")(line.devices.size() - 1);
+    line.devices.back().transition_rates = to_vector<double>(ATTRIBUTE(alone, "transition_rates"));
     line.resonator_frequencies.push_back(ATTRIBUTE(device, "resonator_frequency").cast<double>());
   }
   for (const py::handle readout : readouts) convert(readout, line.readouts.emplace_back());

@@ -1,6 +1,7 @@
 #include "quditsme/shots.hpp"
 
 #include "convert.hpp"
+#include "quditsme/record_noise.hpp"
 
 namespace quditsme::bindings {
 namespace {
@@ -30,9 +31,22 @@ py::dict to_dict(const Assessment& found, std::size_t levels) {
   return fields;
 }
 
+// Of a copy.
+template <auto kTransform>
+Array<Complex> transformed(const Readout& readout, double dt, const Array<Complex>& rows) {
+  Array<Complex> copy(rows.request());
+  without_gil(kTransform, readout, dt, std::span(copy.mutable_data(), view(rows).size()));
+  return copy;
+}
+
 }  // namespace
 
 void bind_shots(py::module_& module) {
+  module.def("whiten_records", &transformed<whiten_records>);
+  module.def("match_to_noise", &transformed<match_to_noise>);
+  module.def("weighted_noise", [](const Readout& readout, double dt, const Array<Complex>& row) {
+    return weighted_noise(readout, dt, view(row));
+  });
   module.def("sample_shots", [](const Device& device, const Readout& readout,
                                 const Array<double>& populations, py::handle weights, double dt,
                                 std::size_t count, std::uint64_t seed, std::uint64_t first,

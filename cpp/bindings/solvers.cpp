@@ -41,16 +41,9 @@ Complex line_shape_behind(double detuning, double chi, double kappa, double star
                              {coupling, filter_kappa, 0, filter_detuning, drive}, start, stop);
 }
 
-py::dict modes_of(py::handle line, py::handle readouts) {
-  const Modes modes = describe_modes(to_line(line, readouts));
-  const std::size_t tones = modes.frequencies.size();
-  py::dict fields;
-  fields["drift"] = Array<Complex>({modes.count, modes.count}, modes.drift.data());
-  fields["output"] = Array<Complex>(py::ssize_t_cast(modes.count), modes.output.data());
-  fields["frequencies"] = Array<double>(py::ssize_t_cast(tones), modes.frequencies.data());
-  fields["inputs"] = Array<Complex>({tones, modes.count}, modes.inputs.data());
-  fields["feedthrough"] = Array<Complex>(py::ssize_t_cast(tones), modes.feedthrough.data());
-  return fields;
+template <class T>
+Array<T> to_array(const std::vector<T>& values) {
+  return Array<T>(py::ssize_t_cast(values.size()), values.data());
 }
 
 // Calls the first function with a Device and its readout, or the second with a Line.
@@ -86,7 +79,21 @@ void bind_solvers(py::module_& module) {
   module.def("steady_field", py::vectorize(steady_field));
   module.def("line_shape", py::vectorize(line_shape));
   module.def("line_shape", py::vectorize(line_shape_behind));
-  module.def("describe_modes", &modes_of);
+  module.def("steady_fields", [](const Device& device, std::size_t level, std::size_t mode,
+                                 const Array<double>& detunings) {
+    return to_array(without_gil(steady_fields, device, level, mode, view(detunings)));
+  });
+  module.def("spectrum", [](py::handle line, py::handle readouts, py::handle levels,
+                            const Array<double>& frequencies) {
+    return to_array(without_gil(spectrum, to_line(line, readouts), to_vector<std::size_t>(levels),
+                                view(frequencies)));
+  });
+  module.def("purcell_rates", [](const Device& device, const Array<double>& detunings) {
+    return to_array(purcell_rates(device, view(detunings)));
+  });
+  module.def("slowest_linewidth", [](py::handle line, py::handle readouts) {
+    return without_gil(slowest_linewidth, to_line(line, readouts));
+  });
   module.def("record_gains", [](const Device& device, const Readout& readout) {
     const RecordGains gains = record_gains(device, readout);
     return std::pair(gains.field, gains.drive);
@@ -121,7 +128,8 @@ void bind_solvers(py::module_& module) {
     const MeanOutputs outputs{.states = output<Complex>(arrays, "states"),
                               .field = output<Complex>(arrays, "field"),
                               .photons = output<double>(arrays, "photons"),
-                              .resonator = resonator_outputs(arrays)};
+                              .resonator = resonator_outputs(arrays),
+                              .modes = output<Complex>(arrays, "modes")};
     return without_gil(solve_me, problem, view(times), outputs, to_execution(0, report), Segment{});
   });
   module.def("initial_log_likelihoods", [](const Device& device, const Readout& readout, double dt,

@@ -88,7 +88,8 @@ TEST_CASE("thermal noise of two modes is the integral of its kicks") {
       crossed += weight * step.once(1, 1) * std::conj(step.kept(1, 1));
       integrals += weight * std::norm(step.once(1, 1));
     }
-    const auto [to_end, shared, to_integral] = propagator.thermal_noise(length, 1);
+    const auto [to_end, shared, to_integral] =
+        propagator.thermal_noise(length, 1, plus_diagonal(Square<2>(), 1.0));
     CHECK_NEAR((to_end * adjoint(to_end))(1, 0), ends, 1e-6);
     CHECK_NEAR(shared[0] * std::conj(to_end(1, 0)) + shared[1] * to_end(1, 1), crossed,
                1e-6 * length);

@@ -80,7 +80,8 @@ TEST_CASE("thermal noise is that of an Ornstein-Uhlenbeck process") {
   constexpr double kRate = 3e6;
   constexpr double kLength = 2e-7;
   const double lost = 1 - std::exp(-kRate * kLength);
-  const auto noise = Propagator<1>(Matrix(1, {kRate})).thermal_noise(kLength, 0);
+  const auto noise =
+      Propagator<1>(Matrix(1, {kRate})).thermal_noise(kLength, 0, plus_diagonal(Square<1>(), 1.0));
   CHECK_NEAR(noise.to_end(0, 0) * noise.to_end(0, 0), 1 - std::exp(-2 * kRate * kLength), 1e-15);
   CHECK_NEAR(kRate * noise.to_end(0, 0) * noise.shared[0], lost * lost, 1e-14);
   const double variance = std::norm(noise.shared[0]) + noise.to_integral * noise.to_integral;

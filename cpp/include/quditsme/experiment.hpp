@@ -51,6 +51,15 @@ struct Pulse {
 enum class Detection { heterodyne, homodyne };
 enum class Geometry { transmission, reflection, notch };
 
+/// An amplifier with a Lorentzian band, which filters the signal and its noise alike.
+struct Amplifier {
+  double bandwidth = 0;    ///< Its full width.
+  double detuning = 0;     ///< Its centre less the tone, or less a line's oscillator.
+  double later_noise = 0;  ///< White noise of later stages, as a share of the amplified noise.
+
+  bool operator==(const Amplifier&) const = default;
+};
+
 /// The resonator's drive and the detection of its output. A run lasts as long as the pulse.
 struct Readout {
   Pulse pulse;
@@ -60,6 +69,8 @@ struct Readout {
   Detection detection = Detection::heterodyne;
   Geometry geometry = Geometry::transmission;
   Complex initial_field = 0;  ///< The coherent field in the resonator when the run starts.
+  /// Shots, mean records and initial_log_likelihoods honour it. Solvers of trajectories refuse it.
+  std::optional<Amplifier> amplifier = std::nullopt;
 
   /// The real numbers in one sample of a record: I and Q, or I alone.
   [[nodiscard]] std::size_t quadratures() const {
@@ -99,7 +110,7 @@ struct Drive {
 };
 
 enum class Model {
-  effective,  ///< The qudit alone. Needs a linear, cold resonator and no drives.
+  effective,  ///< The qudit alone. Needs a linear resonator and no drives.
   paper,      ///< The effective equations as printed by Yu et al., for comparison.
   composite,  ///< The qudit and the resonator, in a truncated Fock space.
 };

@@ -13,9 +13,10 @@ namespace quditsme {
 /// Arrays for solve_me to fill. An empty one is skipped.
 struct MeanOutputs {
   std::span<Complex> states;  ///< [time][j][k]: the qudit, with the resonator traced out.
-  std::span<Complex> field;   ///< [time]: <a>.
-  std::span<double> photons;  ///< [time]: <a†a>.
+  std::span<Complex> field;   ///< [time][device]: <a>.
+  std::span<double> photons;  ///< [time][device]: <a†a>.
   ResonatorOutputs resonator;
+  std::span<Complex> modes = {};  ///< [time][mode]: the resonators' mean fields, then the filters'.
 };
 
 /// Solves the master equation at increasing `times` within the run.

@@ -1,5 +1,8 @@
-// The linear equation of the resonators and filters on a line.
+// The steady response of the resonators and filters on a line. Mode q is the resonator of device q,
+// and the filters follow. Frequencies are in Hz.
 #pragma once
+
+#include <span>
 
 #include "quditsme/experiment.hpp"
 
@@ -8,20 +11,20 @@ namespace quditsme {
 /// The line that holds this device alone, and gives its results.
 Line line_of(const Device& device, const Readout& readout);
 
-/// The fields α obey dα/dt = -(drift + iX) α + i Σ input u(t), and the record's mean is
-/// output·α + Σ feedthrough u(t). The sums are over the tones, u(t) is 2π times a tone's pulse
-/// times exp(-i frequency t), and the diagonal matrix X holds 2π chi of each qudit's level.
-///
-/// Mode q is the resonator of device q, and the filters follow. All rates are angular, and
-/// frequencies count from the line's oscillator.
-struct Modes {
-  std::size_t count = 0;
-  std::vector<Complex> drift;        ///< [mode][mode]
-  std::vector<Complex> output;       ///< [mode]
-  std::vector<double> frequencies;   ///< [tone]
-  std::vector<Complex> inputs;       ///< [tone][mode]
-  std::vector<Complex> feedthrough;  ///< [tone]
-};
-Modes describe_modes(const Line& line);
+/// [detuning]: the field that a constant amplitude of 1 Hz leaves in one mode of a device.
+std::vector<Complex> steady_fields(const Device& device, std::size_t level, std::size_t mode,
+                                   std::span<const double> detunings);
+
+/// [frequency]: the share of a weak wave that the line passes, or reflects, while its qudits are in
+/// these `levels`, [device]. The frequencies count from the line's oscillator.
+std::vector<Complex> spectrum(const Line& line, std::span<const std::size_t> levels,
+                              std::span<const double> frequencies);
+
+/// [detuning]: the decay in 1/s of a transition that lies this far above the resonator, and couples
+/// to it with 1 Hz. It grows as the square of the coupling.
+std::vector<double> purcell_rates(const Device& device, std::span<const double> detunings);
+
+/// The full linewidth of the field that rings for longest, with all qudits in any one level.
+double slowest_linewidth(const Line& line);
 
 }  // namespace quditsme

@@ -46,6 +46,7 @@ enum {
 
 enum { QUDITSME_HETERODYNE = 0, QUDITSME_HOMODYNE = 1 };
 enum { QUDITSME_TRANSMISSION = 0, QUDITSME_REFLECTION = 1, QUDITSME_NOTCH = 2 };
+enum { QUDITSME_DRIVE_LINE = 0, QUDITSME_DRIVE_RESONATOR = 1 };
 enum { QUDITSME_WATCH_INITIAL = 0, QUDITSME_WATCH_CURRENT = 1 };
 
 /* The loaded library's QUDITSME_ABI_VERSION, and its release, such as "1.2.3". */
@@ -69,6 +70,14 @@ QUDITSME_API const char* quditsme_setup_message(const quditsme_setup* setup);
  * kappa_ext the part that is coupling to the line, or 0 for all. */
 QUDITSME_API quditsme_status quditsme_setup_device(quditsme_setup* setup, const double* chi,
                                                    size_t size, double kappa, double kappa_ext);
+
+/* Puts a Purcell filter between the resonator and the line. The device's kappa is then the
+ * resonator's own loss and may be 0, and its kappa_ext is 0. Here, kappa_ext is the filter's
+ * coupling to the line, or 0 for all of its kappa, and detuning is its frequency less the
+ * resonator's. drive says where the pulse enters. */
+QUDITSME_API quditsme_status quditsme_setup_purcell_filter(quditsme_setup* setup, double coupling,
+                                                           double kappa, double kappa_ext,
+                                                           double detuning, int32_t drive);
 
 /* rates[from][to] is 1/T1. By default there is no relaxation. */
 QUDITSME_API quditsme_status quditsme_setup_transition_rates(quditsme_setup* setup,

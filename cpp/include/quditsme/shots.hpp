@@ -47,8 +47,9 @@ void sample_shots(const Device& device, const Readout& readout, std::span<const 
 std::size_t shot_table_bytes(const Device& device, const Readout& readout, double dt,
                              std::size_t weights, bool records);
 
-/// [level - 1][sample]: each level's mean record less level 0's, scaled to a peak of 1. A level
-/// whose record is that of level 0 gets constant weights.
+/// [level - 1][sample]: each level's mean record less level 0's, scaled to a peak of 1. Behind an
+/// amplifier, the inverse of its noise's covariance multiplies each row first. A level whose record
+/// is that of level 0 gets constant weights.
 std::vector<Complex> matched_weights(const Device& device, const Readout& readout, double dt,
                                      const Execution& execution = {});
 

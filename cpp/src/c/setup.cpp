@@ -60,6 +60,19 @@ quditsme_status quditsme_setup_device(quditsme_setup* setup, const double* chi, 
   });
 }
 
+quditsme_status quditsme_setup_purcell_filter(quditsme_setup* setup, double coupling, double kappa,
+                                              double kappa_ext, double detuning, int32_t drive) {
+  return guarded(setup, [&] {
+    using quditsme::FilterDrive;
+    require(drive == QUDITSME_DRIVE_LINE || drive == QUDITSME_DRIVE_RESONATOR, "drive=", drive,
+            " is not QUDITSME_DRIVE_LINE or QUDITSME_DRIVE_RESONATOR.");
+    setup->problem.device.purcell_filter = {
+        coupling, kappa, kappa_ext, detuning,
+        drive == QUDITSME_DRIVE_LINE ? FilterDrive::line : FilterDrive::resonator};
+    return QUDITSME_OK;
+  });
+}
+
 quditsme_status quditsme_setup_transition_rates(quditsme_setup* setup, const double* rates,
                                                 size_t size) {
   return set_rates(setup, &quditsme::Device::transition_rates, rates, size);

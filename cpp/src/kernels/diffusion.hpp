@@ -5,12 +5,15 @@
 
 namespace quditsme {
 
-// T1 from one level to another, over one pass.
+// T1 from one level to another, over one pass. On a line, `from` and `to` are the joint levels
+// with all other qudits in level 0, and the channel acts alike for each of their states.
 struct Decay {
   std::size_t from;
   std::size_t to;
-  double moved;  // the root of the probability
-  double kept;   // the root of the rest
+  double moved;         // the root of the probability
+  double kept;          // the root of the rest
+  std::size_t levels;   // of this qudit
+  std::size_t spacing;  // between its levels, among the joint ones
 };
 
 // Diagonal channels over one step multiply level j by exp(Σ_r loadings[j][r] ζ_r* + constants[j]),

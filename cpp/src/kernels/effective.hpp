@@ -38,6 +38,26 @@ struct EffectivePlan {
   const void* sampler;
 };
 
+// The qudits' own decay over some time adds this share of one entry of the density matrix to
+// another. Both are indices of [j][k], with j <= k.
+struct Flow {
+  std::size_t from;
+  std::size_t to;
+  double share;
+};
+
+// What line_sme needs beside an EffectivePlan.
+struct JointPlan {
+  const double* state;   // [j][k], complex: at the start of the run
+  const double* unseen;  // [sample][j < k], complex: each coherence's factor beside the record's
+  std::size_t flow_count;
+  const Flow* flows;  // over one sample
+};
+
+// `memory` holds 4 levels² vectors.
+QUDITSME_KERNEL(void line_sme(const RunPlan& run, const EffectivePlan& plan, const JointPlan& joint,
+                              const Group& group, void* memory))
+
 QUDITSME_KERNEL(void effective_sme(const RunPlan& run, const EffectivePlan& plan,
                                    const Group& group))
 

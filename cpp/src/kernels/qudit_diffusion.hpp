@@ -112,17 +112,30 @@ class QuditDiffusion {
     Real total = weigh(weights);
     for (std::size_t i = 0; i < plan_->decay_count; ++i) {
       const Decay& channel = plan_->decays[forwards ? i : plan_->decay_count - 1 - i];
-      total += decay_through(channel, weights, 1 / total);
+      total += channel.levels == levels_ ? decay_through<true>(channel, weights, 1 / total)
+                                         : decay_through<false>(channel, weights, 1 / total);
     }
   }
 
  private:
-  // Returns the change in the squared norm.
+  // Returns the change in the squared norm. A qudit that is alone has the photons beside it, and
+  // one on a line has the other qudits.
+  template <bool kAlone>
   Real decay_through(const Decay& channel, Real* weights, Real inverse_norm) {
     Pair* from = ket_ + channel.from * fock_;
     Pair* to = ket_ + channel.to * fock_;
+    const auto for_each_entry = [&](const auto& visit) {
+      const std::size_t run = kAlone ? fock_ : channel.spacing;
+      for (std::size_t first = 0; first < (kAlone ? 1 : levels_); first += run * channel.levels) {
+        for (std::size_t n = first; n < first + run; ++n) visit(n);
+      }
+    };
     Pair overlap{};
-    for (std::size_t n = 0; n < fock_; ++n) overlap = overlap + conj(to[n]) * from[n];
+    if (!kAlone) weights[channel.from] = Real{};
+    for_each_entry([&](std::size_t n) {
+      overlap = overlap + conj(to[n]) * from[n];
+      if (!kAlone) weights[channel.from] += norm(from[n]);
+    });
     // Gaussian noise with the exact mean and covariance of this channel's record.
     const Pair mean = (channel.moved * inverse_norm) * overlap;
     const Pair noise = normals_.next_complex();
@@ -130,10 +143,10 @@ class QuditDiffusion {
     const Pair zeta =
         mean + (1 + 0.5 * (spread - norm(mean))) * noise - 0.5 * (mean * mean * conj(noise));
     const Pair flow = channel.moved * conj(zeta);
-    for (std::size_t n = 0; n < fock_; ++n) {
+    for_each_entry([&](std::size_t n) {
       to[n] = to[n] + flow * from[n];
       from[n] = channel.kept * from[n];
-    }
+    });
     const Real gained = 2 * (flow * overlap).re + norm(flow) * weights[channel.from];
     const Real lost = channel.moved * channel.moved * weights[channel.from];
     weights[channel.to] += gained;

@@ -25,11 +25,15 @@ DiffusionPlan plan_kets_and_decays(Planner& planner, double time) {
     }
   }
   std::vector<Decay> decays;
-  for (std::size_t from = 0; from < system.levels; ++from) {
-    for (std::size_t to = 0; to < system.levels; ++to) {
-      const double exponent = -system.rates.jump(from, to) * time;
+  std::size_t spacing = system.levels;
+  for (const Qudit& qudit : system.qudits) {
+    const std::size_t levels = qudit.levels();
+    spacing /= levels;
+    for (std::size_t i = 0; i < levels * levels; ++i) {
+      const double exponent = -qudit.rates.jumps()[i] * time;
       if (exponent == 0) continue;
-      decays.push_back({from, to, std::sqrt(-std::expm1(exponent)), std::exp(exponent / 2)});
+      decays.push_back({i / levels * spacing, i % levels * spacing,
+                        std::sqrt(-std::expm1(exponent)), std::exp(exponent / 2), levels, spacing});
     }
   }
   return {weights.size(), planner.keep(weights), planner.keep(kets), decays.size(),

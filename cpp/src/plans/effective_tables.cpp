@@ -63,6 +63,7 @@ std::size_t effective_bytes(std::size_t levels, std::size_t samples, std::size_t
 
 EffectivePlan plan_effective(Planner& planner, PointerState& pointers) {
   const System& system = planner.system;
+  system.require_white_noise();
   const std::size_t levels = system.levels;
   const double to_record = 1 / std::sqrt(planner.range.dt);
   std::vector<LevelTerms> terms;
@@ -82,8 +83,7 @@ EffectivePlan plan_effective(Planner& planner, PointerState& pointers) {
       system.write_detected(offset, planner.offsets.data(), cursor.samples() - 1);
       terms.push_back(level_terms(ground, ground.a));
       for (std::size_t k = 1; k < levels; ++k) {
-        relative[k] = {vectors[k].a - ground.a, vectors[k].b - ground.b,
-                       vectors[k].signal - ground.signal};
+        relative[k] = vectors[k] - ground;
         terms.push_back(level_terms(relative[k], 0));
         for (std::size_t j = 0; j < k; ++j)
           log_mean_products(j, k) += log_mean_product(relative[j], relative[k]);
@@ -109,16 +109,61 @@ EffectivePlan plan_effective(Planner& planner, PointerState& pointers) {
   return plan;
 }
 
+JointPlan plan_joint(Planner& planner, const std::vector<Complex>& fields) {
+  const System& system = planner.system;
+  std::vector<Complex> unseen;
+  unseen.reserve(planner.range.count * system.levels * (system.levels - 1) / 2);
+  KrausCursor cursor(system, planner.range, {fields}, planner.progress);
+  Matrix before(system.levels);
+  while (cursor.samples() < planner.range.count) {
+    const std::vector<KrausVectors>& vectors = cursor.advance();
+    const Matrix after = cursor.pointers().log_coherence_factors();
+    for (std::size_t j = 0; j < system.levels; ++j) {
+      for (std::size_t k = j + 1; k < system.levels; ++k) {
+        const Complex change = after(j, k) - before(j, k) -
+                               log_mean_product(vectors[j] - vectors[0], vectors[k] - vectors[0]);
+        unseen.push_back(std::polar(std::exp(std::min(change.real(), 20.0)), change.imag()));
+      }
+    }
+    before = after;
+  }
+  std::vector<Flow> flows = system.flows(planner.range.dt);
+  const std::size_t count = flows.size();
+  return {planner.keep(system.state), planner.keep(std::move(unseen)), count,
+          planner.keep(std::move(flows))};
+}
+
+EffectivePlan plan_whitened(Planner& planner, const ColouredNoise& noise) {
+  const System& system = planner.system;
+  const std::size_t samples = planner.range.count;
+  std::vector<Complex> means = amplified_waves(system, planner.range.dt, planner.progress);
+  for (Complex& mean : means)
+    mean = system.quadratures == 1 ? (system.gain * mean).real() : system.gain * mean;
+  for (std::size_t j = 0; j < system.levels; ++j) noise.whiten({&means[j * samples], samples});
+  std::vector<LevelTerms> terms;
+  for (std::size_t n = 0; n < samples; ++n) {
+    system.write_detected(means[n] / std::sqrt(planner.range.dt), planner.offsets.data(), n);
+    terms.push_back(level_terms({means[n], 0, means[n]}, means[n]));
+    for (std::size_t j = 1; j < system.levels; ++j) {
+      const Complex gap = means[j * samples + n] - means[n];
+      terms.push_back(level_terms({gap, 0, gap}, 0));
+    }
+  }
+  EffectivePlan plan = plan_levels(planner);
+  plan.terms = planner.keep(std::move(terms));
+  return plan;
+}
+
 EffectivePlan reversed(Planner& planner, EffectivePlan plan) {
   const std::size_t levels = planner.system.levels;
-  const auto transposed = [&]<class Entry>(const Entry* matrix) {
+  const auto mirrored = [&]<class Entry>(const Entry* matrix) {
     std::vector<Entry> entries(levels * levels);
     for (std::size_t i = 0; i < entries.size(); ++i)
       entries[i] = matrix[i % levels * levels + i / levels];
     return planner.keep(entries);
   };
-  plan.t1 = {plan.t1.relaxes, true, plan.t1.leak, transposed(plan.t1.transitions),
-             transposed(plan.t1.reaches)};
+  plan.t1 = {plan.t1.relaxes, true, plan.t1.leak, mirrored(plan.t1.transitions),
+             mirrored(plan.t1.reaches)};
   plan.populations = planner.keep(std::vector<double>(levels, 1));
   std::vector<LevelTerms> terms(planner.range.count * levels);
   for (std::size_t i = 0; i < terms.size(); i += levels)

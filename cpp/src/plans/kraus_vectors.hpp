@@ -13,6 +13,10 @@ struct KrausVectors {
   Complex a;
   Complex b;
   Complex signal;  // a, had both quadratures been detected
+
+  KrausVectors operator-(const KrausVectors& other) const {
+    return {a - other.a, b - other.b, signal - other.signal};
+  }
 };
 
 // b is -i times this times the signal. The paper's equation has no such phase.

@@ -8,6 +8,7 @@
 #include "kernels/stream.hpp"
 #include "plans/composite_scales.hpp"
 #include "quditsme/filter.hpp"
+#include "response/amplifier.hpp"
 #include "response/pointer_cursor.hpp"
 
 namespace quditsme {
@@ -35,6 +36,12 @@ struct Planner {
 // The effective stochastic master equation. Advances `pointers` over the segment.
 EffectivePlan plan_effective(Planner& planner, PointerState& pointers);
 std::size_t effective_bytes(std::size_t levels, std::size_t samples, std::size_t stops);
+
+// The rest of line_sme's plan, from the pointer states at the segment's start.
+JointPlan plan_joint(Planner& planner, const std::vector<Complex>& fields);
+
+// For the likelihoods of records that this noise has whitened, and that are then in 1/sqrt(s).
+EffectivePlan plan_whitened(Planner& planner, const ColouredNoise& noise);
 
 // For effective_likelihoods: the samples and T1 run backwards, and every level starts at 1.
 EffectivePlan reversed(Planner& planner, EffectivePlan plan);

@@ -84,16 +84,17 @@ FieldStep<kModes> Propagator<kModes>::long_step(double length) const {
 // Each covariance is that of the stationary field, less what the field at the start explains.
 // Cholesky's method turns them into independent numbers.
 template <std::size_t kModes>
-ThermalNoise<kModes> Propagator<kModes>::thermal_noise(double length, std::size_t seen) const {
+ThermalNoise<kModes> Propagator<kModes>::thermal_noise(double length, std::size_t seen,
+                                                       const Square<kModes>& stationary) const {
   const auto [kept, once, twice] = over(length);
   const Square<kModes> lost = drift_ * once;
-  const Square<kModes> ends = lost + kept * adjoint(lost);  // 1 - kept kept†
-  const Square<kModes> crossed = adjoint(once) - once * adjoint(kept);
+  const Square<kModes> ends = lost * stationary + kept * stationary * adjoint(lost);
+  const Square<kModes> summed = once * stationary;
+  const Square<kModes> crossed = adjoint(summed) - summed * adjoint(kept);
   const double negligible = 1e-14 * std::min(1.0, kShortStep * length / longest_short_);
   ThermalNoise<kModes> noise{Square<kModes>(drift_.size), Column<kModes>(drift_.size)};
-  double left = 2 * twice(seen, seen).real();
+  const double left = (2.0 * (twice * stationary) - summed * adjoint(once))(seen, seen).real();
   for (std::size_t m = 0; m < drift_.size; ++m) {
-    left -= std::norm(once(seen, m));
     double pivot = ends(m, m).real();
     for (std::size_t k = 0; k < m; ++k) pivot -= std::norm(noise.to_end(m, k));
     if (pivot <= negligible) continue;
@@ -114,5 +115,6 @@ ThermalNoise<kModes> Propagator<kModes>::thermal_noise(double length, std::size_
 template class Propagator<0>;
 template class Propagator<1>;
 template class Propagator<2>;
+template class Propagator<3>;
 
 }  // namespace quditsme

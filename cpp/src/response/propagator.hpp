@@ -79,8 +79,10 @@ class Propagator {
   // exp(-Λt): what is left of a field after this time without a drive.
   [[nodiscard]] Square<kModes> ring_down(double length) const;
 
-  // For the integral of the mode `seen`.
-  [[nodiscard]] ThermalNoise<kModes> thermal_noise(double length, std::size_t seen) const;
+  // For the integral of the mode `seen`. `stationary` is the fields' covariance in the bath, which
+  // is the identity unless one of them is an amplifier's.
+  [[nodiscard]] ThermalNoise<kModes> thermal_noise(double length, std::size_t seen,
+                                                   const Square<kModes>& stationary) const;
 
  private:
   [[nodiscard]] FieldStep<kModes> short_step(double length) const {
@@ -116,6 +118,7 @@ class Propagator {
 extern template class Propagator<0>;
 extern template class Propagator<1>;
 extern template class Propagator<2>;
+extern template class Propagator<3>;
 
 // [level]
 template <std::size_t kModes>
@@ -128,6 +131,14 @@ template <class Function>
 decltype(auto) with_device_modes(const Network& network, const Function& function) {
   if (network.modes() == 1) return function.template operator()<1>();
   return function.template operator()<2>();
+}
+
+// The same with its amplifier, if it has one, as in Network::with_amplifier.
+template <class Function>
+decltype(auto) with_recorded_modes(const Network& network, const Function& function) {
+  if (!network.amplifier) return with_device_modes(network, function);
+  if (network.modes() == 1) return function.template operator()<2>();
+  return function.template operator()<3>();
 }
 
 }  // namespace quditsme

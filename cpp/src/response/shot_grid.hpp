@@ -46,24 +46,36 @@ class ShotGrid {
       set_windows(integration.weights, system.quadratures == 1);
     }
     cells_.reserve(samples_ + system.pulse->durations.size());
+    const double longest = every_sample ? INFINITY : longest_cell(system, duration());
     PulseCursor pulse(*system.pulse);
     for (std::size_t sample = 0; sample < samples_; ++sample) {
       pulse.advance(static_cast<double>(sample + 1) * dt_, dt_, [&](Complex drive, double length) {
-        cells_.push_back({pulse.time(), length, drive, sample});
+        const int parts = length <= longest ? 1 : static_cast<int>(length / longest) + 1;
+        if (parts > 1) length /= parts;
+        for (int part = 0; part < parts; ++part)
+          cells_.push_back({pulse.time() + part * length, length, drive, sample});
         progress.tick();
       });
     }
+    if (system.amplifier) look_through(*system.amplifier);
   }
 
   // The memory that a grid takes.
-  static std::size_t bytes(std::size_t cells, std::size_t weights) {
-    return cells * (sizeof(Cell) + weights * sizeof(Complex));
+  static std::size_t bytes(const System& system, std::size_t cells, std::size_t weights) {
+    return cells * (sizeof(Cell) + (system.amplifier ? 2 : 1) * weights * sizeof(Complex));
+  }
+
+  // Thermal photons meet a window that an amplifier has smoothed, of which each cell holds only the
+  // mean. In cells this short, that changes their noise by less than 1e-4 of itself.
+  static double longest_cell(const System& system, double duration) {
+    if (!system.amplifier || system.n_thermal == 0) return INFINITY;
+    return std::clamp(0.02 / system.fastest_rate(), duration / 65536, duration / 64);
   }
 
   // Constant weights need no samples. But a jump costs less in a short cell, if a few are enough.
   static std::size_t convenient_samples(const System& system, double duration) {
-    double fastest = 0;
-    for (const Matrix& drift : system.drift) fastest = std::max(fastest, largest_rate(drift));
+    const double amplifier = system.amplifier ? 2 * std::abs(system.amplifier->drift) : 0;
+    const double fastest = std::max(system.fastest_rate(), amplifier);
     const double needed = fastest * duration / kShortStep;
     return system.rates.relaxes() && needed < 2048 ? static_cast<std::size_t>(needed) + 1 : 1;
   }
@@ -77,6 +89,19 @@ class ShotGrid {
   // [weight]: the normalised conjugates. An IQ point is the integral of one times the record.
   [[nodiscard]] const Complex* window(std::size_t sample) const {
     return &windows_[sample * weights_];
+  }
+
+  [[nodiscard]] std::span<const Complex> windows() const { return windows_; }  // [sample][weight]
+
+  // [weight]: the window that the amplifier's input meets, averaged over one of cells().
+  [[nodiscard]] const Complex* input_window(const Cell& cell) const {
+    if (input_windows_.empty()) return window(cell.sample);
+    return &input_windows_[static_cast<std::size_t>(&cell - cells_.data()) * weights_];
+  }
+
+  // Its value at the start. Before that, it fades as the amplifier forgets.
+  [[nodiscard]] Complex first_input_window(std::size_t weight) const {
+    return first_input_windows_[weight];
   }
 
   // The last cell that starts no later than `time`, which is within the run.
@@ -94,6 +119,22 @@ class ShotGrid {
   }
 
  private:
+  // The input's window follows the output's as the output follows the input, but backwards in time.
+  void look_through(const Band& band) {
+    Propagator<1> amplifier(band.matrix());
+    input_windows_.resize(cells_.size() * weights_);
+    for (std::size_t w = 0; w < weights_; ++w) {
+      Column<1> later;
+      for (std::size_t c = cells_.size(); c-- > 0;) {
+        const FieldStep<1>& step = amplifier.repeat(cells_[c].length);
+        const Complex drive = -kI * band.rate() * window(cells_[c].sample)[w];
+        input_windows_[c * weights_ + w] = step.integral(later, drive, 0, 0) / cells_[c].length;
+        later = step.end(later, drive, 0);
+      }
+      first_input_windows_.push_back(later[0]);
+    }
+  }
+
   void set_windows(const std::vector<Complex>& weights, bool homodyne) {
     weights_ = weights.size() / samples_;
     require(weights.size() % samples_ == 0 && weights_ <= kMaxWeights, "weights has ",
@@ -127,6 +168,8 @@ class ShotGrid {
   std::size_t weights_ = 1;
   std::vector<Complex> windows_;
   std::vector<Cell> cells_;
+  std::vector<Complex> input_windows_;  // [cell][weight], with an amplifier
+  std::vector<Complex> first_input_windows_;
 };
 
 }  // namespace quditsme

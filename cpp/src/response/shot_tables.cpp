@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "response/amplifier.hpp"
+
 namespace quditsme {
 namespace {
 
@@ -13,7 +15,7 @@ std::size_t sources_for(const System& system, std::size_t weights) {
 
 std::size_t entry_size(const System& system, std::size_t weights) {
   const std::size_t sources = sources_for(system, weights);
-  return (sources + weights) * system.modes() + weights * sources;
+  return (sources + weights) * (system.modes() + (system.amplifier ? 1 : 0)) + weights * sources;
 }
 
 template <std::size_t kModes>
@@ -39,21 +41,27 @@ ShotTables::ShotTables(const System& system, const ShotGrid& grid, Progress& pro
     : system_(&system),
       grid_(&grid),
       driven_(system.tones[0].driven),
-      output_(system.output[system.qudits[0].port]),
+      port_(system.qudits[0].port),
+      output_(system.output[port_]),
       weights_(grid.weights()),
       sources_(sources_for(system, weights_)),
       entry_size_(entry_size(system, weights_)),
       stride_(system.rates.relaxes() ? system.levels * entry_size_ : 0),
       entries_(entry(grid.cells().size(), system.levels)) {
   sum_constant_terms();
-  with_device_modes(system, [&]<std::size_t kModes> { fill<kModes>(progress); });
+  with_recorded_modes(system, [&]<std::size_t kModes> { fill<kModes>(progress); });
 }
 
 template <std::size_t kModes>
 void ShotTables::fill(Progress& progress) {
-  std::get<kModes - 1>(propagators_) = propagators_of<kModes>(*system_);
-  for (std::size_t j = 0; j < system_->levels; ++j)
+  std::get<kModes - 1>(propagators_).reserve(system_->levels);
+  for (std::size_t j = 0; j < system_->levels; ++j) {
+    const Matrix drift = system_->with_amplifier(system_->drift[j]);
+    std::get<kModes - 1>(propagators_).emplace_back(drift);
     std::ranges::copy(system_->initial_field.entries, &entries_[entry(0, j)]);
+    if (system_->amplifier && is_thermal())
+      start_thermal_fields(*system_->amplifier, drift, &entries_[entry(0, j) + kModes]);
+  }
   if (stride_ > 0) fill_forwards<kModes>(progress);
   fill_backwards<kModes>(progress);
   Scratch scratch;
@@ -70,28 +78,43 @@ void ShotTables::fill(Progress& progress) {
   }
 }
 
-Complex ShotTables::source_drive(const Cell& cell, std::size_t source) const {
-  return source == 0 ? cell.drive : over_i(std::conj(grid_->window(cell.sample)[source - 1]));
+// An amplifier remembers thermal photons from before the start, so their sources begin earlier.
+void ShotTables::start_thermal_fields(const Band& band, const Matrix& drift,
+                                      Complex* fields) const {
+  const Matrix built = inverse(plus_diagonal(drift, std::conj(band.drift)));
+  for (std::size_t w = 0; w < weights_; ++w) {
+    for (std::size_t m = 0; m < drift.size; ++m)
+      *fields++ = built(m, port_) * std::conj(grid_->first_input_window(w));
+  }
+}
+
+inline Complex ShotTables::source_drive(const Cell& cell, std::size_t source) const {
+  return source == 0 ? cell.drive : over_i(std::conj(grid_->input_window(cell)[source - 1]));
 }
 
 void ShotTables::sum_constant_terms() {
   for (std::size_t w = 0; w < weights_; ++w) {
     Complex drive;
     for (const Cell& cell : grid_->cells()) {
-      drive += grid_->window(cell.sample)[w] * cell.drive * cell.length;
+      drive += grid_->input_window(cell)[w] * cell.drive * cell.length;
     }
     offsets_.push_back(system_->tones[0].feedthrough * drive);
   }
-  white_noise_.resize(weights_ * weights_);
+  if (system_->amplifier) {
+    const ColouredNoise noise(*system_->amplifier, grid_->dt(), 1);
+    detector_noise_ = noise.covariance(grid_->windows(), weights_).entries;
+    return;
+  }
+  detector_noise_.resize(weights_ * weights_);
   for (std::size_t n = 0; n < grid_->samples(); ++n) {
     const Complex* window = grid_->window(n);
     for (std::size_t w = 0; w < weights_; ++w) {
       for (std::size_t v = 0; v < weights_; ++v) {
-        white_noise_[w * weights_ + v] += window[w] * std::conj(window[v]);
+        detector_noise_[w * weights_ + v] += window[w] * std::conj(window[v]);
       }
     }
   }
-  for (Complex& sum : white_noise_) sum *= grid_->dt();
+  for (Complex& sum : detector_noise_) sum *= grid_->dt();
 }
 
 template <std::size_t kModes>
@@ -113,8 +136,11 @@ void ShotTables::fill_forwards(Progress& progress) {
 
 template <std::size_t kModes>
 void ShotTables::fill_backwards(Progress& progress) {
-  constexpr std::size_t kPort = kModes - 1;
-  std::vector<Propagator<kModes>>& levels = std::get<kModes - 1>(propagators_);
+  constexpr std::size_t kSeen = kModes - 1;
+  std::vector<Propagator<kModes>> levels = propagators<kModes>();
+  // Only an amplifier makes the drift differ from its transpose.
+  for (std::size_t j = 0; j < levels.size() && system_->amplifier; ++j)
+    levels[j] = Propagator<kModes>(sized<0>(transposed(levels[j].drift())));
   for (std::size_t c = grid_->cells().size(); c-- > 0;) {
     const Cell& cell = grid_->cells()[c];
     for (std::size_t j = 0; j < levels.size(); ++j) {
@@ -124,11 +150,11 @@ void ShotTables::fill_backwards(Progress& progress) {
       for (std::size_t w = 0; w < weights_; ++w) {
         const Complex window = over_i(grid_->window(cell.sample)[w]);
         const auto response = column_at<kModes>(later + w * kModes);
-        Complex integral = over_i(step.integral(response, window, kPort, driven_));
-        put_column(step.end(response, window, kPort), earlier + w * kModes);
+        Complex integral = over_i(step.integral(response, window, kSeen, driven_));
+        put_column(step.end(response, window, kSeen), earlier + w * kModes);
         for (std::size_t s = 0, m = weights_ * kModes + w * sources_; s < sources_; ++s, ++m) {
           if (kModes > 1 && s == 1)
-            integral = over_i(step.integral(response, window, kPort, kPort));
+            integral = over_i(step.integral(response, window, kSeen, port_));
           earlier[m] = later[m] - source_drive(cell, s) * integral;
         }
       }
@@ -214,7 +240,7 @@ void ShotTables::walk_cold(const Path& path, Scratch& scratch) const {
 
 void ShotTables::integrate(const Path& path, Scratch& scratch) const {
   scratch.sums.resize(weights_ * sources_);
-  with_device_modes(*system_, [&]<std::size_t kModes> {
+  with_recorded_modes(*system_, [&]<std::size_t kModes> {
     if (weights_ == 1 && !is_thermal()) return walk_cold<kModes, 1>(path, scratch);
     if (weights_ == 2 && !is_thermal()) return walk_cold<kModes, 2>(path, scratch);
     scratch.fields.resize(sources_ * kModes);
@@ -232,7 +258,7 @@ void ShotTables::write_covariance(const Scratch& scratch, double* covariance) co
   for (std::size_t w = 0; w < weights_; ++w) {
     for (std::size_t v = 0; v < weights_; ++v) {
       // Half of the complex covariance, since both noises are circular.
-      Complex half = white_noise_[w * weights_ + v];
+      Complex half = detector_noise_[w * weights_ + v];
       if (is_thermal()) {
         const Complex later = scratch.sums[w * sources_ + 1 + v];
         const Complex earlier = std::conj(scratch.sums[v * sources_ + 1 + w]);

@@ -9,8 +9,8 @@
 // With the drive as the source, the integral is the mean. Thermal photons have the correlation
 // N exp(-∫λ), so their covariance is the same integral with each conjugate window as a source.
 //
-// Behind a filter, f and B have an entry for each of two modes. The window sees the filter, and a
-// source feeds one mode. The matrix λ is symmetric, so B takes the same steps as f.
+// A filter and an amplifier each add a mode, with its entry in f and B. The window sees the last
+// mode, and a source feeds one. B then steps with the transpose of the matrix λ.
 #pragma once
 
 #include <tuple>
@@ -63,7 +63,8 @@ class ShotTables {
   // The mode that it feeds.
   template <std::size_t kModes>
   [[nodiscard]] std::size_t source_mode(std::size_t source) const {
-    return kModes == 1 || source > 0 ? kModes - 1 : driven_;
+    if (kModes == 1) return 0;
+    return source > 0 ? port_ : driven_;
   }
   template <std::size_t kModes>
   [[nodiscard]] const std::vector<Propagator<kModes>>& propagators() const {
@@ -71,6 +72,7 @@ class ShotTables {
   }
 
   void sum_constant_terms();
+  void start_thermal_fields(const Band& band, const Matrix& drift, Complex* fields) const;
   template <std::size_t kModes>
   void fill(Progress& progress);
   template <std::size_t kModes>
@@ -91,15 +93,17 @@ class ShotTables {
   const System* system_;
   const ShotGrid* grid_;
   std::size_t driven_;
-  Complex output_;  // of the mode at the line
+  std::size_t port_;  // the mode at the line
+  Complex output_;
   std::size_t weights_;
   std::size_t sources_;
   std::size_t entry_size_;
   std::size_t stride_;  // 0 without T1, when only the totals are needed
-  // [level], for one mode or for two
-  std::tuple<std::vector<Propagator<1>>, std::vector<Propagator<2>>> propagators_;
-  std::vector<Complex> offsets_;      // [weight]: the feedthrough's part of the mean
-  std::vector<Complex> white_noise_;  // [weight][weight]
+  // [level], for each number of modes
+  std::tuple<std::vector<Propagator<1>>, std::vector<Propagator<2>>, std::vector<Propagator<3>>>
+      propagators_;
+  std::vector<Complex> offsets_;         // [weight]: the feedthrough's part of the mean
+  std::vector<Complex> detector_noise_;  // [weight][weight]
   std::vector<Complex> entries_;
   std::vector<Complex> totals_;      // [level][weight][source]: the integrals without a jump
   std::vector<Gaussian> jump_free_;  // [level]

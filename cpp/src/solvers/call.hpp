@@ -17,7 +17,7 @@ namespace quditsme {
 struct ShotState {
   std::size_t initial;           // its level at the pulse's start
   PendingJump pending;           // in the pulse's time
-  std::array<Complex, 2> field;  // of the resonator, and of any filter
+  std::array<Complex, 3> field;  // of the resonator, and of any filter and amplifier
   std::uint64_t thermal_place;   // the thermal noise that it has used
 };
 
@@ -89,6 +89,11 @@ class Call {
     Frame built(system, progress, before.frame, from == 0);
     after.frame = built.start();
     return built;
+  }
+
+  // `what` is the subject of the message.
+  void require_whole(const char* what) const {
+    require(!is_kept() && ends_pulse, what, " cannot be run in segments. Run the pulse whole.");
   }
 
   [[nodiscard]] bool is_kept() const { return state_ != nullptr; }

@@ -84,6 +84,8 @@ Filter::Filter(const Problem& problem, double dt, const FilterOptions& options,
   const System system(problem);
   require(system.model != Model::composite,
           "A Filter follows the effective model. For the composite one, use filter_records.");
+  require(!system.jumps_carry_coherence(), "A Filter cannot follow superpositions on a line whose ",
+          "qudits decay. Give it the state's populations alone, or use filter_records.");
   const Digitizer digitizer = options.digitizer.value_or(Digitizer{});
   validate(digitizer, system.quadratures);
   const Threshold threshold = options.threshold.value_or(Threshold{.confidence = 0});

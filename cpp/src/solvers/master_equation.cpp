@@ -2,6 +2,7 @@
 
 #include "solvers/call.hpp"
 #include "solvers/composite.hpp"
+#include "solvers/line_me.hpp"
 
 namespace quditsme {
 namespace {
@@ -22,6 +23,8 @@ void solve_effective_me(Call& call, std::span<const double> times, const MeanOut
     advance_mean(times[t]);
     if (!outputs.field.empty()) outputs.field[t] = mean.state().field(0);
     if (!outputs.photons.empty()) outputs.photons[t] = mean.state().photons(0);
+    for (std::size_t m = 0; m < system.modes() && !outputs.modes.empty(); ++m)
+      outputs.modes[t * system.modes() + m] = mean.state().field(m);
     if (outputs.states.empty()) continue;
     pointers->advance_to(times[t]);
     const Matrix log_factors = pointers->log_coherence_factors();
@@ -65,14 +68,18 @@ FockReport solve_me(const Problem& problem, std::span<const double> times,
   call.identify({});
   validate_times(times, call.from, call.to);
   require_size(outputs.states, times.size() * problem.state.size(), "states");
-  require_size(outputs.field, times.size(), "field");
-  require_size(outputs.photons, times.size(), "photons");
+  require_size(outputs.field, times.size() * call.system.qudits.size(), "field");
+  require_size(outputs.photons, times.size() * call.system.qudits.size(), "photons");
+  require_size(outputs.modes, times.size() * call.system.modes(), "modes");
   require_sizes(outputs.resonator, call.system, times.size(), times.size());
   FockReport report;
   if (problem.model == Model::composite) {
+    require(outputs.modes.empty(), "The composite model has one mode. Ask for its field.");
     report = solve_composite(call, {times, outputs, call.from, call.to});
-  } else {
+  } else if (call.system.is_one_device() && call.system.n_thermal == 0) {
     solve_effective_me(call, times, outputs);
+  } else {
+    solve_line_me(call, times, outputs);
   }
   call.commit();
   return report;

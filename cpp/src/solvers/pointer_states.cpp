@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "response/amplifier.hpp"
 #include "response/photon_counts.hpp"
 #include "response/pointer_cursor.hpp"
 
@@ -68,9 +69,16 @@ void write_mean_records(const System& system, double dt, std::span<double> recor
   const std::size_t samples = sample_count(*system.pulse, dt);
   require_size(records, system.levels * samples * system.quadratures, "records");
   Progress progress(execution);
+  if (records.empty()) return;
+  if (system.amplifier) {
+    const std::vector<Complex> waves = amplified_waves(system, dt, progress);
+    for (std::size_t i = 0; i < waves.size(); ++i)
+      system.write_detected(system.gain * waves[i], records.data(), i);
+    return;
+  }
   const auto pointers = PointerCursor::start(system, progress);
   const double per_time = 1 / dt;
-  for (std::size_t n = 0; n < samples && !records.empty(); ++n) {
+  for (std::size_t n = 0; n < samples; ++n) {
     pointers->advance(static_cast<double>(n + 1) * dt, dt);
     for (std::size_t j = 0; j < system.levels; ++j) {
       const Complex integral = system.gain * pointers->emitted(j) + pointers->feedthrough();
@@ -139,7 +147,7 @@ void composite_state(const Problem& problem, std::span<const double> times, std:
   const System system(problem);
   validate_times(times, 0, system.pulse->duration());
   require(
-      system.model == Model::effective && !system.rates.relaxes(),
+      system.model == Model::effective && !system.rates.relaxes() && system.n_thermal == 0,
       "The closed form needs the effective model and no t1. Solve the composite model instead.");
   require(system.modes() == 1, "The joint state has one mode, so it cannot hold a filter or a ",
           "line's resonators. Their fields are the pointer states' modes.");

@@ -7,12 +7,13 @@
 
 #include "paths/jump_sampler.hpp"
 #include "paths/normals.hpp"
+#include "response/amplifier.hpp"
 #include "response/shot_grid.hpp"
 #include "solvers/call.hpp"
 
 namespace quditsme {
 
-// For one thread. The last of the modes is the one that touches the line.
+// For one thread. The last of the modes is the one that is recorded.
 template <std::size_t kModes>
 class Recorder {
  public:
@@ -27,7 +28,14 @@ class Recorder {
         thermal_deviation_(std::sqrt(system.n_thermal / 2)),
         white_(seed, NoiseKind::record, kBlock),
         thermal_(seed, NoiseKind::thermal, kBlock) {
-    for (const Matrix& drift : system.drift) levels_.push_back({Propagator<kModes>(drift)});
+    for (const Matrix& drift : system.drift) {
+      const Matrix whole = system.with_amplifier(drift);
+      levels_.push_back({Propagator<kModes>(whole), stationary_covariance(whole)});
+    }
+    if (system.amplifier) {
+      coloured_.emplace(*system.amplifier, range.dt, range.count);
+      amplify_feedthrough(*system.amplifier);
+    }
   }
 
   // Advances the field in `state` along the path. Writes the `record`, [sample][quadrature], and
@@ -45,10 +53,17 @@ class Recorder {
     std::ranges::copy(fields.entries, state.field.begin());
     state.thermal_place = thermal_.place();
     const double deviation = 1 / std::sqrt(range_.dt);
+    Complex predicted;
     for (std::size_t start = 0; start < length;) {
       const std::span noise = white_.take(length - start);
-      for (std::size_t i = 0; i < noise.size(); ++i)
+      for (std::size_t i = 0; i < noise.size() && !coloured_; ++i)
         record[start + i] = signal[start + i] + deviation * noise[i];
+      for (std::size_t i = 0; coloured_ && i < noise.size() / quadratures; ++i) {
+        const std::size_t n = start / quadratures + i;
+        const Complex normal = system_->read_detected(noise.data(), i);
+        const Complex mean = system_->read_detected(signal, n) + amplified_feedthrough_[n];
+        system_->write_detected(mean + coloured_->colour(n, normal, predicted), record, n);
+      }
       integrate(record, start / quadratures, (start + noise.size()) / quadratures);
       start += noise.size();
       if (white_.place() % kValuesPerBeat == 0) heartbeat.beat(heartbeat.context, 0);
@@ -63,7 +78,7 @@ class Recorder {
  private:
   using Fields = Column<kModes>;
 
-  static constexpr std::size_t kPort = kModes - 1;
+  static constexpr std::size_t kSeen = kModes - 1;
   static constexpr std::size_t kBlock = 4 * Normals::kGranule;
   static constexpr std::size_t kCellsPerBeat = 1 << 14;
   static constexpr std::size_t kValuesPerBeat = 64 * kBlock;
@@ -77,11 +92,42 @@ class Recorder {
 
   struct Level {
     Propagator<kModes> propagator;
-    double length = 0;  // of the step that `noise` belongs to
+    Square<kModes> stationary;  // the fields' covariance for each thermal photon
+    double length = 0;          // of the step that `noise` belongs to
     ThermalNoise<kModes> noise;
     std::vector<double> jump_free_signal;  // empty until it is needed
     Fields jump_free_end;
   };
+
+  [[nodiscard]] Square<kModes> stationary_covariance(const Matrix& drift) const {
+    if (!system_->amplifier || thermal_deviation_ == 0) return plus_diagonal(Square<kModes>(), 1.0);
+    Matrix baths = drift + adjoint(drift);
+    for (std::size_t m = 0; m < kModes; ++m) baths(m, kSeen) = baths(kSeen, m) = 0;
+    return sized<kModes>(solve_sylvester(drift, adjoint(drift), baths));
+  }
+
+  void amplify_feedthrough(const Band& band) {
+    Propagator<1> amplifier(band.matrix());
+    Column<1> field;
+    amplified_feedthrough_.resize(range_.count);
+    for (const Cell& cell : grid_->cells()) {
+      const FieldStep<1>& step = amplifier.repeat(cell.length);
+      const Complex drive = -kI * band.rate() * system_->tones[0].feedthrough * cell.drive;
+      amplified_feedthrough_[cell.sample] += step.integral(field, drive, 0, 0) / range_.dt;
+      field = step.end(field, drive, 0);
+    }
+  }
+
+  // The thermal part of the fields at the start.
+  Fields thermal_start(const Level& level) {
+    if (!coloured_) return thermal_normals();
+    Fields field;
+    for (const std::vector<Complex>& factor : positive_factors(sized<0>(level.stationary))) {
+      const Complex normal = thermal_normal();
+      for (std::size_t m = 0; m < kModes; ++m) field[m] += normal * factor[m];
+    }
+    return field;
+  }
 
   Complex thermal_normal() {
     const std::span parts = thermal_.take(2);
@@ -97,11 +143,11 @@ class Recorder {
   // Moves the fields on, and returns the integral of the one at the line.
   Complex advance(Level& level, double length, Complex drive, Fields& field) {
     const FieldStep<kModes>& step = level.propagator.repeat(length);
-    Complex integral = step.integral(field, drive, driven_, kPort);
+    Complex integral = step.integral(field, drive, driven_, kSeen);
     field = step.end(field, drive, driven_);
     if (thermal_deviation_ > 0) {
       if (length != std::exchange(level.length, length))
-        level.noise = level.propagator.thermal_noise(length, kPort);
+        level.noise = level.propagator.thermal_noise(length, kSeen, level.stationary);
       const Fields kick = thermal_normals();
       field = field + level.noise.to_end * kick;
       integral += dot(level.noise.shared, kick) + level.noise.to_integral * thermal_normal();
@@ -112,12 +158,12 @@ class Recorder {
   // The record without its white noise.
   void write_signal(const Path& path, Fields& carried, double* record, const Heartbeat& heartbeat) {
     const std::vector<Cell>& cells = grid_->cells();
-    const Complex gain = system_->output[kPort] / range_.dt;
-    const Complex feedthrough = system_->tones[0].feedthrough / range_.dt;
-    Fields field = carried;
-    if (range_.earlier == 0 && thermal_deviation_ > 0) field = field + thermal_normals();
-    Complex signal;
+    const Complex gain = system_->output[system_->qudits[0].port] / range_.dt;
+    const Complex feedthrough = coloured_ ? 0 : system_->tones[0].feedthrough / range_.dt;
     Level* level = &levels_[path.initial];
+    Fields field = carried;
+    if (range_.earlier == 0 && thermal_deviation_ > 0) field = field + thermal_start(*level);
+    Complex signal;
     auto jump = path.jumps.begin();
     for (std::size_t c = first_cell_; c < end_cell_; ++c) {
       const Cell& cell = cells[c];
@@ -177,6 +223,8 @@ class Recorder {
   std::size_t driven_;
   double thermal_deviation_;
   std::vector<Level> levels_;
+  std::optional<ColouredNoise> coloured_;       // with an amplifier
+  std::vector<Complex> amplified_feedthrough_;  // [sample]
   Normals white_;
   Normals thermal_;
   std::vector<Complex> sums_;  // [weight]

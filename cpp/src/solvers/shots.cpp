@@ -51,8 +51,8 @@ struct ShotRun {
     const double seconds = static_cast<double>(call->range.count) * kSecondsPerSample;
     run_shots(shots, 1, kSamplesPerTask / call->range.count + 1, seconds, {}, call->threads,
               call->progress, [&](std::size_t, ShotRange range, double*, const Heartbeat& beat) {
-                with_device_modes(call->system,
-                                  [&]<std::size_t kModes> { record_range<kModes>(range, beat); });
+                with_recorded_modes(call->system,
+                                    [&]<std::size_t kModes> { record_range<kModes>(range, beat); });
               });
   }
 
@@ -108,6 +108,7 @@ void sample_shots(const Device& device, const Readout& readout, std::span<const 
   require(populations.size() == system.levels && std::ranges::min(populations) >= 0 &&
               std::abs(std::accumulate(populations.begin(), populations.end(), -1.0)) <= 1e-6,
           "populations must be ", system.levels, " numbers, none negative, that add up to 1.");
+  if (system.amplifier) call.require_whole("Shots behind an amplifier");
   const bool stepped = !outputs.records.empty() || call.is_kept() || !call.ends_pulse;
   const ShotGrid grid(system, integration, stepped, call.progress);
   call.identify({shots.count, shots.seed, shots.first, grid.weights()});
@@ -128,8 +129,11 @@ std::size_t shot_table_bytes(const Device& device, const Readout& readout, doubl
   const std::size_t samples = weights > 0 || records
                                   ? sample_count(*system.pulse, dt)
                                   : ShotGrid::convenient_samples(system, system.pulse->duration());
-  const std::size_t cells = samples + system.pulse->durations.size();
-  return weights * samples * sizeof(Complex) + ShotGrid::bytes(cells, rows) +
+  const double duration = system.pulse->duration();
+  const std::size_t cells =
+      samples + system.pulse->durations.size() +
+      static_cast<std::size_t>(duration / ShotGrid::longest_cell(system, duration));
+  return weights * samples * sizeof(Complex) + ShotGrid::bytes(system, cells, rows) +
          (records ? 0 : ShotTables::bytes(system, cells, rows));
 }
 
@@ -139,14 +143,25 @@ std::vector<Complex> matched_weights(const Device& device, const Readout& readou
   system.require_linear("Exact shots");
   const std::size_t samples = sample_count(*system.pulse, dt);
   std::vector<Complex> weights((system.levels - 1) * samples);
-  const Complex turn = system.oscillator / dt;
+  const auto write = [&](std::size_t j, std::size_t n, Complex gap) {
+    gap *= system.oscillator;
+    weights[(j - 1) * samples + n] = system.quadratures == 1 ? gap.real() : gap;
+  };
   Progress progress(execution);
-  const auto pointers = PointerCursor::start(system, progress);
-  for (std::size_t n = 0; n < samples; ++n) {
-    pointers->advance(static_cast<double>(n + 1) * dt, dt);
+  if (system.amplifier) {
+    const std::vector<Complex> waves = amplified_waves(system, dt, progress);
+    const ColouredNoise noise(*system.amplifier, dt, samples);
     for (std::size_t j = 1; j < system.levels; ++j) {
-      const Complex gap = turn * (pointers->emitted(j) - pointers->emitted(0));
-      weights[(j - 1) * samples + n] = system.quadratures == 1 ? gap.real() : gap;
+      for (std::size_t n = 0; n < samples; ++n) write(j, n, waves[j * samples + n] - waves[n]);
+      noise.solve({&weights[(j - 1) * samples], samples});
+    }
+  } else {
+    const auto pointers = PointerCursor::start(system, progress);
+    const double per_time = 1 / dt;
+    for (std::size_t n = 0; n < samples; ++n) {
+      pointers->advance(static_cast<double>(n + 1) * dt, dt);
+      for (std::size_t j = 1; j < system.levels; ++j)
+        write(j, n, per_time * (pointers->emitted(j) - pointers->emitted(0)));
     }
   }
   for (std::size_t start = 0; start < weights.size(); start += samples) {

@@ -33,10 +33,38 @@ std::size_t validate_records(Call& call, std::span<const double> records) {
   return records.size() / length;
 }
 
+// The records with white noise, of variance 1/dt.
+std::vector<double> whitened(Call& call, const ColouredNoise& noise,
+                             std::span<const double> records) {
+  const std::size_t quadratures = call.system.quadratures;
+  const double scale = 1 / std::sqrt(call.range.dt);
+  std::vector<double> white(records.size());
+  std::vector<Complex> row(call.range.count);
+  for (std::size_t start = 0; start < records.size(); start += row.size() * quadratures) {
+    for (std::size_t n = 0; n < row.size(); ++n)
+      row[n] = call.system.read_detected(&records[start], n);
+    noise.whiten(row);
+    for (std::size_t n = 0; n < row.size(); ++n)
+      call.system.write_detected(scale * row[n], &white[start], n);
+    call.progress.tick();
+  }
+  return white;
+}
+
 FockReport run_effective(Call& call, Method method, EnsembleRun& run) {
   const EffectivePlan plan =
       plan_effective(run.planner, call.after.pointers = call.before.pointers);
   const double seconds = kSecondsPerLevel * static_cast<double>(call.system.levels);
+  if (method != Method::state_diffusion && call.system.jumps_carry_coherence()) {
+    const JointPlan joint = plan_joint(run.planner, call.before.pointers.fields);
+    const std::size_t levels = call.system.levels;
+    run.run(seconds * static_cast<double>(levels), [&](const RunPlan& whole, const Group& group) {
+      [[maybe_unused]] const FlushSubnormals flush;
+      std::vector<WidestVector> memory(4 * levels * levels);
+      QUDITSME_SELECT(line_sme)(whole, plan, joint, group, memory.data());
+    });
+    return {};
+  }
   if (method != Method::state_diffusion) {
     run.run(seconds, [&](const RunPlan& whole, const Group& group) {
       QUDITSME_SELECT(effective_sme)(whole, plan, group);
@@ -81,6 +109,7 @@ FockReport run_trajectories(const Problem& problem, Method method, const Samplin
                             const TrajectoryOutputs& outputs, const Execution& execution,
                             const Segment& segment) {
   Call call(System(problem), execution, segment, sampling.dt);
+  call.system.require_white_noise(problem.model == Model::composite);
   require(method != Method::state_diffusion || problem.model != Model::paper,
           "solve_sse cannot unravel model='paper', whose rates can be negative. Use solve_sme, or "
           "model='effective'.");
@@ -133,9 +162,13 @@ void initial_log_likelihoods(const Device& device, const Readout& readout, doubl
   const std::size_t count = validate_records(call, records);
   require_size(log_likelihoods, count * levels, "log_likelihoods");
   if (log_likelihoods.empty()) return;
-  EnsembleRun run(call, {}, {count}, records, {});
+  std::optional<ColouredNoise> noise;
+  if (call.system.amplifier) noise.emplace(*call.system.amplifier, dt, call.range.count);
+  const std::vector<double> white = noise ? whitened(call, *noise, records) : std::vector<double>();
+  EnsembleRun run(call, {}, {count}, noise ? white : records, {});
   const EffectivePlan plan =
-      reversed(run.planner, plan_effective(run.planner, call.after.pointers));
+      reversed(run.planner, noise ? plan_whitened(run.planner, *noise)
+                                  : plan_effective(run.planner, call.after.pointers));
   run.run(kSecondsPerLevel * static_cast<double>(levels),
           [&](const RunPlan& whole, const Group& group) {
             QUDITSME_SELECT(effective_likelihoods)(whole, plan, group, log_likelihoods.data());
@@ -144,12 +177,15 @@ void initial_log_likelihoods(const Device& device, const Readout& readout, doubl
 
 std::size_t table_bytes(const Problem& problem, Method method, double dt, std::size_t saves) {
   if (method == Method::master_equation) return 0;
-  const std::size_t levels = problem.device.levels();
-  const std::size_t samples = sample_count(problem.readout, dt);
+  const auto levels = static_cast<std::size_t>(std::sqrt(problem.state.size()));
+  const std::size_t samples =
+      sample_count(problem.line ? problem.line->readouts.at(0) : problem.readout, dt);
   if (problem.model == Model::composite)
     return samples * composite_bytes_per_step(levels, problem.drives.size());
+  // A line's joint plan is no larger than that of state diffusion.
+  const bool by_pair = method == Method::state_diffusion || problem.line;
   return effective_bytes(levels, samples, saves + 1) +
-         (method == Method::state_diffusion ? diffusion_bytes(levels, samples, saves + 1) : 0);
+         (by_pair ? diffusion_bytes(levels, samples, saves + 1) : 0);
 }
 
 }  // namespace quditsme

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "quditsme/modes.hpp"
 #include "quditsme/trajectories.hpp"
 #include "system/system.hpp"
 
@@ -98,6 +99,7 @@ void require_agreement(const Readout& first, const Readout& other, std::size_t i
   agree(first.phase == other.phase, "phase", ": ", first.phase, " and ", other.phase);
   agree(first.detection == other.detection, "detection");
   agree(first.geometry == other.geometry, "geometry");
+  agree(first.amplifier == other.amplifier, "amplifier");
   const double duration = first.pulse.duration();
   require(std::abs(other.pulse.duration() - duration) <= 1e-9 * duration, "Readouts 0 and ", index,
           " differ in duration: ", duration, " s and ", other.pulse.duration(),
@@ -113,6 +115,24 @@ void validate_position(const Line& line, double position) {
   require(geometry == Geometry::notch || (position > 0 && std::abs(std::cos(position)) > 1e-6),
           "positions holds ", position, ". In reflection they count up from the line's open end, ",
           "and no mode couples at a node, an odd multiple of pi/2.");
+}
+
+// Only the effective model has more than one mode.
+void validate_with_several_modes(const Problem& problem) {
+  const char* what = problem.line ? "a Line" : "a Purcell filter";
+  require(problem.model == Model::effective, "model='",
+          problem.model == Model::paper ? "paper" : "composite",
+          "' has one mode, so it cannot honour ", what, ". Use model='effective'.");
+  const Line line = problem.line.value_or(line_of(problem.device, problem.readout));
+  validate(line);
+  double levels = 1;
+  for (const Device& device : line.devices) {
+    levels *= static_cast<double>(device.levels());
+    require(device.kerr == 0 && problem.drives.empty() && problem.fock.size == 0,
+            "kerr, drives and fock need the composite model, which cannot honour ", what, ".");
+  }
+  // System refuses more, and says why.
+  if (levels <= kMaxLevels) validate_state(problem.state, static_cast<std::size_t>(levels));
 }
 
 }  // namespace
@@ -131,6 +151,14 @@ void validate(const Readout& readout) {
   require_within(readout.eta, 0, 1.0 / static_cast<double>(readout.quadratures()), "eta");
   require_within(std::abs(readout.initial_field), 0, 1e6, "|initial_field|");
   require(std::isfinite(readout.phase), "phase=", readout.phase, " must be a finite number.");
+  if (!readout.amplifier) return;
+  const Amplifier& amplifier = *readout.amplifier;
+  require_within(amplifier.bandwidth, 1 / kMaxFrequency, kMaxFrequency, "bandwidth");
+  require_frequency(amplifier.detuning, "The amplifier's detuning");
+  require_within(amplifier.later_noise, 0, 1e6, "later_noise");
+  require(amplifier.detuning == 0 || readout.quadratures() == 2,
+          "The amplifier's detuning=", amplifier.detuning,
+          " must be 0 in homodyne detection, whose band is centred on the tone.");
 }
 
 void validate(const Line& line) {
@@ -170,10 +198,7 @@ std::vector<std::string> needs_composite(const Device& device, bool driven) {
 }
 
 void validate(const Problem& problem) {
-  require(!problem.line, "The states of a Line cannot be solved for. Draw its shots.");
-  require(!problem.device.purcell_filter || problem.model == Model::effective, "model='",
-          problem.model == Model::paper ? "paper" : "composite",
-          "' has one mode, so it cannot honour a Purcell filter. Use model='effective'.");
+  if (problem.line || problem.device.purcell_filter) return validate_with_several_modes(problem);
   validate(problem.device);
   validate(problem.readout);
   validate_state(problem.state, problem.device.levels());

@@ -51,6 +51,31 @@ Matrix solve_sylvester(const Matrix& left, const Matrix& right, const Matrix& co
   return first.rotation * x * adjoint(second.rotation);
 }
 
+std::vector<Complex> eigenvalues(const Matrix& matrix) {
+  const Matrix triangle = Schur(matrix).triangle;
+  std::vector<Complex> diagonal(matrix.size);
+  for (std::size_t i = 0; i < matrix.size; ++i) diagonal[i] = triangle(i, i);
+  return diagonal;
+}
+
+Resolvent::Resolvent(const Matrix& matrix, const Field& left, const Field& right) {
+  const Schur schur(matrix);
+  triangle_ = schur.triangle;
+  left_ = transposed(schur.rotation) * left;
+  right_ = adjoint(schur.rotation) * right;
+}
+
+Complex Resolvent::at(Complex shift) const {
+  Field solution = right_;
+  for (std::size_t i = solution.size; i-- > 0;) {
+    for (std::size_t k = i + 1; k < solution.size; ++k)
+      solution[i] -= triangle_(i, k) * solution[k];
+    // An undamped mode is one that no port reaches.
+    solution[i] = triangle_(i, i) == shift ? 0 : solution[i] / (triangle_(i, i) - shift);
+  }
+  return dot(left_, solution);
+}
+
 Matrix exponential(const Matrix& matrix) {
   const Eigen::MatrixXcd generator = view(matrix);
   const RowMajor result = Eigen::MatrixXcd(generator.exp());

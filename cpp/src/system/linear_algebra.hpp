@@ -19,6 +19,20 @@ inline Matrix inverse(const Matrix& matrix) {
   return solve_sylvester(matrix, Matrix(matrix.size), plus_diagonal(Matrix(matrix.size), 1.0));
 }
 
+std::vector<Complex> eigenvalues(const Matrix& matrix);
+
+// left·(matrix - shift)⁻¹ right, in a time that is quadratic in the size for each new shift.
+class Resolvent {
+ public:
+  Resolvent(const Matrix& matrix, const Field& left, const Field& right);
+  [[nodiscard]] Complex at(Complex shift) const;
+
+ private:
+  Matrix triangle_;  // and the two vectors, in the basis where the matrix is upper triangular
+  Field left_;
+  Field right_;
+};
+
 // Whether it is Hermitian with no eigenvalue below -tolerance.
 bool is_positive(const Matrix& matrix, double tolerance);
 

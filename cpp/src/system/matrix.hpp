@@ -161,6 +161,13 @@ inline Square<kSize> adjoint(const Square<kSize>& matrix) {
   return result;
 }
 
+template <std::size_t kSize>
+inline Square<kSize> transposed(const Square<kSize>& matrix) {
+  Square<kSize> result = adjoint(matrix);
+  for (Complex& entry : result.entries) entry = std::conj(entry);
+  return result;
+}
+
 template <std::size_t kSize, class Number>
 inline Square<kSize> plus_diagonal(Square<kSize> matrix, Number value) {
   for (std::size_t i = 0; i < matrix.size; ++i) matrix(i, i) += value;

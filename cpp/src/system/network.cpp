@@ -4,8 +4,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "quditsme/modes.hpp"
-
 namespace quditsme {
 namespace {
 
@@ -41,10 +39,16 @@ Complex carried(Geometry geometry, const Mode& to, const Mode& from) {
   return std::polar(1.0, 2 * std::max(from.position - to.position, 0.0));
 }
 
-// The multiple of the incoming wave that reaches the detector without entering a mode.
-double passing(Geometry geometry) {
+double passing_in(Geometry geometry) {
   if (geometry == Geometry::transmission) return 0;
   return geometry == Geometry::notch ? 2 : 1;
+}
+
+Matrix enlarged(const Matrix& matrix, std::size_t more) {
+  Matrix whole(matrix.size + more);
+  for (std::size_t m = 0; m < matrix.size; ++m)
+    std::copy_n(&matrix.entries[m * matrix.size], matrix.size, &whole(m, 0));
+  return whole;
 }
 
 // The same pulses, each with an edge wherever any of them has one.
@@ -149,6 +153,9 @@ void Network::build(std::span<const Device> devices, std::span<const Readout> re
     full += mode.kappa_ext > 0 ? mode.kappa : 0;
     external += mode.kappa_ext;
   }
+  whole_port = std::sqrt(kTwoPi * external);
+  passing = passing_in(detector.geometry);
+  if (detector.amplifier) amplifier = band_of(*detector.amplifier);
   quadratures = detector.quadratures();
   n_thermal = devices[0].n_thermal;
   oscillator = std::polar(1.0, -detector.phase);
@@ -173,7 +180,8 @@ void Network::build(std::span<const Device> devices, std::span<const Readout> re
     if (!filter || filter->drive == FilterDrive::line) {
       tone.driven = port;
       for (std::size_t m = 0; m < modes(); ++m) tone.input[m] = ports[m] / ports[port];
-      tone.feedthrough = -kI * passing(detector.geometry) * gain / ports[port];
+      tone.bypass = -kI * passing / ports[port];
+      tone.feedthrough = gain * tone.bypass;
     }
     tone.input[tone.driven] = 1;
     tones.push_back(std::move(tone));
@@ -188,30 +196,24 @@ Matrix Network::drift_in(std::span<const std::size_t> levels) const {
   return drift;
 }
 
-Matrix Network::with_tones(const Matrix& drift) const {
-  Matrix whole(modes() + tones.size());
-  for (std::size_t m = 0; m < modes(); ++m) {
-    for (std::size_t n = 0; n < modes(); ++n) whole(m, n) = drift(m, n);
-    for (std::size_t k = 0; k < tones.size(); ++k) whole(m, modes() + k) = -kI * tones[k].input[m];
-  }
-  for (std::size_t k = 0; k < tones.size(); ++k)
-    whole(modes() + k, modes() + k) = kI * tones[k].frequency;
+Matrix Network::with_amplifier(const Matrix& drift) const {
+  if (!amplifier) return drift;
+  Matrix whole = enlarged(drift, 1);
+  whole(modes(), modes()) = amplifier->drift;
+  for (std::size_t m = 0; m < modes(); ++m)
+    whole(modes(), m) = -amplifier->rate() * ports[m] / whole_port;
   return whole;
 }
 
-Line line_of(const Device& device, const Readout& readout) { return {{device}, {readout}, {0.0}}; }
-
-Modes describe_modes(const Line& line) {
-  const Network network(line);
-  Modes modes{.count = network.modes(),
-              .drift = network.bare_drift.entries,
-              .output = network.output.entries};
-  for (const Tone& tone : network.tones) {
-    modes.frequencies.push_back(tone.frequency);
-    modes.inputs.insert(modes.inputs.end(), tone.input.entries.begin(), tone.input.entries.end());
-    modes.feedthrough.push_back(tone.feedthrough);
+Matrix Network::with_tones(const Matrix& drift) const {
+  Matrix whole = enlarged(drift, tones.size());
+  for (std::size_t k = 0, mode = drift.size; k < tones.size(); ++k, ++mode) {
+    whole(mode, mode) = kI * tones[k].frequency;
+    for (std::size_t m = 0; m < modes(); ++m) whole(m, mode) = -kI * tones[k].input[m];
+    if (amplifier && drift.size > modes())
+      whole(modes(), mode) = -amplifier->rate() * tones[k].bypass / whole_port;
   }
-  return modes;
+  return whole;
 }
 
 }  // namespace quditsme

@@ -62,13 +62,27 @@ struct Tone {
   double frequency;    // δ
   std::size_t driven;  // the mode whose drive the pulse states: `input` is 1 there
   Field input;
-  Complex feedthrough;
+  Complex bypass;       // its wave that passes the modes, for each unit of ε
+  Complex feedthrough;  // that times the gain
 
   // ε(t) exp(-iδt), at a time within that piece.
   [[nodiscard]] Complex drive(std::size_t piece, double time) const {
     return kTwoPi * pulse->amplitudes[piece] * std::polar(1.0, -frequency * time);
   }
 };
+
+// An amplifier's output Y follows its input V as dY/dt = -drift Y + rate() V.
+struct Band {
+  Complex drift;
+  double later_noise;
+
+  [[nodiscard]] double rate() const { return drift.real(); }
+  [[nodiscard]] Matrix matrix() const { return {1, {drift}}; }
+};
+
+inline Band band_of(const Amplifier& amplifier) {
+  return {drift_of(amplifier.detuning, amplifier.bandwidth, 0), amplifier.later_noise};
+}
 
 struct Network {
   // Both check their arguments. A lone pulse is not copied, and must outlive this.
@@ -80,21 +94,29 @@ struct Network {
   Matrix bare_drift;          // Λ without any qudit's shift
   Matrix damping;             // Γ = Λ + Λ†: photons leave at the rate α†Γα, in any level
   std::vector<double> ports;  // [mode]: w, the root of its coupling to the line
+  double whole_port;          // the length of w
+  double passing;  // the multiple of the incoming wave that reaches the detector past the modes
   Complex gain;
   Field output;  // gain times w
   Field initial_field;
   Complex oscillator;  // the phase factor of `gain`, which is known even where eta is 0
   std::size_t quadratures;
   double n_thermal;
+  std::optional<Band> amplifier;
 
   [[nodiscard]] std::size_t modes() const { return bare_drift.size; }
 
   // Λ while the qudits are in these levels, [qudit].
   [[nodiscard]] Matrix drift_in(std::span<const std::size_t> levels) const;
 
+  // A drift with the amplifier appended as a last mode, which the others feed and do not feel. The
+  // record's mean is its field times gain times whole_port.
+  [[nodiscard]] Matrix with_amplifier(const Matrix& drift) const;
+
   // A drift with each tone appended as an undamped mode, whose field is ε(t) exp(-iδt). The longer
-  // field then needs no drive while the pulses are constant. To demodulate any field by exp(iνt),
-  // add -iν to its drift's diagonal.
+  // field then needs no drive while the pulses are constant. If the drift holds the amplifier, the
+  // tones' feedthrough enters that. To demodulate any field by exp(iνt), add -iν to its drift's
+  // diagonal.
   [[nodiscard]] Matrix with_tones(const Matrix& drift) const;
 
   // Writes the quadratures that are detected as entry `index` of an array [index][quadrature].
@@ -103,12 +125,25 @@ struct Network {
     if (quadratures == 2) array[2 * index + 1] = value.imag();
   }
 
+  [[nodiscard]] Complex read_detected(const double* array, std::size_t index) const {
+    return quadratures == 2 ? Complex(array[2 * index], array[2 * index + 1]) : array[index];
+  }
+
   // `what` is the subject of the message.
   void require_linear(const char* what) const {
     for (const Qudit& qudit : qudits) {
       require(qudit.kerr == 0, what, " assume a linear resonator, but kerr=", qudit.kerr / kTwoPi,
               ".");
     }
+  }
+
+  // For the solvers that follow a state along a record, unless they hold the resonator too.
+  void require_white_noise(bool composite = false) const {
+    require(
+        composite || n_thermal == 0, "n_thermal=", n_thermal, " needs the composite model to ",
+        "follow a record, and that has one mode. Use solve_me or sample_shots, or set it to 0.");
+    require(!amplifier, "A state cannot follow a record that an amplifier has filtered. Use ",
+            "sample_shots with keep='records' and classify_records, or leave out the amplifier.");
   }
 
  private:

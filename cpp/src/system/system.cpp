@@ -66,6 +66,46 @@ std::vector<std::size_t> System::occupied_levels() const {
   return occupied;
 }
 
+double System::fastest_rate() const {
+  double fastest = 0;
+  for (const Matrix& each : drift) fastest = std::max(fastest, largest_rate(each));
+  for (const Tone& tone : tones) fastest = std::max(fastest, std::abs(tone.frequency));
+  return fastest;
+}
+
+bool System::has_coherence() const {
+  for (std::size_t i = 0; i < state.size(); ++i) {
+    if (i % (levels + 1) != 0 && state[i] != 0.0) return true;
+  }
+  return false;
+}
+
+// Each qudit's coherences fade, and its populations mix. The joint flows are their products.
+std::vector<Flow> System::flows(double time) const {
+  std::vector<Flow> joint{{0, 0, 1}};
+  for (const Qudit& qudit : qudits) {
+    const std::size_t size = qudit.levels();
+    const std::vector<double> chances = qudit.rates.transitions(time);
+    std::vector<Flow> longer;
+    for (const Flow& flow : joint) {
+      for (std::size_t j = 0; j < size; ++j) {
+        for (std::size_t k = 0; k < size; ++k) {
+          const std::size_t from = flow.from * size + j * levels;
+          const std::size_t to = flow.to * size + k;
+          longer.push_back({from + j, to + k * levels, flow.share * chances[j * size + k]});
+          const double kept = j == k ? 0 : std::exp(-qudit.rates.decoherence(j, k) * time);
+          longer.push_back({from + k, to + j * levels, flow.share * kept});
+        }
+      }
+    }
+    std::erase_if(longer, [&](const Flow& flow) {
+      return flow.share == 0 || flow.from / levels > flow.from % levels;
+    });
+    joint = std::move(longer);
+  }
+  return joint;
+}
+
 Channels System::channels() const {
   const double kappa = damping(0, 0).real();
   const double seen = std::min(kappa, static_cast<double>(quadratures) * std::norm(output[0]) / 4);

@@ -3,6 +3,7 @@
 // or a Readout. All rates are angular.
 #pragma once
 
+#include "kernels/effective.hpp"
 #include "system/network.hpp"
 
 namespace quditsme {
@@ -39,6 +40,19 @@ struct System : Network {
 
   // The levels that the initial state, T1 and the drives can fill.
   [[nodiscard]] std::vector<std::size_t> occupied_levels() const;
+
+  // A bound on how fast any field or tone turns or decays.
+  [[nodiscard]] double fastest_rate() const;
+
+  [[nodiscard]] bool has_coherence() const;  // in the initial state
+
+  // Whether one qudit can jump while another is in a superposition, which then moves with it.
+  [[nodiscard]] bool jumps_carry_coherence() const {
+    return qudits.size() > 1 && rates.relaxes() && has_coherence();
+  }
+
+  // T1 and dephasing of all qudits, solved over `time`.
+  [[nodiscard]] std::vector<Flow> flows(double time) const;
 
   // Whether it has one device, whose tone does not turn. It then has one mode or two.
   [[nodiscard]] bool is_one_device() const { return tones.size() == 1 && tones[0].frequency == 0; }

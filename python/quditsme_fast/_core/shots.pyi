@@ -1,7 +1,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._typing import ComplexArray, RealArray
 from ..experiment import Device, Readout
@@ -45,3 +45,6 @@ def describe_clusters(
 def log_assignment_error(
     device: Device, readout: Readout, weights: _Weights, dt: float, /
 ) -> float: ...
+def whiten_records(readout: Readout, dt: float, records: ArrayLike, /) -> ComplexArray: ...
+def match_to_noise(readout: Readout, dt: float, signals: ArrayLike, /) -> ComplexArray: ...
+def weighted_noise(readout: Readout, dt: float, weights: ArrayLike, /) -> float: ...

@@ -12,7 +12,7 @@ from .._errors import warn_accuracy
 from .._format import si
 from .._typing import ComplexArray, RealArray
 from ..experiment import Device, Pulse, Readout, require_linear
-from ..solvers import check_duration, check_experiment
+from ..solvers import check_duration, check_experiment, mode_count
 
 MAX_STEPS = 10_000
 _EMPTY = 1e-6
@@ -32,15 +32,15 @@ def emptying_pulse(
         device: The qudit and its resonator, which must have no Kerr shift.
         readout: The pulse to extend, and its detuning.
         duration: The time that the new steps take together, in seconds.
-        steps: How many, all equally long. The default, one for each level, is the least that is
-            enough. Fewer leave as few photons as they can, with a warning.
+        steps: How many, all equally long. The default is the least that is enough: one for each
+            level, or two with a filter, which is emptied too. Fewer leave as few photons as they
+            can, with a warning.
     """
     check_experiment(device, readout)
     require_linear(device, "emptying_pulse")
     duration = _checks.positive("duration", duration)
-    count = _checks.integer(
-        "steps", device.levels if steps is None else steps, least=1, most=MAX_STEPS
-    )
+    enough = device.levels * mode_count(device)
+    count = _checks.integer("steps", enough if steps is None else steps, least=1, most=MAX_STEPS)
     durations = np.append(readout.pulse.durations, np.full(count, duration / count))
 
     def extended(tail: ArrayLike) -> Readout:
@@ -50,34 +50,34 @@ def emptying_pulse(
     idle = extended(np.zeros(count, complex))
     check_duration(device, idle.pulse.duration, "")
     responses = step_responses(device, readout.detuning, duration, count)
-    tail = np.linalg.lstsq(responses, -_final_fields(device, idle), rcond=1e-13)[0]
+    tail = np.linalg.lstsq(responses, -_final_fields(device, idle).ravel(), rcond=1e-13)[0]
     if np.abs(tail).max() > _checks.MAX_FREQUENCY:
         raise ValueError(
             f"duration={duration:g} s is too short: emptying the resonator would take an amplitude "
-            f"of {si(np.abs(tail).max(), 'Hz', 2)}. Allow about {si(1 / device.kappa, 's', 2)}."
+            f"of {si(np.abs(tail).max(), 'Hz', 2)}. Allow about {si(1 / device.linewidth, 's', 2)}."
         )
     emptied = extended(tail)
     check_experiment(device, emptied)
-    if (left := np.abs(_final_fields(device, emptied)).max() ** 2) > _EMPTY:
+    if (left := (np.abs(_final_fields(device, emptied)) ** 2).sum(axis=1).max()) > _EMPTY:
         warn_accuracy(
             f"steps={count} in duration={duration:g} s leave {left:.2g} photons. Allow more time, "
-            f"and at least one step for each of the {device.levels} levels."
+            f"and at least {enough} steps: one for each mode in each of the {device.levels} levels."
         )
     return emptied.pulse
 
 
 def fields_at(device: Device, readout: Readout, times: RealArray) -> ComplexArray:
-    """The pointer states ``[time, level]`` alone, with no checks and no warnings."""
-    alpha = np.empty((len(times), device.levels), complex)
-    _core.pointer_states(device, readout, times, {"alpha": alpha})
-    return alpha
+    """The pointer states ``[time, level, mode]`` alone, with no checks and no warnings."""
+    fields = np.empty((len(times), device.levels, mode_count(device)), complex)
+    _core.pointer_states(device, readout, times, {"modes": fields})
+    return fields
 
 
 def step_responses(device: Device, detuning: float, duration: float, steps: int) -> ComplexArray:
-    """``[level, step]``: the field left after ``duration`` by 1 Hz in each of its equal steps."""
+    """``[level and mode, step]``: the field left after ``duration`` by 1 Hz in each equal step."""
     step = duration / steps
     first = Readout(Pulse([1, 0], [step, duration]), detuning=detuning)
-    return fields_at(device, first, step * np.arange(1.0, steps + 1))[::-1].T
+    return fields_at(device, first, step * np.arange(1.0, steps + 1))[::-1].reshape(steps, -1).T
 
 
 def _final_fields(device: Device, readout: Readout) -> ComplexArray:

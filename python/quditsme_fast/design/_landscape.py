@@ -1,6 +1,7 @@
 """The readouts that ``optimize`` may choose from, as points of a space with sensible scales."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -35,10 +36,15 @@ class Landscape:
     weights: str
     dt: float
 
+    @functools.cached_property
+    def linewidth(self) -> float:
+        """The unit of detunings."""
+        return self.device.linewidth
+
     def bounds(self) -> RealArray:
         """``[coordinate, 2]``."""
         vary, pulse = self.vary, self.readout.pulse
-        detunings = np.divide(vary.detuning or (self.readout.detuning,) * 2, self.device.kappa)
+        detunings = np.divide(vary.detuning or (self.readout.detuning,) * 2, self.linewidth)
         durations = np.log(vary.duration or (pulse.duration,) * 2)
         if vary.shape:
             return np.array([detunings, durations, (-60, 60), *[(-30, 30)] * (2 * vary.shape)])
@@ -49,7 +55,7 @@ class Landscape:
         """The readout that a point stands for."""
         detuning, duration = self.readout.detuning, self.readout.pulse.duration
         if self.vary.detuning:
-            detuning = _clip(point[0] * self.device.kappa, self.vary.detuning)
+            detuning = _clip(point[0] * self.linewidth, self.vary.detuning)
         if self.vary.duration:
             duration = _clip(math.exp(point[1]), self.vary.duration)
         strength, pulse = math.exp(point[2]), self.readout.pulse
@@ -94,13 +100,14 @@ class Landscape:
         pulse, steps = readout.pulse, self.vary.shape or 1
         probes = steps * max(3, _PROBES // steps)
         times = pulse.duration / probes * np.arange(1.0, probes + 1)
-        photons = np.abs(fields_at(self.device, readout, times)) ** 2
+        in_modes = np.abs(fields_at(self.device, readout, times)) ** 2
+        photons = in_modes[..., 0]
         peaks = photons if self.vary.shape else photons.max(axis=0)
         # The true peak can lie between the probes.
         shares = (peaks.ravel() + 1e-300) / (peaks.max() + 1e-300)
         loads = [shares * _core.peak_photons(self.device, readout) / self.max_photons]
         if self.max_residual_photons is not None:
-            loads.append(photons[-1] / self.max_residual_photons)
+            loads.append(in_modes[-1].sum(axis=1) / self.max_residual_photons)
         if self.vary.shape and self.vary.amplitude:
             loads.append(np.abs(pulse.amplitudes / self.vary.amplitude[1]) ** 2)
         return np.concatenate(loads)

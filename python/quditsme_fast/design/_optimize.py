@@ -13,7 +13,7 @@ from .._errors import warn_accuracy
 from .._format import si
 from .._progress import Progress, progress_bar
 from ..experiment import Device, Readout, require_linear
-from ..solvers import sample_count
+from ..solvers import mode_count, sample_count
 from ._assess import assess
 from ._landscape import Landscape
 from ._optimum import Optimum
@@ -123,7 +123,8 @@ def _why_infeasible(landscape: Landscape, nearest: Readout) -> str:
     else:
         limit = f"max_residual_photons={landscape.max_residual_photons:g}"
         value = found["residual_photons"]
-        remedy = f"Vary a 'shape' of more than {landscape.device.levels} steps"
+        fields = landscape.device.levels * mode_count(landscape.device)
+        remedy = f"Vary a 'shape' of more than {fields} steps"
     return (
         f"No readout within vary keeps to {limit}. The nearest, at an amplitude of "
         f"{si(nearest.pulse.peak, 'Hz', 3)}, has {value:.3g}. {remedy}, or raise the limit."

@@ -58,11 +58,16 @@ def _judge(landscape: Landscape, point: RealArray) -> Candidate:
 
 def _survey_detunings(landscape: Landscape, low: float, high: float) -> RealArray:
     """In linewidths: an even grid, and the places around resonances where narrow optima lie."""
-    resonances = np.unique(landscape.device.chi) / landscape.device.kappa
+    resonances = np.unique(landscape.device.chi) / landscape.linewidth
     resonances = resonances[:: math.ceil(len(resonances) / _MOST_LANDMARKS)]
     between = [(a + b) / 2 for a, b in itertools.combinations(resonances, 2)]
     flanks = [resonances[0] - 0.5, resonances[-1] + 0.5]
-    own = landscape.readout.detuning / landscape.device.kappa
+    own = landscape.readout.detuning / landscape.linewidth
+    if mode := landscape.device.purcell_filter:
+        # A strong coupling splits each resonance in two.
+        coupling = np.abs(mode.coupling) / landscape.linewidth
+        middle = (resonances.mean() + mode.detuning / landscape.linewidth) / 2
+        flanks += [middle - coupling, middle + coupling]
     places = [*np.linspace(low, high, _EVEN_DETUNINGS), *resonances, *between, *flanks, own]
     return np.unique(np.clip(np.round(places, 9), low, high))
 
@@ -75,7 +80,7 @@ def _best_valleys(
     own = np.clip(math.log(landscape.readout.pulse.duration), *bounds[1])
     durations = np.unique([*np.linspace(bounds[1, 0], bounds[1, 1], _DURATIONS), own])
     steps = landscape.vary.shape or 0
-    strength = math.log(landscape.device.kappa) if steps else bounds[2, 1]
+    strength = math.log(landscape.linewidth) if steps else bounds[2, 1]
     profile = []
     for detuning in detunings:
         points = (np.array([detuning, length, strength, *[1, 0] * steps]) for length in durations)

@@ -19,7 +19,8 @@ def matched_weights(device: Device, readout: Readout, *, dt: float = 1e-9) -> Si
 
     Row j - 1 is level j's mean record less level 0's, scaled to a peak of 1. It is real in homodyne
     detection. Together the rows keep all that a jump-free record says of the level. A level that
-    the record cannot tell from level 0 gets constant weights.
+    the record cannot tell from level 0 gets constant weights. Behind an amplifier, each row is
+    first multiplied by the inverse of the noise's covariance.
 
     Args:
         device: The qudit and its resonator, which must be linear.

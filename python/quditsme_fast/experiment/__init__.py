@@ -3,15 +3,15 @@
 from ..circuits import Transmon
 from ._amplifier import Amplifier
 from ._changes import LAB_KEYS, OF_ONE_TONE, changed_readout, device_keys, readout_keys
-from ._device import MAX_LEVELS, Device, require_linear
+from ._device import MAX_LEVELS, Device, require_linear, steady_fields
 from ._drive import Drive
 from ._keys import KEY, PARTS, field_of
 from ._lifetimes import Lifetimes, level_pair
-from ._line import Line, checked_readouts
-from ._origin import DERIVED
+from ._line import Line, Readouts, checked_readouts, each_device, each_readout
+from ._origin import DERIVED, Origin
 from ._pulse import Pulse
 from ._purcell_filter import PurcellFilter
 from ._readout import GEOMETRIES, Readout
-from ._state import State, density_matrix
+from ._state import State, density_matrix, own_states
 
 __all__ = ["Amplifier", "Device", "Drive", "Line", "Pulse", "PurcellFilter", "Readout", "Transmon"]

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks, _core
 from .._checks import MAX_FREQUENCY
 from .._errors import warn_accuracy
 from .._format import si
 from .._frozen import Frozen
-from .._typing import RealArray
+from .._typing import ComplexArray, RealArray
 from ..circuits import (
     METHODS,
     Transmon,
@@ -24,16 +24,18 @@ from ..circuits import (
     second_order,
     transmon_shifts,
 )
-from . import _keys, _lab_units, _lifetimes
+from . import _keys, _lab_units, _lifetimes, _purcell_decay
 from ._lab_units import Port
 from ._lifetimes import Lifetimes
 from ._origin import DERIVED, Origin
+from ._pulse import Pulse
 from ._purcell_filter import PurcellFilter, checked_linewidths
+from ._readout import Readout
 
 MAX_LEVELS = 32
 
-# An origin, and the derived fields that it gave.
-_Memory = tuple[Origin, tuple[object, ...]]
+# An origin, and the derived fields that it gave. None stands for those that are being given.
+_Memory = tuple[Origin, tuple[object, ...] | None]
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -55,6 +57,9 @@ class Device(Frozen):
         lamb_shifts: The shift of each level by the resonator's vacuum.
         n_crit: The critical photon number. Solvers warn above half of it.
         purcell_filter: A filter between the resonator and the line.
+        purcell: For a device made from a circuit. ``True`` adds the decay through the resonator to
+            ``t1``, and ``t1`` and ``t2`` are then the qudit's own. ``None`` warns of a ``t1`` more
+            than five times ``purcell_t1``, and ``False`` says nothing.
     """
 
     chi: RealArray
@@ -69,10 +74,11 @@ class Device(Frozen):
     lamb_shifts: RealArray | None
     n_crit: float | None
     purcell_filter: PurcellFilter | None = None
+    purcell: bool | None = None
     # Not a field, so equality ignores it, but dataclasses.replace hands it on.
     _memory: dataclasses.InitVar[_Memory | None] = None
 
-    _later_fields = ("purcell_filter",)
+    _later_fields = ("purcell_filter", "purcell")
 
     def __init__(
         self,
@@ -89,6 +95,7 @@ class Device(Frozen):
         lamb_shifts: ArrayLike | None = None,
         n_crit: float | None = None,
         purcell_filter: PurcellFilter | None = None,
+        purcell: bool | None = None,
         _memory: _Memory | None = None,
     ) -> None:
         shifts = _checks.real_array("chi", chi, limit=MAX_FREQUENCY)
@@ -106,6 +113,8 @@ class Device(Frozen):
             kappa, kappa_ext = checked_linewidths(kappa, kappa_ext)
         if purcell_filter is not None:
             purcell_filter = _checked_own_filter(purcell_filter)
+        if not isinstance(purcell, bool | np.bool_ | None):
+            raise _checks.wrong_type("purcell", purcell, "True, False or None")
         if t2 is not None and tphi is not None:
             raise ValueError("t2 and tphi both describe the dephasing. Give only one of them.")
         if resonator_frequency is not None:
@@ -131,6 +140,7 @@ class Device(Frozen):
             lamb_shifts=lamb_shifts,
             n_crit=n_crit,
             purcell_filter=purcell_filter,
+            purcell=purcell if purcell is None else bool(purcell),
         )
         transitions = _lifetimes.transition_rates(self.t1, levels)
         name, times = ("tphi", self.tphi) if t2 is None else ("t2", self.t2)
@@ -138,12 +148,26 @@ class Device(Frozen):
             _transition_rates=transitions,
             _dephasing_rates=_lifetimes.dephasing_rates(name, times, transitions),
         )
-        if _memory is not None and _memory[1] == self._key(DERIVED):
-            self._set(_memory=_memory)
+        if _memory is not None and _memory[1] in (None, self._key(DERIVED)):
+            self._remember(_memory[0])
+        elif purcell:
+            raise ValueError(
+                "purcell=True needs a circuit. Make the device with from_transmon, from_measured "
+                "or from_couplings, and replace none of its shifts. Or pass purcell=False, and "
+                "include that decay in t1."
+            )
 
-    def _remembering(self, constructor: str, arguments: Mapping[str, Any]) -> Device:
-        self._set(_memory=(Origin(constructor, arguments), self._key(DERIVED)))
-        return self
+    def _remember(self, origin: Origin) -> None:
+        self._set(_memory=(origin, self._key(DERIVED)))
+        own = self.transition_rates
+        if self.purcell:
+            self._set(_transition_rates=own + _purcell_decay.purcell_rates(self, origin))
+        elif self.purcell is None and self.t1 is not None:
+            _purcell_decay.warn_if_forbidden(own, _purcell_decay.purcell_rates(self, origin))
+
+    @classmethod
+    def _made_from(cls, origin: Origin, fields: Mapping[str, Any], **rest: Any) -> Device:
+        return cls(**fields, **rest, _memory=(origin, None))
 
     @classmethod
     def from_couplings(
@@ -185,8 +209,8 @@ class Device(Frozen):
             "resonator_frequency": circuit.resonator,
             "levels": levels,
         }
-        device = cls(**device_fields(circuit, shifts, kappa), **rest)
-        return device._remembering("from_couplings", arguments)
+        origin = Origin("from_couplings", arguments)
+        return cls._made_from(origin, device_fields(circuit, shifts, kappa), **rest)
 
     @classmethod
     def from_transmon(
@@ -220,11 +244,9 @@ class Device(Frozen):
         bare = Transmon(
             frequency, anharmonicity, g, resonator_frequency, offset_charge=offset_charge
         )
-        levels = _checks.integer("levels", levels, least=2, most=MAX_LEVELS)
-        method = _checks.choice("method", method, METHODS)
-        device = cls(**device_fields(*transmon_shifts(bare, levels, method), kappa), **rest)
-        arguments = {**vars(bare), "levels": levels, "method": method}
-        return device._remembering("from_transmon", arguments)
+        model = _checked_model(levels, method)
+        origin = Origin("from_transmon", {**vars(bare), **model})
+        return cls._made_from(origin, device_fields(*transmon_shifts(bare, **model), kappa), **rest)
 
     @classmethod
     def from_measured(
@@ -245,19 +267,19 @@ class Device(Frozen):
         ``Transmon.from_measured`` describes the first four arguments, and gives ``g``. The others
         are those of ``from_transmon``, which gives the higher shifts.
         """
-        model: dict[str, Any] = {"method": method, "offset_charge": offset_charge}
-        bare = Transmon.from_measured(frequency, anharmonicity, chi, resonator_frequency, **model)
-        device = cls.from_transmon(**vars(bare), kappa=kappa, levels=levels, method=method, **rest)
-        arguments = {
-            "frequency": float(frequency),
-            "anharmonicity": float(anharmonicity),
-            "chi": float(chi),
-            "resonator_frequency": float(resonator_frequency),
-            "offset_charge": bare.offset_charge,
-            "levels": device.levels,
-            "method": method,
+        model = _checked_model(levels, method)
+        measured = {
+            "frequency": frequency,
+            "anharmonicity": anharmonicity,
+            "chi": chi,
+            "resonator_frequency": resonator_frequency,
+            "offset_charge": offset_charge,
         }
-        return device._remembering("from_measured", arguments)
+        arguments = {name: _checks.real(name, value) for name, value in measured.items()}
+        origin = Origin("from_measured", {**arguments, **model})
+        assert origin.transmon is not None
+        shifts = transmon_shifts(origin.transmon, **model)
+        return cls._made_from(origin, device_fields(*shifts, kappa), **rest)
 
     @property
     def origin(self) -> Origin | None:
@@ -305,8 +327,26 @@ class Device(Frozen):
 
     @property
     def transition_rates(self) -> RealArray:
-        """The rates ``[from, to]`` in 1/s that ``t1`` gives."""
+        """The rates ``[from, to]`` in 1/s that ``t1`` and ``purcell=True`` give."""
         return np.asarray(self.__dict__["_transition_rates"])
+
+    @property
+    def purcell_t1(self) -> float | None:
+        """An estimate of level 1's lifetime, if it decayed only through the resonator.
+
+        It is ``None`` unless the device was made from a circuit.
+        """
+        if self.origin is None:
+            return None
+        rate = float(_purcell_decay.purcell_rates(self, self.origin)[1].sum())
+        return 1 / rate if rate else math.inf
+
+    @property
+    def linewidth(self) -> float:
+        """That of the field which rings for longest. Without a filter it is ``kappa``."""
+        if self.purcell_filter is None:
+            return self.port.kappa
+        return _core.slowest_linewidth(self, Readout(Pulse.square(0, 1)))
 
     @property
     def dephasing_rates(self) -> RealArray:
@@ -318,7 +358,7 @@ class Device(Frozen):
         require_linear(self, "amplitude_for")
         photons = _checks.non_negative("photons", photons)
         detuning = _checks.real("detuning", detuning, limit=MAX_FREQUENCY)
-        fields = _core.steady_field(1.0, detuning, self.chi, self.kappa)
+        fields = steady_fields(self, np.asarray(1.0), np.asarray(detuning))
         return math.sqrt(photons) / float(np.abs(fields).max())
 
     @property
@@ -383,11 +423,30 @@ class Device(Frozen):
         return f"Device({', '.join(parts)})"
 
 
+def _checked_model(levels: object, method: object) -> dict[str, Any]:
+    return {
+        "levels": _checks.integer("levels", levels, least=2, most=MAX_LEVELS),
+        "method": _checks.choice("method", method, METHODS),
+    }
+
+
 def _checked_own_filter(value: object) -> PurcellFilter:
     own = _checks.instance("purcell_filter", value, PurcellFilter)
     if isinstance(own.coupling, tuple):
         raise ValueError("purcell_filter needs one coupling. A list is for a line's shared_filter.")
     return own
+
+
+def steady_fields(
+    device: Device, amplitudes: NDArray[Any], detunings: RealArray, mode: int = 0
+) -> ComplexArray:
+    """``[..., level]``: what a constant drive leaves in the resonator, or in mode 1, its filter."""
+    if device.purcell_filter is None:
+        kappa = device.port.kappa
+        return _core.steady_field(amplitudes[..., None], detunings[..., None], device.chi, kappa)
+    each = [_core.steady_fields(device, j, mode, detunings) for j in range(device.levels)]
+    per_hertz = np.stack(each, axis=-1).reshape(*detunings.shape, device.levels)
+    return np.asarray(amplitudes[..., None] * per_hertz)
 
 
 def require_linear(device: Device, what: str) -> None:

@@ -19,6 +19,9 @@ from ._device import Device
 from ._purcell_filter import PurcellFilter
 from ._readout import Readout
 
+# A device's readout, or one for each device of a line.
+Readouts = Readout | Sequence[Readout]
+
 MAX_DEVICES = 64
 _SHARED_BY_READOUTS = ("eta", "phase", "detection", "geometry", "amplifier")
 
@@ -98,6 +101,12 @@ class Line(Frozen):
         """The number of joint levels."""
         return math.prod(device.levels for device in self.devices)
 
+    def tone_offsets(self, readouts: Sequence[Readout]) -> RealArray:
+        """Each readout's tone less the oscillator, in Hz: where it lies in the line's record."""
+        tones = self.resonator_frequencies + [r.detuning for r in checked_readouts(self, readouts)]
+        offsets: RealArray = tones - (self.oscillator or tones.mean())
+        return offsets
+
     def eta_for(self, added_photons: float, geometry: str) -> float:
         """Like ``Device.eta_for``, for the one ``eta`` that the line's readouts share."""
         ports = [self.alone(index).port for index in range(len(self.devices))]
@@ -129,6 +138,18 @@ class Line(Frozen):
 
 
 LINE_FIELDS = tuple(field.name for field in dataclasses.fields(Line))
+
+
+def each_device(device: Device | Line) -> tuple[Device, ...]:
+    """A line's devices, each with its view of a shared filter, or the one device."""
+    if isinstance(device, Line):
+        return tuple(map(device.alone, range(len(device.devices))))
+    return (_checks.instance("device", device, Device),)
+
+
+def each_readout(readout: Readouts) -> tuple[Readout, ...]:
+    """A line's readouts, or the one readout. The first describes the detector for all."""
+    return (readout,) if isinstance(readout, Readout) else tuple(readout)
 
 
 def checked_readouts(line: Line, readouts: object) -> tuple[Readout, ...]:

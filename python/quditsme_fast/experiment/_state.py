@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._typing import ComplexArray
+from ._line import Line
 
 # Wide enough for a matrix that was computed in single precision.
 _TOLERANCE = 1e-6
@@ -21,6 +22,27 @@ class QuantumObject(Protocol):
 
 
 State = int | ArrayLike | QuantumObject
+
+
+def own_states(state: object, line: Line) -> list[ComplexArray] | None:
+    """Each device's density matrix, or ``None`` if ``state`` is a joint ket or matrix."""
+    sizes = [device.levels for device in line.devices]
+    if isinstance(state, Integral):
+        rest, levels = _checks.integer("state", state, least=0, most=line.levels - 1), []
+        for size in sizes[::-1]:
+            rest, level = divmod(rest, size)
+            levels.append(level)
+        state = levels[::-1]
+    if not isinstance(state, list | tuple | np.ndarray) or getattr(state, "ndim", 1) == 0:
+        return None
+    if len(state) == line.levels:
+        return None
+    if len(state) != len(sizes):
+        raise ValueError(
+            f"state has {len(state)} entries, but the line needs one for each of its {len(sizes)} "
+            f"devices, or a joint state of {line.levels:,} levels."
+        )
+    return [density_matrix(own, size) for own, size in zip(state, sizes, strict=True)]
 
 
 def density_matrix(state: object, levels: int) -> ComplexArray:

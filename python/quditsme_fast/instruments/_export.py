@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._typing import ComplexArray, RealArray, SignalArray
 from ..design import sample_shots
@@ -75,13 +75,16 @@ def export_weights(
     # Signals take this step from the model to the instrument, and weights can take it back.
     turn = dataclasses.replace(digitizer, gain=math.copysign(1, digitizer.gain), offset=0)
     carrier = np.exp(2j * np.pi * frequency / rate * np.arange(samples))
-    rounded = machine.step * _whole_steps(turn.report(means) * carrier)
+    matched = _core.shots.match_to_noise(window, 1 / rate, means)
+    rounded = machine.step * _whole_steps(
+        turn.report(matched if readout.heterodyne else matched.real) * carrier
+    )
     demodulated = rounded / carrier
     in_model = (demodulated.conj() if turn.conjugated else demodulated) * turn.gain
     in_model = in_model * np.exp(-1j * turn.phase) if readout.heterodyne else in_model.real
 
     results = machine.results(differences(demodulated), digitizer.report(means))
-    snr = _snr(differences(in_model), differences(means), rate)
+    snr = _snr(differences(in_model), differences(means), window, rate)
     if calibration is not None:
         _check_range(machine, results, snr)
     weights = differences(rounded)
@@ -102,7 +105,7 @@ def export_weights(
         weights=weights.conj() if machine.conjugated else weights,
         thresholds=_midpoints(results),
         snr=snr,
-        resampled_snr=_window.matched_snr(means, samples / rate),
+        resampled_snr=_window.matched_snr(means, window),
         ideal_snr=_window.continuous_snr(device, _window.cut(readout, length), samples, count),
         assignment=assignment,
         fidelity=float(right.mean()),
@@ -142,9 +145,10 @@ def _midpoints(results: RealArray) -> RealArray:
     return np.array([(results[j, i] + results[k, i]) / 2 for i, (j, k) in enumerate(pairs)])
 
 
-def _snr(weights: SignalArray, signals: SignalArray, rate: float) -> RealArray:
+def _snr(weights: SignalArray, signals: SignalArray, window: Readout, rate: float) -> RealArray:
     distance = (weights.conj() * signals).real.sum(axis=1)
-    snr: RealArray = distance / (np.linalg.norm(weights, axis=1) * math.sqrt(rate))
+    noise = np.array([_core.shots.weighted_noise(window, 1 / rate, row) for row in weights])
+    snr: RealArray = distance / np.sqrt(noise * rate)
     return snr
 
 

@@ -107,13 +107,15 @@ def differences(rows: NDArray[Any]) -> NDArray[Any]:
     return steps
 
 
-def matched_snr(means: SignalArray, duration: float) -> RealArray:
+def matched_snr(means: SignalArray, readout: Readout) -> RealArray:
     """``[pair]``: the best that any weights get from records with these means."""
-    snr: RealArray = np.sqrt(duration * np.mean(np.abs(differences(means)) ** 2, axis=1))
+    dt = readout.pulse.duration / means.shape[1]
+    white = _core.shots.whiten_records(readout, dt, differences(means))
+    snr: RealArray = math.sqrt(dt) * np.linalg.norm(white, axis=1)
     return snr
 
 
 def continuous_snr(device: Device, readout: Readout, samples: int, levels: int) -> RealArray:
     """``[pair]``: the same without the instrument's grid, which has ``samples``."""
     means = mean_records(device, readout, max(_REFINEMENT * samples, 4096))
-    return matched_snr(means[:levels], readout.pulse.duration)
+    return matched_snr(means[:levels], readout)

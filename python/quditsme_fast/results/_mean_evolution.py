@@ -22,8 +22,8 @@ class MeanEvolution(Result):
     Attributes:
         times: ``[t]``, in seconds.
         states: The qudit's density matrix ``[t, j, k]``, with the resonator traced out.
-        field: ``⟨a⟩[t]``.
-        photons: ``⟨a†a⟩[t]``.
+        field: The resonator's ``⟨a⟩[t]``, or ``[t, device]`` on a line.
+        photons: Its ``⟨a†a⟩``, likewise.
         model: The model that ran.
         fock: The Fock states that the composite model kept, or ``None``. Unless the argument of
             that name was given, they are counted from a displaced origin.
@@ -32,8 +32,8 @@ class MeanEvolution(Result):
 
     times: RealArray = variable("time", units="s", name="time")
     states: ComplexArray = variable("time", "row", "column")
-    field: ComplexArray = variable("time")
-    photons: RealArray = variable("time")
+    field: ComplexArray = variable("time", "device")
+    photons: RealArray = variable("time", "device")
     model: str
     fock: int | None = None
     truncation: float | None = variable(default=None)
@@ -41,6 +41,7 @@ class MeanEvolution(Result):
         "time", "fock_row", "fock_column", default=None
     )
     _joint_states: ComplexArray | None = variable("time", "joint_row", "joint_column", default=None)
+    _modes: ComplexArray | None = variable("time", "mode", default=None)
 
     derived: ClassVar[Mapping[str, Layout]] = {
         "populations": Layout(("time", "level")),
@@ -51,6 +52,11 @@ class MeanEvolution(Result):
     def populations(self) -> RealArray:
         """``[t, j]``."""
         return _state_measures.populations(self.states)
+
+    @property
+    def modes(self) -> ComplexArray:
+        """The mean fields ``[t, mode]``: of the resonators, and then of the filters."""
+        return self.field.reshape(len(self.field), -1) if self._modes is None else self._modes
 
     @property
     def entropy(self) -> RealArray:

@@ -28,7 +28,8 @@ class Trajectories(Result):
         times: ``[t]``, in seconds.
         mean_states: The mean over the trajectories, ``[t, j, k]``.
         final_states: ``[n, j, k]``, at the run's end whatever ``times`` is.
-        iq: Each record's time average ``[n]``, in 1/√s. It is real in homodyne detection.
+        iq: Each record's time average ``[n]``, in 1/√s. It is real in homodyne detection. A
+            line's tones average away in it: ``demodulate`` its records instead.
         seed: The seed that was given or drawn, or ``None`` for filtered records.
         model: The model that ran.
         fock: The Fock states that the composite model kept, or ``None``. Unless the argument of

@@ -17,10 +17,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._typing import ComplexArray, RealArray
-from ..plots import level_colour, new_figure, time_unit
+from ..plots import frequency_axis, level_colour, new_figure, time_unit
 
 if TYPE_CHECKING:
-    from . import MeanEvolution, PointerStates, Trajectories
+    from . import LineSpectrum, MeanEvolution, PointerStates, Trajectories
 
 _MOST_IN_A_LEGEND = 7
 _MOST_POINTS = 20_000
@@ -31,7 +31,7 @@ def plot_pointer_states(result: "PointerStates") -> Figure:
     """The paths in phase space, the photon numbers, and the dephasing and measurement rates."""
     figure, (plane, photons, rates) = new_figure(1, 3)
     levels = result.alpha.shape[1]
-    for level, path in enumerate(result.alpha.T):
+    for level, path in enumerate(_in_their_tones_frames(result).swapaxes(0, 1)):
         style = {"color": level_colour(level, levels), "lw": _line_width(level, levels)}
         plane.plot(path.real, path.imag, "-o", markevery=[-1], **style)
         _draw_in_time(photons, result.times, np.abs(path) ** 2, **style)
@@ -48,12 +48,40 @@ def plot_pointer_states(result: "PointerStates") -> Figure:
     return figure
 
 
+def _in_their_tones_frames(result: "PointerStates") -> ComplexArray:
+    """A line's fields turn against its oscillator, which would hide their paths."""
+    if result.alpha.ndim == 2:
+        return result.alpha
+    offsets = result.inputs["device"].tone_offsets(result.inputs["readout"])
+    return np.asarray(result.alpha * np.exp(2j * np.pi * result.times[:, None, None] * offsets))
+
+
+def plot_line_spectrum(result: "LineSpectrum") -> Figure:
+    """The size and the phase of each level's response."""
+    figure, (size, phase) = new_figure(2, 1, sharex=True, figsize=(8.4, 5.2))
+    levels = result.response.shape[1]
+    order = np.argsort(result.frequencies)
+    axis, label = frequency_axis(result.frequencies[order])
+    for level, response in enumerate(result.response[order].T):
+        size.plot(axis, np.abs(response), color=level_colour(level, levels))
+        phase.plot(axis, np.angle(response), color=level_colour(level, levels))
+    size.set(ylabel="size", ylim=(0, None), title=f"Response ({result.inputs['geometry']})")
+    phase.set(xlabel=label, ylabel="phase (rad)")
+    _name_levels(size, levels)
+    return figure
+
+
 def plot_mean_evolution(result: "MeanEvolution") -> Figure:
     """The populations, the coherences and the photon number."""
     figure, (populations, coherences, photons) = new_figure(1, 3)
     draw_populations(populations, result.times, result.states)
     draw_coherences(coherences, result.times, result.states)
-    _draw_in_time(photons, result.times, result.photons, color="black")
+    if result.photons.ndim == 1:
+        _draw_in_time(photons, result.times, result.photons, color="black")
+    else:
+        for index, curve in enumerate(result.photons.T):
+            _draw_in_time(photons, result.times, curve, color=_PAIR_COLOURS[index], label=index)
+        photons.legend(title="device", fontsize="small", title_fontsize="small")
     photons.set(ylabel="⟨a†a⟩", title="Photons")
     return figure
 

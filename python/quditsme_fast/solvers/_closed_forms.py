@@ -11,18 +11,35 @@ from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._memory import allocate, require_memory
 from .._typing import ComplexArray, SignalArray
-from ..experiment import Device, Readout, State, require_linear
+from ..experiment import (
+    Device,
+    Line,
+    Readout,
+    Readouts,
+    State,
+    each_device,
+    each_readout,
+    require_linear,
+    steady_fields,
+)
 from ..results import PointerStates
-from ._problem import check_experiment, make_problem
+from ._modes import device_axis, mode_count
+from ._problem import checked_readout, make_problem, require_few_levels
 from ._times import checked_times, sample_count
+from ._tones import warn_if_tones_are_averaged
 
 
-def steady_state(device: Device, amplitude: ArrayLike, detuning: ArrayLike) -> ComplexArray:
+def steady_state(
+    device: Device, amplitude: ArrayLike, detuning: ArrayLike, *, mode: str = "resonator"
+) -> ComplexArray:
     """The field ``iε/λ`` that a constant drive leaves for each level.
 
     ``amplitude`` and ``detuning`` are in Hz, and broadcast. The result is ``[..., level]``.
+    ``mode="filter"`` gives the field of the device's Purcell filter instead of the resonator's.
     """
     require_linear(_checks.instance("device", device, Device), "steady_state")
+    modes = ("resonator", "filter")[: mode_count(device)]
+    index = modes.index(_checks.choice("mode", mode, modes))
     amplitudes = _checks.complex_array("amplitude", amplitude, limit=_checks.MAX_FREQUENCY)
     detunings = _checks.real_array("detuning", detuning, limit=_checks.MAX_FREQUENCY)
     try:
@@ -33,37 +50,52 @@ def steady_state(device: Device, amplitude: ArrayLike, detuning: ArrayLike) -> C
             "broadcast. For a grid, pass amplitude[:, None]."
         ) from None
     require_memory(16 * math.prod(shape) * device.levels, "steady_state", "Use a smaller grid.")
-    return _core.steady_field(amplitudes[..., None], detunings[..., None], device.chi, device.kappa)
+    return steady_fields(device, amplitudes, detunings, index)
 
 
 def pointer_states(
-    device: Device, readout: Readout, times: ArrayLike | None = None
+    device: Device | Line, readout: Readouts, times: ArrayLike | None = None
 ) -> PointerStates:
     """The coherent state that each level gives the resonator, and the rates that follow.
 
     Solves ``dα_j/dt = -λ_j α_j + iε(t)`` exactly. With thermal photons these are the centres of the
     pointer states, and the rates leave out the thermal photons' own dephasing.
     """
-    check_experiment(device, readout)
-    require_linear(device, "pointer_states")
+    readout = _checked_linear(device, readout, "pointer_states")
     at = checked_times(times, device, readout)
     shape = (len(at), device.levels, device.levels)
     rates = dict.fromkeys(("dephasing_rate", "measurement_rate", "stark_shift"), (shape, float))
-    arrays = allocate({"alpha": (shape[:2], complex), **rates}, "Ask for fewer times.")
+    fields = {"alpha": ((*shape[:2], *device_axis(device)), complex)}
+    if mode_count(device) > 1:
+        fields["modes"] = ((*shape[:2], mode_count(device)), complex)
+    arrays = allocate({**fields, **rates}, "Ask for fewer times.")
     _core.pointer_states(device, readout, at, arrays)
-    return PointerStates(inputs={"device": device, "readout": readout}, times=at, **arrays)
+    inputs = {"device": device, "readout": readout}
+    return PointerStates(inputs=inputs, times=at, _modes=arrays.pop("modes", None), **arrays)
 
 
-def mean_records(device: Device, readout: Readout, *, dt: float = 1e-9) -> SignalArray:
+def _checked_linear(device: Device | Line, readout: Readouts, what: str) -> Readouts:
+    readout = checked_readout(device, readout)
+    require_few_levels(device)
+    for member in each_device(device):
+        require_linear(member, what)
+    return readout
+
+
+def mean_records(device: Device | Line, readout: Readouts, *, dt: float = 1e-9) -> SignalArray:
     """The mean record ``[level, sample]`` of a qudit that stays in each level, in 1/√s.
 
-    The geometry's offset is included. It is real in homodyne detection.
+    The geometry's offset and an amplifier's filtering are included. It is real in homodyne
+    detection. A line has one wideband record for each joint level.
     """
-    check_experiment(device, readout)
-    require_linear(device, "mean_records")
+    readout = _checked_linear(device, readout, "mean_records")
     dt = _checks.positive("dt", dt)
     shape = (device.levels, sample_count(device, readout, dt))
-    arrays = allocate({"records": (shape, complex if readout.heterodyne else float)}, "Raise dt.")
+    detector = each_readout(readout)[0]
+    waves = 16 * math.prod(shape) if detector.amplifier else 0
+    signal = complex if detector.heterodyne else float
+    arrays = allocate({"records": (shape, signal)}, "Raise dt.", extra=waves)
+    warn_if_tones_are_averaged(device, readout, dt)
     _core.mean_records(device, readout, dt, arrays)
     return arrays["records"]
 
@@ -77,6 +109,11 @@ def composite_state(
     photons. The result is ``[time, j * fock + n, k * fock + m]``, for ``fock`` photon numbers.
     """
     problem = make_problem(device, readout, state)
+    if isinstance(device, Line) or device.purcell_filter:
+        raise ValueError(
+            "composite_state holds one mode, so it cannot honour a Line or a purcell_filter. Each "
+            "mode's coherent field is in pointer_states(...).modes."
+        )
     if problem.model != "effective" or device.transition_rates.any():
         raise ValueError(
             "composite_state has no closed form with t1, kerr or n_thermal. Use solve_me with "

@@ -14,9 +14,10 @@ from .._format import si
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from .._typing import RealArray
-from ..experiment import Device, Drive, Readout, State
+from ..experiment import Device, Drive, Line, Readout, Readouts, State
 from ..results import Trajectories
-from ._problem import Problem, make_problem, warn_if_jumps_are_frequent
+from ._jump_errors import warn_if_jumps_are_frequent
+from ._problem import Problem, make_problem
 from ._record_scale import warn_if_misscaled
 from ._trajectory_run import TrajectoryRun
 
@@ -24,8 +25,8 @@ _MOST_RADIANS = 0.35
 
 
 def filter_records(
-    device: Device,
-    readout: Readout,
+    device: Device | Line,
+    readout: Readouts,
     state: State,
     records: ArrayLike,
     *,
@@ -76,7 +77,8 @@ def initial_log_likelihoods(
         device, readout, dt, quadratures, {"log_likelihood": found}, _checks.threads(threads), None
     )
     warn_if_jumps_are_frequent(problem, dt, "filter_records")
-    warn_if_misscaled(quadratures, dt)
+    white = _core.shots.whiten_records(readout, dt, np.atleast_2d(records)[:4])
+    warn_if_misscaled(np.stack([white.real, white.imag][: quadratures.shape[2]], axis=-1), dt)
     return found
 
 
@@ -88,7 +90,7 @@ def _as_quadratures(records: object, run: TrajectoryRun) -> RealArray:
             f"records has shape {array.shape}, but the pulse lasts {run.samples} samples of "
             f"dt={run.dt:g}, so it must be (n, {run.samples})."
         )
-    heterodyne = run.problem.readout.heterodyne
+    heterodyne = run.problem.detector.heterodyne
     if heterodyne and array.dtype.kind != "c":
         raise ValueError(
             "records is real, but heterodyne detection gives complex ones. Pass I + 1j * Q, or a "

@@ -11,6 +11,7 @@ from .. import _core
 from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._typing import ComplexArray
+from ._modes import mode_count
 from ._problem import Problem
 
 RESONATOR_KEEPS: tuple[str, ...] = ("joint", "resonator")
@@ -23,6 +24,11 @@ def settled(problem: Problem, solver: str, keep: Collection[str]) -> Problem:
     """The problem with its cutoff chosen, if what is kept needs that to be known."""
     wanted = [name for name in keep if name in RESONATOR_KEEPS]
     if problem.model != "composite":
+        if wanted and mode_count(problem.device) > 1:
+            raise ValueError(
+                f"keep={wanted[0]!r} needs the composite model, which holds one mode. The fields "
+                "of a filter or a line are in pointer_states(...).modes."
+            )
         if wanted:
             raise ValueError(
                 f"keep={wanted[0]!r} needs model='composite': model={problem.model!r} has no "

@@ -9,16 +9,18 @@ from numpy.typing import ArrayLike
 from .. import _checks, _core
 from .._memory import allocate
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Drive, Readout, State
+from ..experiment import Device, Drive, Line, Readouts, State
 from ..results import MeanEvolution
 from . import _fock_space
+from ._jump_errors import warn_if_jumps_carry_coherence
+from ._modes import device_axis, mode_count
 from ._problem import make_problem
 from ._times import checked_times
 
 
 def solve_me(
-    device: Device,
-    readout: Readout,
+    device: Device | Line,
+    readout: Readouts,
     state: State,
     *,
     times: ArrayLike | None = None,
@@ -34,12 +36,13 @@ def solve_me(
     composite model is integrated with error control, to about 1e-7.
 
     Args:
-        device: The qudit and its resonator.
+        device: The qudit and its resonator, or a line of them.
         readout: The pulse and its detuning. The detection does not matter here.
         state: The qudit at the start: a level's index, a ket or a density matrix.
         times: Increasing times within the run, in seconds. By default 101, from start to end.
         model: ``"effective"``, ``"composite"``, ``"paper"``, or ``"auto"``, which is effective
-            unless there are drives, Kerr or thermal photons.
+            unless there are drives, Kerr or thermal photons. Filters and lines have only the
+            effective model, which takes thermal photons for them.
         drives: Drives on the qudit's transitions.
         fock: The Fock states of the undisplaced resonator to keep, in the composite model. ``None``
             chooses a displaced frame and a cutoff for it, which is usually much faster.
@@ -47,16 +50,19 @@ def solve_me(
         progress: Whether to show a bar. ``"auto"`` does so for long work that somebody can see.
     """
     problem = make_problem(device, readout, state, model, drives, fock)
-    at = checked_times(times, device, readout)
+    at = checked_times(times, device, problem.readout)
     keep = _checks.keep(keep, _fock_space.RESONATOR_KEEPS)
     problem = _fock_space.settled(problem, "solve_me", keep)
     always = {
         "states": ((len(at), device.levels, device.levels), complex),
-        "field": (at.shape, complex),
-        "photons": (at.shape, float),
+        "field": ((len(at), *device_axis(device)), complex),
+        "photons": ((len(at), *device_axis(device)), float),
     }
     layouts = {**always, **_fock_space.resonator_layouts(problem, keep, at.shape)}
+    if mode_count(device) > 1:
+        layouts["modes"] = ((len(at), mode_count(device)), complex)
     arrays = allocate(layouts, "Ask for fewer times.")
+    warn_if_jumps_carry_coherence(problem)
     with progress_bar(progress, "solve_me") as show:
         report = _core.solve_me(problem, at, arrays, show)
     fields = _fock_space.finish(problem, report, arrays)

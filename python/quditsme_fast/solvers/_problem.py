@@ -11,7 +11,19 @@ from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._format import si
 from .._typing import ComplexArray
-from ..experiment import Device, Drive, Readout, density_matrix
+from ..experiment import (
+    MAX_LEVELS,
+    Device,
+    Drive,
+    Line,
+    Readout,
+    Readouts,
+    checked_readouts,
+    density_matrix,
+    each_device,
+    each_readout,
+    own_states,
+)
 from ._slips import warn_of_drive_slips, warn_of_slips
 
 MODELS = ("auto", "effective", "composite", "paper")
@@ -19,20 +31,23 @@ MODELS = ("auto", "effective", "composite", "paper")
 # Beyond this, rounding swamps the phases that the field gives to the qudit.
 MAX_PHOTONS = 1e9
 
-_WORRYING_JUMP_ERROR = 0.01
-
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
     """What the core needs to know of the physics."""
 
-    device: Device
-    readout: Readout
+    device: Any  # a Device and its Readout, or a Line and its readouts
+    readout: Any
     state: ComplexArray
     model: str
     drives: tuple[Drive, ...]
     fock: int | None
     fock_size: int  # 0 while it is left to the solver
+
+    @property
+    def detector(self) -> Readout:
+        """The readout that gives the detection and the duration."""
+        return each_readout(self.readout)[0]
 
     def inputs(self, **others: object) -> dict[str, Any]:
         """The arguments that would run it again."""
@@ -46,15 +61,17 @@ def check_experiment(device: object, readout: object) -> None:
     readout = _checks.instance("readout", readout, Readout)
     duration = readout.pulse.duration
     warn_of_slips(device, readout)
-    most_photons = (readout.pulse.peak * min(2 / device.kappa, 2 * math.pi * duration)) ** 2
+    filling = math.inf if device.purcell_filter else 2 / device.kappa
+    most_photons = (readout.pulse.peak * min(filling, 2 * math.pi * duration)) ** 2
     n_crit = math.inf if device.n_crit is None else device.n_crit
     if most_photons + device.n_thermal <= min(MAX_PHOTONS, n_crit / 2):
         return
     photons = _core.peak_photons(device, readout) + device.n_thermal
     if photons > MAX_PHOTONS:
         raise ValueError(
-            f"A pulse of amplitude {si(readout.pulse.peak, 'Hz')} at kappa={si(device.kappa, 'Hz')}"
-            f" gives {photons:.2g} photons, above the limit of {MAX_PHOTONS:.0e}. Both are in Hz."
+            f"A pulse of amplitude {si(readout.pulse.peak, 'Hz')} at "
+            f"kappa={si(device.port.kappa, 'Hz')} gives {photons:.2g} photons, above the limit of "
+            f"{MAX_PHOTONS:.0e}. Both are in Hz."
         )
     if photons > n_crit / 2:
         warn_accuracy(
@@ -63,19 +80,56 @@ def check_experiment(device: object, readout: object) -> None:
         )
 
 
+def checked_readout(device: Device | Line, readout: object) -> Readouts:
+    """``check_experiment`` for a device or a line. A line's readouts come back as a tuple."""
+    if not isinstance(device, Line):
+        check_experiment(device, readout)
+        assert isinstance(readout, Readout)
+        return readout
+    readouts = checked_readouts(device, readout)
+    for member, own in zip(each_device(device), readouts, strict=True):
+        check_experiment(member, own)
+    return readouts
+
+
+def require_few_levels(device: Device | Line) -> None:
+    """Refuse a line whose joint levels are too many to list."""
+    if device.levels > MAX_LEVELS:
+        raise ValueError(
+            f"The line has {device.levels:,} joint levels, but states and each level's fields are "
+            f"limited to {MAX_LEVELS}. Keep fewer devices or levels, or use sample_shots or "
+            "assess, which take any number."
+        )
+
+
+def _initial_state(device: Device | Line, state: object) -> ComplexArray:
+    require_few_levels(device)
+    if isinstance(device, Line) and (each := own_states(state, device)) is not None:
+        joint: Any = each[0]
+        for own in each[1:]:
+            joint = np.kron(joint, own)
+        return np.asarray(joint)
+    return density_matrix(state, device.levels)
+
+
 def make_problem(
-    device: Device,
-    readout: Readout,
+    device: Device | Line,
+    readout: Readouts,
     state: object,
     model: str = "auto",
     drives: Iterable[Drive] | Drive = (),
     fock: int | None = None,
 ) -> Problem:
     """Check the arguments that all solvers share."""
-    check_experiment(device, readout)
-    matrix = density_matrix(state, device.levels)
-    drives = _checked_drives(drives, device)
+    readout = checked_readout(device, readout)
+    matrix = _initial_state(device, state)
+    drives = checked_drives(drives, each_device(device)[0])
     model = _checks.choice("model", model, MODELS)
+    if fock is not None:
+        fock = _checks.integer("fock", fock, least=2, most=2**31)
+    if isinstance(device, Line) or device.purcell_filter:
+        _require_effective(device, model, bool(drives), fock)
+        return Problem(device, readout, matrix, "effective", drives, None, 0)
     beyond_effective = [
         name if name == "drives" else f"{name}={getattr(device, name):g}"
         for name in _core.needs_composite(device, bool(drives))
@@ -83,7 +137,6 @@ def make_problem(
     if model == "auto":
         model = "composite" if beyond_effective else "effective"
     if fock is not None:
-        fock = _checks.integer("fock", fock, least=2, most=2**31)
         beyond_effective.append(f"fock={fock}")
     if model != "composite" and beyond_effective:
         raise ValueError(
@@ -93,7 +146,24 @@ def make_problem(
     return Problem(device, readout, matrix, model, drives, fock, fock or 0)
 
 
-def _checked_drives(drives: object, device: Device) -> tuple[Drive, ...]:
+def _require_effective(device: Device | Line, model: str, driven: bool, fock: int | None) -> None:
+    """The other models have one mode."""
+    asked = {
+        f"model={model!r}": model not in ("auto", "effective"),
+        "drives": driven,
+        "kerr": any(member.kerr for member in each_device(device)),
+        f"fock={fock}": fock is not None,
+    }
+    if unmet := [name for name, is_asked in asked.items() if is_asked]:
+        what = "a Line" if isinstance(device, Line) else "a purcell_filter"
+        raise ValueError(
+            f"Only the effective model can honour {what}, and it has no {' and no '.join(unmet)}. "
+            "The composite model holds one mode. Leave out one of the two, or solve the model of "
+            "one device with to_qutip."
+        )
+
+
+def checked_drives(drives: object, device: Device) -> tuple[Drive, ...]:
     several = (drives,) if isinstance(drives, Drive) else drives
     if not isinstance(several, Iterable):
         raise _checks.wrong_type("drives", drives, "a list of Drive")
@@ -106,23 +176,3 @@ def _checked_drives(drives: object, device: Device) -> tuple[Drive, ...]:
             )
         warn_of_drive_slips(device, drive)
     return checked
-
-
-def warn_if_jumps_are_frequent(problem: Problem, dt: float, solver: str) -> None:
-    """The effective model moves the field at once after a jump, and jumps only between samples."""
-    device = problem.device
-    lag = max(1 / (2 * math.pi * device.kappa), dt)
-    # The sum of all rates bounds any level's, which spares most calls the search below.
-    if problem.model == "composite" or device.transition_rates.sum() * lag <= _WORRYING_JUMP_ERROR:
-        return
-    occupied = problem.state.diagonal().real > 0
-    for _ in range(device.levels - 1):
-        occupied |= occupied @ (device.transition_rates > 0)
-    fastest = np.max(device.transition_rates.sum(axis=1)[occupied])
-    if (error := fastest * lag) > _WORRYING_JUMP_ERROR:
-        or_shots = "" if solver == "filter_records" else ", nor has sample_shots"
-        warn_accuracy(
-            f"A level's t1 of {si(1 / fastest, 's', 3)} is not long against the resonator's "
-            f"lifetime or dt, so records and conditioned states err by about {error:.2g}; the mean "
-            f"state stays exact. {solver} with model='composite' has no such error{or_shots}."
-        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,15 @@ import numpy as np
 from .. import _checks
 from .._memory import require_memory
 from ..experiment import Device, Drive, Pulse, Readout, State, density_matrix
-from ._problem import make_problem
+from ._modes import mode_count
+from ._problem import check_experiment, checked_drives
 
 TURN = 2 * math.pi
 
 
 @dataclasses.dataclass(frozen=True)
 class QutipModel:
-    """Operators on qudit ⊗ resonator, in angular units and seconds.
+    """Operators on qudit ⊗ resonator, and ⊗ filter if there is one, in angular units and seconds.
 
     ``mesolve(model.H, rho0, times, model.c_ops + model.sc_ops)`` is the master equation, and
     ``smesolve(model.H, rho0, times, c_ops=model.c_ops, sc_ops=model.sc_ops,
@@ -33,7 +34,8 @@ class QutipModel:
             geometry's offset; in heterodyne detection they are √2 times as large.
         heterodyne: The argument of that name for ``smesolve``.
         a: The resonator's annihilation operator.
-        resonator_state: The resonator's own equilibrium.
+        resonator_state: The resonator's own equilibrium, with the filter's.
+        b: The filter's annihilation operator, or ``None``.
     """
 
     H: Any
@@ -42,6 +44,7 @@ class QutipModel:
     heterodyne: bool
     a: Any
     resonator_state: Any
+    b: Any = None
 
     def initial_state(self, state: State) -> Any:
         """The joint density matrix in which the qudit has this state."""
@@ -51,17 +54,31 @@ class QutipModel:
 
 
 def to_qutip(
-    device: Device, readout: Readout, *, fock: int, drives: Iterable[Drive] = ()
+    device: Device, readout: Readout, *, fock: int | Sequence[int], drives: Iterable[Drive] = ()
 ) -> QutipModel:
-    """The composite model with ``fock`` Fock states, as QuTiP's objects. Needs QuTiP 5."""
-    fock = _checks.integer("fock", fock, least=2)
-    problem = make_problem(device, readout, 0, "composite", drives, fock)
-    require_memory(16 * (device.levels * fock) ** 2, f"A state with fock={fock}", "Lower it.")
+    """The composite model with ``fock`` Fock states, as QuTiP's objects. Needs QuTiP 5.
+
+    With a filter, ``fock`` serves both modes, or is a pair for the resonator and the filter.
+    """
+    check_experiment(device, readout)
+    if readout.amplifier:
+        raise ValueError("QuTiP's measurements cannot honour an amplifier. Leave it out.")
+    sizes = _checked_sizes(fock, mode_count(device))
+    drives = checked_drives(drives, device)
+    states = device.levels * math.prod(sizes)
+    require_memory(16 * states**2, f"A state with fock={fock}", "Lower it.")
     qutip = _import_qutip()
-    a = qutip.tensor(qutip.qeye(device.levels), qutip.destroy(fock)).to("csr")
+
+    def on(place: int, operator: Any) -> Any:
+        factors = [qutip.qeye(size) for size in (device.levels, *sizes)]
+        factors[place] = qutip.Qobj(operator)
+        return qutip.tensor(factors).to("csr")
 
     def on_qudit(matrix: Any) -> Any:
-        return qutip.tensor(qutip.Qobj(matrix), qutip.qeye(fock)).to("csr")
+        return on(0, matrix)
+
+    modes = [on(place, qutip.destroy(size)) for place, size in enumerate(sizes, 1)]
+    a, port = modes[0], modes[-1]
 
     def transfer(start: int, end: int) -> Any:
         return on_qudit(np.outer(np.eye(device.levels)[end], np.eye(device.levels)[start]))
@@ -80,13 +97,20 @@ def to_qutip(
 
     hamiltonian = TURN * on_qudit(np.diag(device.chi - readout.detuning)) * a.dag() * a
     hamiltonian += TURN * device.kerr / 2 * a.dag() ** 2 * a**2
-    hamiltonian = hamiltonian + driven(-a.dag(), readout.pulse, 0)
-    for drive in problem.drives:
+    if mode := device.purcell_filter:
+        hamiltonian += TURN * (mode.detuning - readout.detuning) * port.dag() * port
+        hamiltonian += TURN * (a.dag() * port + port.dag() * a) * mode.coupling
+    entry = port if device.port.is_driven else a
+    hamiltonian = hamiltonian + driven(-entry.dag(), readout.pulse, 0)
+    for drive in drives:
         hamiltonian += driven(transfer(*drive.transition) / 2, drive.pulse, drive.detuning)
 
-    kappa = TURN * device.kappa
+    kappa, warmth = TURN * device.port.kappa, device.n_thermal
     seen = kappa * readout.eta * (2 if readout.heterodyne else 1)
-    channels = [(kappa * (1 + device.n_thermal) - seen, a), (kappa * device.n_thermal, a.dag())]
+    channels = [(kappa * (1 + warmth) - seen, port), (kappa * warmth, port.dag())]
+    if device.purcell_filter:
+        own = TURN * device.kappa
+        channels += [(own * (1 + warmth), a), (own * warmth, a.dag())]
     for (start, end), rate in np.ndenumerate(device.transition_rates):
         if rate:
             channels.append((rate, transfer(start, end)))
@@ -98,11 +122,19 @@ def to_qutip(
     return QutipModel(
         H=hamiltonian,
         c_ops=[math.sqrt(rate) * operator for rate, operator in channels if rate > 0],
-        sc_ops=[math.sqrt(seen) * np.exp(-1j * readout.phase) * a],
+        sc_ops=[math.sqrt(seen) * np.exp(-1j * readout.phase) * port],
         heterodyne=readout.heterodyne,
         a=a,
-        resonator_state=qutip.thermal_dm(fock, device.n_thermal),
+        resonator_state=qutip.tensor([qutip.thermal_dm(size, warmth) for size in sizes]),
+        b=port if device.purcell_filter else None,
     )
+
+
+def _checked_sizes(fock: object, modes: int) -> list[int]:
+    sizes = fock if modes > 1 and isinstance(fock, list | tuple) else [fock] * modes
+    if len(sizes) != modes:
+        raise ValueError(f"fock={fock} must be one number, or two: resonator and filter.")
+    return [_checks.integer("fock", size, least=2) for size in sizes]
 
 
 def _import_qutip() -> Any:

@@ -38,7 +38,7 @@ def warn_of_slips(device: Device, readout: Readout) -> None:
 
 def warn_of_drive_slips(device: Device, drive: Drive) -> None:
     """Warn of each value of a drive that has the wrong unit."""
-    if device.kappa < _REAL_LINEWIDTH:
+    if device.port.kappa < _REAL_LINEWIDTH:
         return
     for name, value in (("amplitude", drive.pulse.peak), ("detuning", drive.detuning)):
         if _is_tiny(value):
@@ -71,7 +71,7 @@ def warn_of_carrier(name: str, frequency: float) -> None:
 
 def check_duration(device: Device, duration: float, remedy: str, *, meant: bool = False) -> None:
     """Refuse a run of seconds, which was probably typed in µs. If it may be ``meant``, warn."""
-    lifetimes = 2 * math.pi * device.kappa * duration
+    lifetimes = 2 * math.pi * device.port.kappa * duration
     if duration < _LONG or lifetimes <= _MOST_LIFETIMES:
         return
     doubt = (
@@ -84,9 +84,10 @@ def check_duration(device: Device, duration: float, remedy: str, *, meant: bool 
 
 
 def _slips(device: Device, readout: Readout) -> Iterator[str]:
-    if device.kappa < _REAL_LINEWIDTH:
-        if _is_tiny(device.kappa) and readout.pulse.duration < 1e-4:
-            yield _meant_megahertz("kappa", device.kappa)
+    kappa = device.port.kappa
+    if kappa < _REAL_LINEWIDTH:
+        if _is_tiny(kappa) and readout.pulse.duration < 1e-4:
+            yield _meant_megahertz("kappa", kappa)
         return
     shifts, detuning = device.chi.tolist(), readout.detuning
     if in_circuit := list(_circuit_slips(device)):
@@ -103,10 +104,28 @@ def _slips(device: Device, readout: Readout) -> Iterator[str]:
         yield _meant_megahertz("The pulse's amplitude", peak)
     if device.kappa_ext is not None and _is_tiny(device.kappa_ext):
         yield _meant_megahertz("kappa_ext", device.kappa_ext)
-    if device.resonator_frequency is not None and device.resonator_frequency < device.kappa:
+    if mode := device.purcell_filter:
+        for name in ("coupling", "kappa_ext", "detuning"):
+            if _is_tiny(value := getattr(mode, name) or 0):
+                yield _meant_megahertz(f"The filter's {name}", value)
+        if abs(mode.detuning) >= 2 * _ABSOLUTE:
+            yield (
+                f"The filter's detuning={si(mode.detuning, 'Hz')} looks like its own frequency. "
+                "Subtract the resonator's frequency from it."
+            )
+    if band := readout.amplifier:
+        for name in ("bandwidth", "detuning"):
+            if _is_tiny(value := getattr(band, name), 1e3):
+                yield _meant_megahertz(f"The amplifier's {name}", value)
+        if abs(band.detuning) >= max(2 * _ABSOLUTE, band.bandwidth):
+            yield (
+                f"The amplifier's detuning={si(band.detuning, 'Hz')} looks like its own frequency. "
+                "Subtract the tone's frequency from it."
+            )
+    if device.resonator_frequency is not None and device.resonator_frequency < kappa:
         value = device.resonator_frequency
         yield f"resonator_frequency is {value:g} Hz. For {value:g} GHz, write {value:g} * GHz."
-    far = max(_ABSOLUTE, 20 * device.kappa)
+    far = max(_ABSOLUTE, 20 * kappa)
     if abs(detuning - shifts[0]) >= far and all(abs(detuning - shift) >= far for shift in shifts):
         yield (
             f"detuning={si(detuning, 'Hz')} is far from every shift in chi, whose first is "

@@ -5,15 +5,16 @@ import numpy as np
 from .. import _checks, _core
 from .._format import si
 from .._typing import IntArray, RealArray
-from ..experiment import Device, Readout
+from ..experiment import Device, Line, Readouts, each_device, each_readout
 from ._slips import check_duration
 
 _DEFAULT_INTERVALS = 100
 _MOST_SAMPLES = 20_000_000
 
 
-def sample_count(device: Device, readout: Readout, dt: float) -> int:
+def sample_count(device: Device | Line, readout: Readouts, dt: float) -> int:
     """How many samples the pulse lasts. Samples of microseconds show that a long run is meant."""
+    device, readout = each_device(device)[0], each_readout(readout)[0]
     duration = readout.pulse.duration
     if duration > _MOST_SAMPLES * dt:
         check_duration(device, duration, f"A record holds up to {_MOST_SAMPLES:,} samples of dt.")
@@ -26,10 +27,12 @@ def sample_count(device: Device, readout: Readout, dt: float) -> int:
         raise
 
 
-def checked_times(times: object, device: Device, readout: Readout) -> RealArray:
+def checked_times(times: object, device: Device | Line, readout: Readouts) -> RealArray:
     """Increasing times within a run that has no samples; by default 101, from start to end."""
-    duration = readout.pulse.duration
-    check_duration(device, duration, "If you mean it, pass times.", meant=times is not None)
+    duration = each_readout(readout)[0].pulse.duration
+    check_duration(
+        each_device(device)[0], duration, "If you mean it, pass times.", meant=times is not None
+    )
     if times is None:
         return np.linspace(0, duration, _DEFAULT_INTERVALS + 1)
     return _increasing_times(times, duration)

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Drive, Readout, State
+from ..experiment import Device, Drive, Line, Readouts, State
 from ..results import Trajectories
 from ._problem import make_problem
 from ._trajectory_run import MAX_TRAJECTORIES, TrajectoryRun
 
 
 def solve_sme(
-    device: Device,
-    readout: Readout,
+    device: Device | Line,
+    readout: Readouts,
     state: State,
     *,
     trajectories: int = 1000,
@@ -37,7 +37,7 @@ def solve_sme(
     depends only on the inputs, the seed and n.
 
     Args:
-        device: The qudit and its resonator.
+        device: The qudit and its resonator, or a line of them.
         readout: The pulse and its detection. The run lasts as long as the pulse.
         state: The qudit at the start: a level's index, a ket or a density matrix.
         trajectories: How many to run.
@@ -64,8 +64,8 @@ def solve_sme(
 
 
 def solve_sse(
-    device: Device,
-    readout: Readout,
+    device: Device | Line,
+    readout: Readouts,
     state: State,
     *,
     trajectories: int = 1000,

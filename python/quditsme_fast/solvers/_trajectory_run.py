@@ -6,8 +6,10 @@ from .. import _checks, _core
 from .._memory import allocate
 from ..results import Trajectories
 from . import _fock_space
-from ._problem import Problem, warn_if_jumps_are_frequent
+from ._jump_errors import warn_if_jumps_are_frequent
+from ._problem import Problem
 from ._times import sample_count, times_on_grid
+from ._tones import warn_if_tones_are_averaged
 
 MAX_TRAJECTORIES = 2**36
 _KEEPS = ("states", "records", *_fock_space.RESONATOR_KEEPS)
@@ -22,14 +24,14 @@ class TrajectoryRun:
         self.solver = solver
         self.dt = _checks.positive("dt", dt)
         self.samples = sample_count(problem.device, problem.readout, self.dt)
-        self.times, self.saves = times_on_grid(times, problem.readout.pulse.duration, self.dt)
+        self.times, self.saves = times_on_grid(times, problem.detector.pulse.duration, self.dt)
         self.keep = _checks.keep(keep, (*_KEEPS, "kets") if solver == "solve_sse" else _KEEPS)
         self.problem = _fock_space.settled(problem, solver, self.keep)
 
     def allocate(self, count: int) -> dict[str, Any]:
         """The arrays for ``count`` trajectories."""
         levels = self.problem.device.levels
-        signal = complex if self.problem.readout.heterodyne else float
+        signal = complex if self.problem.detector.heterodyne else float
         history = (len(self.times), levels, levels)
         layouts: dict[str, tuple[tuple[int, ...], type]] = {
             "mean_states": (history, complex),
@@ -46,6 +48,7 @@ class TrajectoryRun:
         tables = _core.table_bytes(self.problem, self.solver, self.dt, len(self.times))
         arrays = allocate(layouts, "Run fewer trajectories or times, or keep less.", extra=tables)
         warn_if_jumps_are_frequent(self.problem, self.dt, self.solver)
+        warn_if_tones_are_averaged(self.problem.device, self.problem.readout, self.dt)
         return arrays
 
     def result(

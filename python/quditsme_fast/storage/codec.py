@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import held_warnings
 from .._frozen import Frozen
-from ..experiment import Amplifier, Device, Drive, Line, Pulse, PurcellFilter, Readout
+from ..experiment import Amplifier, Device, Drive, Line, Origin, Pulse, PurcellFilter, Readout
 
 _FIRST_INPUTS = (Device, Pulse, Readout, Drive)
 _INPUTS = {kind.__name__: kind for kind in (*_FIRST_INPUTS, PurcellFilter, Amplifier, Line)}
@@ -90,7 +90,7 @@ def _decode(data: Any) -> Any:
             stored = np.finfo(dtype).dtype if dtype.kind == "c" else dtype
             return np.array(value, dtype=stored).view(dtype).reshape(data["shape"])
         case "Device" if "origin" in data:
-            return Device(**value)._remembering(*_decode(data["origin"]))
+            return Device._made_from(Origin(*_decode(data["origin"])), value)
         case kind if kind in _INPUTS:
             return _INPUTS[kind](**value)
     raise ValueError(f"unknown type {data['$']!r}")

@@ -10,9 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _checks, _core
 from .._format import numbers, si, summary
 from .._typing import ComplexArray, RealArray
-from ..experiment import Device, Readout, State
+from ..experiment import Device, Line, Readouts, State
 from ..instruments import Calibrated, Digitizer, as_digitizer
-from ..solvers import make_problem, sample_count, warn_if_jumps_are_frequent, warn_if_misscaled
+from ..solvers import (
+    make_problem,
+    sample_count,
+    warn_if_jumps_are_frequent,
+    warn_if_misscaled,
+    warn_if_tones_are_averaged,
+)
 
 # Enough samples to judge the size of their noise.
 _SAMPLES_TO_JUDGE = 32
@@ -39,7 +45,7 @@ class Filter:
     may use a filter, and different filters run in parallel.
 
     Args:
-        device: It must have no ``kerr`` and no ``n_thermal``.
+        device: A device or a line, with no ``kerr`` and no ``n_thermal``.
         readout: The filter takes samples until its pulse ends: at most 20,000,000 / levels².
         state: The initial state, whose populations are the prior of the initial level.
         dt: The length of a sample in seconds.
@@ -52,8 +58,8 @@ class Filter:
 
     def __init__(
         self,
-        device: Device,
-        readout: Readout,
+        device: Device | Line,
+        readout: Readouts,
         state: State,
         *,
         dt: float,
@@ -63,10 +69,12 @@ class Filter:
     ) -> None:
         problem = make_problem(device, readout, state)
         if problem.model != "effective":
+            kerr, n_thermal = problem.device.kerr, problem.device.n_thermal
             raise ValueError(
-                f"A Filter follows the effective model, which cannot honour kerr={device.kerr:g} "
-                f"and n_thermal={device.n_thermal:g}. Set both to 0, or use filter_records."
+                f"A Filter follows the effective model, which cannot honour kerr={kerr:g} "
+                f"and n_thermal={n_thermal:g}. Set both to 0, or use filter_records."
             )
+        readout = problem.detector
         self._dt = _checks.positive("dt", dt)
         sample_count(device, readout, self._dt)
         self._heterodyne = readout.heterodyne
@@ -80,6 +88,7 @@ class Filter:
             _checks.choice("watch", watch, ("initial", "current")) == "initial",
         )
         warn_if_jumps_are_frequent(problem, self._dt, "filter_records")
+        warn_if_tones_are_averaged(device, problem.readout, self._dt)
 
     def update(self, samples: ArrayLike) -> Decision | None:
         """Take in the next samples, and return the ``decision`` so far.

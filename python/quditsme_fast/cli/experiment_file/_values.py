@@ -105,6 +105,15 @@ def _numbers(name: str, value: object) -> Any:
     return _nested(functools.partial(complex_quantity, NUMBER), name, value)
 
 
+def _state(name: str, value: object, depth: int = 3) -> Any:
+    """Whole numbers stay whole, since a line's list may give each device a level."""
+    if isinstance(value, list) and depth:
+        return [_state(f"{name}[{i}]", item, depth - 1) for i, item in enumerate(value)]
+    if depth == 3 or type(value) is int:
+        return whole(name, value)
+    return complex_quantity(NUMBER, name, value)
+
+
 def _pair(name: str, value: object) -> tuple[int, ...]:
     if isinstance(value, list):
         return tuple(series(whole, name, value))
@@ -191,7 +200,7 @@ _READERS: dict[str, Reader] = {
     "preparation_error": functools.partial(_by_pair, number),
     "pulse": pulse,
     "samples": functools.partial(series, amplitude),
-    "state": lambda name, value: (_numbers if isinstance(value, list) else whole)(name, value),
+    "state": _state,
     "steps": functools.partial(series, _step),
     "times": functools.partial(series, time),
     "transition": _pair,

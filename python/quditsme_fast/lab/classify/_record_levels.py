@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ... import _core
 from ..._errors import held_warnings, warn_accuracy
 from ..._format import numbers, summary
 from ..._progress import Progress, progress_bar
@@ -123,7 +124,7 @@ def classify_records(
         for chunk in map(in_doubles, source.chunks()):
             screen = screen or _screen(device, readout, chunk, dt)
             rows = np.arange(done, done := done + len(chunk))
-            for reason, spoiled in screen.faults(chunk).items():
+            for reason, spoiled in screen.faults(_whitened(readout, chunk, dt)).items():
                 reasons += Counter({reason: int(spoiled.sum())})
                 set_aside[rows[spoiled]] = True
             kept = ~set_aside[rows] if set_aside[rows].any() else slice(None)  # spares a copy
@@ -157,4 +158,13 @@ def _screen(device: Device, readout: Readout, records: SignalArray, dt: float) -
     if records.shape[1] != centres.shape[1] or records.dtype != centres.dtype:
         # This refuses them, and says what it wants.
         filter_records(device, readout, 0, records, dt=dt, progress=False)
-    return Screen(centres, in_doubles(_shots.thinned(records, 128)), 1 / math.sqrt(dt))
+    examples = _whitened(readout, in_doubles(_shots.thinned(records, 128)), dt)
+    return Screen(_whitened(readout, centres, dt), examples, 1 / math.sqrt(dt))
+
+
+def _whitened(readout: Readout, records: SignalArray, dt: float) -> SignalArray:
+    """The screen expects white noise."""
+    if readout.amplifier is None:
+        return records
+    white = _core.shots.whiten_records(readout, dt, records)
+    return white if readout.heterodyne else in_doubles(white.real)
