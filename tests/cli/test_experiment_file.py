@@ -235,8 +235,11 @@ def test_mistakes_are_named(read, old, new, message):
 )
 def test_a_device_from_its_circuit(read, keys, make):
     rest = 'levels = 2\nresonator_frequency = "7 GHz"\nkappa = "2 MHz"\nt1 = "1 ms"'
+    rest += "\npurcell = true"
     text = f"[device]\n{keys}\n{rest}\n[readout]{paper_text().partition('[readout]')[2]}"
-    assert read(text).device == make(levels=2, resonator_frequency=7e9, kappa=2e6, t1=1e-3)
+    assert read(text).device == make(
+        levels=2, resonator_frequency=7e9, kappa=2e6, t1=1e-3, purcell=True
+    )
 
 
 def test_the_options_of_optimize(read):

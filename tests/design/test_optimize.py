@@ -178,7 +178,7 @@ def test_equal_shifts_need_no_steps_of_their_own():
 
 
 def test_an_emptying_that_cannot_work_says_so():
-    with pytest.warns(qs.AccuracyWarning, match="one step for each of the 3 levels"):
+    with pytest.warns(qs.AccuracyWarning, match="at least 3 steps"):
         qs.emptying_pulse(paper_device(), paper_readout(), 100 * ns, steps=1)
     with pytest.raises(ValueError, match="too short"):
         qs.emptying_pulse(paper_device(), paper_readout(), 0.5 * ns)

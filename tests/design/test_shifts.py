@@ -54,13 +54,13 @@ def charge_basis_reference(frequency, anharmonicity, g, resonator, offset, level
     ids=["paper", "offset charge", "above the resonator", "straddling"],
 )
 def test_exact_shifts_match_an_independent_diagonalisation(bare, offset):
-    device = qs.Device.from_transmon(*bare, KAPPA, levels=4, offset_charge=offset, t1=30 * us)
+    device = qs.Device.from_transmon(*bare, KAPPA, levels=4, offset_charge=offset, t1=3 * us)
     dressed, alone = charge_basis_reference(*bare, offset, 4)
     resonances = dressed[:, 1] - dressed[:, 0]
     np.testing.assert_allclose(device.chi, resonances - resonances[0], rtol=1e-5)
     np.testing.assert_allclose(device.lamb_shifts, dressed[:, 0] - alone, rtol=1e-5)
     assert device.resonator_frequency == pytest.approx(resonances[0], abs=10)
-    assert (device.chi[0], device.kerr, device.t1) == (0, 0, 30 * us)
+    assert (device.chi[0], device.kerr, device.t1) == (0, 0, 3 * us)
 
 
 def test_second_order_matches_the_diagonalisation_of_any_weakly_coupled_qudit():

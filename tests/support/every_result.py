@@ -44,6 +44,7 @@ def stark_fit():
 
 
 MAKERS = {
+    "LineSpectrum": lambda: qs.spectrum(SETUP[0], [-1e6, 0, 2e6]),
     "PointerStates": lambda: qs.pointer_states(*SETUP, [0, 1e-7]),
     "MeanEvolution": lambda: qs.solve_me(
         *SETUP, [1, 1j], times=[1e-8], drives=[qs.Drive((0, 1), qs.Pulse.square(1e6, 1e-8))]

@@ -61,7 +61,8 @@ def emptying_pulse(
     if (left := (np.abs(_final_fields(device, emptied)) ** 2).sum(axis=1).max()) > _EMPTY:
         warn_accuracy(
             f"steps={count} in duration={duration:g} s leave {left:.2g} photons. Allow more time, "
-            f"and at least {enough} steps: one for each mode in each of the {device.levels} levels."
+            f"and at least {enough} steps: {'two' if device.purcell_filter else 'one'} for each of "
+            f"the {device.levels} levels."
         )
     return emptied.pulse
 
