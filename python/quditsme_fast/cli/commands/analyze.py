@@ -12,7 +12,7 @@ from ..._errors import held_warnings, warn_accuracy
 from ..._format import summary
 from ..._typing import IntArray, SignalArray
 from ...lab import Discriminator, cross_validate, read_shots
-from ...lab.reading import Question
+from ...lab.reading import SPELLING
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     """Read, evaluate on held-out shots, print, and write the plot and the discriminator."""
+    usual = SPELLING.set(_as_flags)
     try:
         shots = read_shots(
             options.file,
@@ -82,8 +83,8 @@ def execute(options: argparse.Namespace) -> None:
             units={_name(name): unit for name, unit in options.units},
             drop_missing=options.drop_missing,
         )
-    except Question as question:
-        raise ValueError(question.worded(_as_flags)) from question
+    finally:
+        SPELLING.reset(usual)
     if shots.prepared is None:
         raise ValueError(
             f"{options.file} does not say which level was prepared for each shot. Name the labels "
@@ -113,7 +114,8 @@ def _evaluate(
     finally:
         if options.drop_missing:
             print(f"Dropped {dropped:,} shots with missing values")
-        print(summary(f"{len(iq):,} shots, each held out of its fit", evaluation.summary_rows()))
+        title = f"{len(iq):,} shots, each held out of its fit"
+        print(summary(title, evaluation.summary_rows()))
     print(f"Wrote {plot} and {saved}")
 
 

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...experiment import MAX_LEVELS
+from ._advice import option
 from ._folding import Axes, spell_axes
 from ._names import meaning
-from ._question import Question
 from ._variable import Variable
 
 ROLES = ("level", "shot", "sample", "frequency", "tone", "iq")
@@ -22,7 +22,7 @@ def own_names(signal: Variable) -> list[str | None]:
 
 
 @dataclasses.dataclass(frozen=True)
-class Puzzle:
+class AxisClues:
     """An array's axes, and what is known of them.
 
     Attributes:
@@ -62,8 +62,8 @@ class Puzzle:
             layouts = _with_both_quadratures(layouts, len(shape) - 1)
         return layouts[0] if len(layouts) == 1 else None
 
-    def question(self, problem: str = "") -> Question:
-        """Ask for the layout, and show the likeliest."""
+    def question(self, problem: str = "") -> str:
+        """A message that asks for the layout, and shows the likeliest."""
         known, shape = self._known(), self.signal.shape
         known = {role: axis for role, axis in known.items() if role != "iq" or shape[axis] == 2}
         roles = self._likeliest(known)
@@ -77,24 +77,26 @@ class Puzzle:
         names = [self.names[axis] for axis in extra]
         if extra and roles == known and all(names) and not problem:
             answer["select"] = {**self.select, **dict.fromkeys(names, 0)}
-            text = f"{self.signal} has an axis too many. Pick one entry of {names[0]!r}, as in "
-            return Question(text, answer, ", or name its axes in order with axes.")
+            return (
+                f"{self.signal} has an axis too many. Pick one entry of {names[0]!r}, as in "
+                f"{option(**answer)}, or name its axes in order with axes."
+            )
         words = self._words(roles)
         if extra:
             answer["select"] = {**self.select, **{words[axis]: 0 for axis in extra}}
         listed = ", ".join(role for role in ROLES if role in self._allowed)
-        pieces: list[str | Mapping[str, Any]] = [
-            f"{problem}The layout of {self.signal} is not clear. Name each of its axes in order, "
-            f"from: {listed}; or by a name of your own, to select from. For example: ",
-            {"axes": self._spelled(words), **answer},
-        ]
+        examples = option(axes=self._spelled(words), **answer)
         if "iq" in self.optional and "iq" not in roles and not self.axes:
             role = next((role for role in ("sample", "level") if role in roles), "")
             if role and shape[roles[role]] % 2 == 0 and shape[roles[role]] > 2 and not self.labels:
                 words[roles[role]] = f"({role} iq)"
-                folded = {"axes": self._spelled(words), **answer}
-                pieces += ["; or, if I and Q alternate along an axis, ", folded]
-        return Question(*pieces, ". Brackets say that one axis holds two, the first slowest.")
+                examples += "; or, if I and Q alternate along an axis, "
+                examples += option(axes=self._spelled(words), **answer)
+        return (
+            f"{problem}The layout of {self.signal} is not clear. Name each of its axes in order, "
+            f"from: {listed}; or by a name of your own, to select from. For example: {examples}. "
+            "Brackets say that one axis holds two, the first slowest."
+        )
 
     @property
     def _allowed(self) -> list[str]:

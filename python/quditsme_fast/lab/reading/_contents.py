@@ -4,15 +4,14 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from ... import _checks
 from ..._memory import require_memory
 from ..._typing import RealArray
+from ._advice import listing, option
 from ._names import Unit, likely_frequency_unit, parse_unit, split_units
-from ._question import Question, listing
 from ._variable import Variable
 
 Name = str | int
@@ -28,9 +27,9 @@ class Contents:
         self._hidden = [v for v in variables if v.is_hidden]
         self._given_units: dict[Name, str] = {}
 
-    def ask(self, *pieces: str | Mapping[str, Any]) -> Question:
+    def ask(self, question: str) -> ValueError:
         """An error that asks, and lists what there is to choose from."""
-        return Question(*pieces, f" It holds {listing(self.variables)}.")
+        return ValueError(f"{question} It holds {listing(self.variables)}.")
 
     @property
     def is_table(self) -> bool:
@@ -149,9 +148,9 @@ class Contents:
             self.variables = [given if v is variable else v for v in self.variables]
         self._given_units = dict(units)
 
-    def with_units(self, units: Mapping[Variable, str]) -> dict[str, Any]:
-        """The option that gives these units too."""
-        return {"units": self._given_units | {self.key(v): text for v, text in units.items()}}
+    def units_option(self, units: Mapping[Variable, str]) -> str:
+        """The option that gives these units, and those that the user has given already."""
+        return option(units=self._given_units | {self.key(v): text for v, text in units.items()})
 
     def unit(self, variable: Variable) -> Unit | None:
         """A variable's unit, unless the file gives it two."""
@@ -159,12 +158,10 @@ class Contents:
         for text in variable.stated_units[1:]:
             other = parse_unit(text)
             if first and other and other != first and other.base in (first.base, "dB"):
-                raise Question(
-                    f"{variable} is given in both {variable.unit_text} and {text}. Pass ",
-                    self.with_units({variable: variable.unit_text}),
-                    " or ",
-                    self.with_units({variable: text}),
-                    ".",
+                either = (self.units_option({variable: t}) for t in (variable.unit_text, text))
+                raise ValueError(
+                    f"{variable} is given in both {variable.unit_text} and {text}. Pass "
+                    f"{' or '.join(either)}."
                 )
         return first
 
@@ -174,11 +171,11 @@ class Contents:
         unit = self.unit(variable)
         if variable.stated_units and (unit is None or unit.base != base):
             problem = f"{variable} is in {variable.unit_text!r}, not a multiple of {base}."
-            if unit:
-                raise ValueError(problem)
-            likely = likely_frequency_unit(values) if base == "Hz" else base
-            answer = self.with_units({variable: likely})
-            raise Question(f"{problem} Say which multiple it is, as in ", answer, ".")
+            if not unit:
+                likely = likely_frequency_unit(values) if base == "Hz" else base
+                answer = self.units_option({variable: likely})
+                problem += f" Say which multiple it is, as in {answer}."
+            raise ValueError(problem)
         return values * unit.factor if unit else values
 
 

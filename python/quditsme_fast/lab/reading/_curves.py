@@ -1,6 +1,5 @@
 """Records and spectra in a table that has a row for each of their points."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,9 @@ from numpy.typing import NDArray
 
 from ..._memory import require_memory
 from ..._typing import IntArray, RealArray, SignalArray
+from ._advice import missing_values, option
 from ._labels import NO_LEVEL
 from ._layout import Layout
-from ._question import Question, missing_values
 from ._variable import Variable
 
 
@@ -41,7 +40,7 @@ def pivot(layout: Layout, along: RealArray) -> tuple[RealArray, SignalArray, Int
         # An incomplete record is dropped, and so is an incomplete frequency. Would any be left?
         counts = np.bincount(row if layout.inner == "sample" else point)
         if is_repeated or counts.max() * len(counts) < cells:
-            raise Question(problem, *_remedy(layout, places, len(points), is_repeated))
+            raise ValueError(f"{problem} {_remedy(layout, places, len(points), is_repeated)}")
         if not layout.drop_missing:
             raise missing_values(problem)
     require_memory(16 * cells, "These curves", "Pick some with where.")
@@ -50,7 +49,7 @@ def pivot(layout: Layout, along: RealArray) -> tuple[RealArray, SignalArray, Int
     return points, table, None if layout.prepared is None else keys // (shot.max() + 1)
 
 
-def ask_for_coordinate(layout: Layout, keyword: str, length: int) -> Question:
+def ask_for_coordinate(layout: Layout, keyword: str, length: int) -> ValueError:
     """Ask for the times or the frequencies, and suggest a vector that mostly rises."""
 
     def rise(vector: Variable) -> tuple[bool, float]:
@@ -64,16 +63,15 @@ def ask_for_coordinate(layout: Layout, keyword: str, length: int) -> Question:
         if v.shape == (length,) and v.kind in "iuf"
         if v not in used
     ]
-    text = f"Which holds the {length:,} {keyword}?"
-    answer: Mapping[str, Any]
     if vectors:
-        answer = {keyword: layout.contents.key(max(vectors, key=rise))}
-        return layout.contents.ask(f"{text} Name it, as in ", answer, ".")
-    if keyword == "times":
-        answer = {"axes": "sample"}
-        return layout.contents.ask(f"{text} If it is one record with none, pass ", answer, ".")
-    remedy = f"Pass the values themselves, as in frequencies=numpy.linspace(7e9, 7.1e9, {length})."
-    return layout.contents.ask(f"{text} {remedy}")
+        likeliest = layout.contents.key(max(vectors, key=rise))
+        remedy = f"Name it, as in {option(**{keyword: likeliest})}"
+    elif keyword == "times":
+        remedy = f"If it is one record with none, pass {option(axes='sample')}"
+    else:
+        example = f"numpy.linspace(7e9, 7.1e9, {length})"
+        remedy = f"Pass the values themselves, as in frequencies={example}"
+    return layout.contents.ask(f"Which holds the {length:,} {keyword}? {remedy}.")
 
 
 def _wanted(layout: Layout, entries: NDArray[Any]) -> NDArray[Any]:
@@ -92,9 +90,7 @@ def _shots_in_turn(level: IntArray, point: IntArray) -> IntArray:
     return np.asarray(np.cumsum(steps <= 0)[np.argsort(order)])
 
 
-def _remedy(
-    layout: Layout, places: RealArray, points: int, is_repeated: bool
-) -> list[str | Mapping[str, Any]]:
+def _remedy(layout: Layout, places: RealArray, points: int, is_repeated: bool) -> str:
     """Options that leave curves with the same points, if there are any."""
     contents = layout.contents
     counters = [v for v in contents.variables if v.meaning == "shot" and is_repeated]
@@ -103,10 +99,10 @@ def _remedy(
             entries = _wanted(layout, column.as_written())
             if 1 < (entries == entries[0]).sum() < len(entries):
                 where = {**layout.where, contents.key(column): entries[0].item()}
-                return [f" To read one {column.name!r} alone, pass ", {"where": where}, "."]
+                return f"To read one {column.name!r} alone, pass {option(where=where)}."
     is_whole = layout.rows.all() and layout.prepared is None and not len(places) % points
     if is_whole and (places.reshape(-1, points) == places[:points]).all():
         outer = "level" if layout.inner == "frequency" else "shot"
         axes = f"({outer} {layout.inner}={points})"
-        return [f" If each pass through the points is a {outer}, pass ", {"axes": axes}, "."]
-    return [" Give the table a column for the level or the shot, or remove the repeated rows."]
+        return f"If each pass through the points is a {outer}, pass {option(axes=axes)}."
+    return "Give the table a column for the level or the shot, or remove the repeated rows."

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._format import si
 from ..._typing import IntArray, RealArray, SignalArray
+from ._advice import listing
 from ._layout import Layout
 from ._names import LOWEST_RESONATOR, likely_frequency_unit
-from ._question import as_keywords, listing
 from ._variable import Variable
 
 
@@ -20,18 +20,14 @@ def doubts_about_spectra(
     levels: IntArray | None,
 ) -> Iterator[str]:
     """A warning's text for each doubt. ``levels`` has the file's labels, in rising order."""
-
-    def option(variable: Variable, units: str) -> str:
-        return as_keywords(layout.contents.with_units({variable: units}))
-
     highest = float(np.abs(hertz).max())
     if highest < LOWEST_RESONATOR and not along.given_units:
         text = f"The frequencies reach only {si(highest, 'Hz')}, which is far below any resonator."
         if along.unit:
-            same = option(along, along.unit_text)
+            same = layout.contents.units_option({along: along.unit_text})
             yield f"{text} If the file is right that they are in {along.unit_text}, pass {same}."
         else:
-            likely = option(along, likely_frequency_unit(hertz))
+            likely = layout.contents.units_option({along: likely_frequency_unit(hertz)})
             yield f"{text} The file gives no unit: pass {likely}, or whichever they are in."
 
     rows = list(range(len(response)))
@@ -49,5 +45,5 @@ def doubts_about_spectra(
         elif role in (None, "magnitude") and not signal.unit and (response.real < 0).all():
             yield (
                 f"{signal} has no unit and is always negative, as dB would be. Pass polar='db' "
-                f"if it is in dB, and else {option(signal, 'linear')}."
+                f"if it is in dB, and else {layout.contents.units_option({signal: 'linear'})}."
             )

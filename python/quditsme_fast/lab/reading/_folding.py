@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks
+from ._advice import option
 from ._names import meaning
-from ._question import Question
 from ._variable import Index, Variable
 
 # For each stored axis, the names of the axes in it, slowest first, and any lengths given.
@@ -52,28 +52,23 @@ def folded_lengths(signal: Variable, axes: Axes, known: Mapping[str, int]) -> li
     """The length of each axis in ``axes``. ``known`` has those that some roles are bound to."""
     lengths = []
     for place, (group, total) in enumerate(zip(axes, signal.shape, strict=True)):
-        sizes = [size or (2 if meaning(name) == "iq" else None) for name, size in group]
+        sizes = [n or (2 if group[1:] and meaning(name) == "iq" else None) for name, n in group]
         if sizes.count(None) > 1:
             roles = (meaning(name) or "" for name, _ in group)
             sizes = [size or known.get(role) for size, role in zip(sizes, roles, strict=True)]
         rest, left = divmod(total, math.prod(filter(None, sizes)))
-        problem = (
-            f"{spell_axes([group])} does not fit the {total:,} entries of an axis of {signal}."
-        )
-        if len(group) > 1 and (left or (None not in sizes and rest != 1)):
-            raise ValueError(problem)
-        if len(group) == 1 and group[0][1] not in (None, total):
-            raise ValueError(problem)
+        entry = spell_axes([group])
+        if left or (None not in sizes and rest != 1):
+            raise ValueError(f"{entry} does not fit the {total:,} entries of an axis of {signal}.")
         if sizes.count(None) > 1:
             first = sizes.index(None)
             least = next((n for n in range(2, math.isqrt(rest) + 1) if rest % n == 0), 1)
             example = [*group[:first], (group[first][0], least), *group[first + 1 :]]
-            raise Question(
-                f"{spell_axes([group])} needs all of its lengths but one. Give them, as in ",
-                {"axes": spell_axes([*axes[:place], example, *axes[place + 1 :]])},
-                ".",
+            answer = option(axes=spell_axes([*axes[:place], example, *axes[place + 1 :]]))
+            raise ValueError(
+                f"{entry} needs all of its lengths but one. Give them, as in {answer}."
             )
-        lengths.append([size or rest for size in sizes] if len(group) > 1 else [total])
+        lengths.append([size or rest for size in sizes])
     return lengths
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._typing import IntArray
+from ._advice import missing_values, option
 from ._contents import Contents
 from ._names import LEVEL_WORDS
 from ._numbers import is_gap
-from ._question import Question, missing_values
 from ._variable import Variable
 
 NO_LEVEL = -1
@@ -26,10 +26,10 @@ def find_labels(contents: Contents, signal: Variable) -> Variable | None:
     found = [v for v in found if v.size in signal.shape] or found
     found = [v for v in found if re.search("prep|initial", v.name, re.IGNORECASE)] or found
     if len(found) > 1:
-        answer = {"prepared": contents.key(found[0])}
-        raise contents.ask("Which holds the prepared level? Name it, as in ", answer, ".")
+        answer = option(prepared=contents.key(found[0]))
+        raise contents.ask(f"Which holds the prepared level? Name it, as in {answer}.")
     if found and found[0].is_unreadable:
-        raise Question(f"{found[0].flaw} To do without it, pass ", {"prepared": False}, ".")
+        raise ValueError(f"{found[0].flaw} To do without it, pass {option(prepared=False)}.")
     return found[0] if found else None
 
 
@@ -59,10 +59,9 @@ def as_levels(variable: Variable, rows: NDArray[np.bool_] | None, drop_missing: 
         elif word in LEVEL_WORDS:
             levels.append(LEVEL_WORDS[word])
         elif not is_gap(word):
-            raise Question(
-                f"{problem} Levels are 0, 1, 2, … or g, e, f, h. If these are no labels, pass ",
-                {"prepared": False},
-                ".",
+            raise ValueError(
+                f"{problem} Levels are 0, 1, 2, … or g, e, f, h. If these are no labels, pass "
+                f"{option(prepared=False)}."
             )
         elif drop_missing:
             levels.append(NO_LEVEL)

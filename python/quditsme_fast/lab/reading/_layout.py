@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from ... import _checks
 from ..._memory import require_memory
 from ..._typing import IntArray, SignalArray
-from ._axes import Puzzle, own_names
+from ._advice import option
+from ._axes import AxisClues, own_names
 from ._contents import Contents, Name
 from ._folding import folded_lengths, parse_axes, spell_axes, unfolded
 from ._labels import as_levels, find_labels
 from ._names import meaning
 from ._quadratures import Form, find_form, halves_along
-from ._question import Question
 from ._selection import axis_named, pick_entries, pick_rows, require_one_setting
 from ._signals import Signal, SignalName, find_signal
 from ._sources import open_source
@@ -209,9 +209,9 @@ class Layout:
         names = [name for group in self._axes for name, _ in group] or own_names(signal)
         fixed, values = pick_entries(contents, signal, names, self._select, self.where)
         self.selected |= values
-        puzzle = self._puzzle(parts, names, fixed, along, level)
-        if (roles := puzzle.solve()) is None:
-            raise self._as_table() or puzzle.question()
+        clues = self._clues(parts, names, fixed, along, level)
+        if (roles := clues.solve()) is None:
+            raise ValueError(self._ask_for_columns() or clues.question())
         fixed = {a: fixed.get(a, 0) for a in range(len(names)) if a not in roles.values()}
         level_axis = roles.pop("level", None)
         block = Block(parts, roles, fixed, self._form(parts, roles.get("iq")))
@@ -219,7 +219,7 @@ class Layout:
             along = self._given_along or contents.coordinate(signal, roles[self.inner]) or along
             if along and along.shape == stored[0].shape and len(signal.shape) > 1:
                 along = _common_row(unfolded(along, lengths), roles[self.inner])
-        self._adopt(along)
+        self._keep_coordinate(along)
 
         by_value = {
             key: value
@@ -243,7 +243,7 @@ class Layout:
                 return rows, np.full(rows.sum(), level)
             return rows, as_levels(self.labels, rows, self.drop_missing) if self.labels else None
         if self._seeks_labels and not names[level_axis]:
-            self._require_no_rival_labels(puzzle)
+            self._require_no_rival_labels(clues)
         size = signal.shape[level_axis]
         self.blocks += [
             dataclasses.replace(block, fixed=fixed | {level_axis: j}) for j in range(size)
@@ -263,19 +263,20 @@ class Layout:
         if len(self._axes) != len(signal.shape) or len(set(names)) != len(names):
             problem = f"axes={spell_axes(self._axes)!r} must give each axis a name of its own. "
             self._axes, self._select = [], {}
-            raise self._puzzle(parts, own_names(signal), {}, along, level).question(problem)
+            clues = self._clues(parts, own_names(signal), {}, along, level)
+            raise ValueError(clues.question(problem))
         known = {"level": self.labels, self.inner: along}
         sizes = {role: v.size for role, v in known.items() if v and v.size not in signal.shape}
         return folded_lengths(signal, self._axes, sizes)
 
-    def _puzzle(
+    def _clues(
         self,
         parts: Signal,
         names: Sequence[str | None],
         fixed: Mapping[int, int],
         along: Variable | None,
         level: int | None,
-    ) -> Puzzle:
+    ) -> AxisClues:
         signal = parts[0]
         open_axes: dict[int, str | None] = {}
         for axis in (axis for axis in range(len(names)) if axis not in fixed):
@@ -294,19 +295,19 @@ class Layout:
         optional += ["iq"] if len(parts) == 1 and signal.kind != "c" else []
         lengths = {self.inner: along.size} if along and len(along.shape) == 1 else {}
         labels = self.labels.size if self.labels else None
-        return Puzzle(
+        return AxisClues(
             signal, names, self._axes, self._select, open_axes, required, optional, lengths, labels
         )
 
-    def _as_table(self) -> Question | None:
+    def _ask_for_columns(self) -> str | None:
         """A lone matrix can only have its frequencies in a column."""
         if self.inner != "frequency" or self._given_along or not self.contents.is_matrix:
             return None
         matrix = self.contents.variables[0]
         if not 3 <= matrix.shape[1] < matrix.shape[0] or matrix.kind == "c":
             return None
-        text = f"The layout of {matrix} is not clear. Name its columns, as in "
-        return Question(text, {"iq": (1, 2), "frequencies": 0}, ".")
+        answer = option(iq=(1, 2), frequencies=0)
+        return f"The layout of {matrix} is not clear. Name its columns, as in {answer}."
 
     def _form(self, parts: Signal, iq_axis: int | None) -> Form:
         halves = parts if iq_axis is None else halves_along(self.contents, parts[0], iq_axis)
@@ -316,7 +317,7 @@ class Layout:
             self.contents, halves, self._polar, self._reference, is_ordered=iq_axis is None
         )
 
-    def _adopt(self, along: Variable | None) -> None:
+    def _keep_coordinate(self, along: Variable | None) -> None:
         """Keep the first level's coordinate. Each later level must have the same."""
         first = self.along = self.along or along
         if first and along and along is not first and self.inner == "frequency":
@@ -324,21 +325,15 @@ class Layout:
             if own.shape != other.shape or not np.allclose(own, other, 1e-12, 0, equal_nan=True):
                 raise ValueError(f"{first} and {along} differ. Read each level by itself.")
 
-    def _require_no_rival_labels(self, puzzle: Puzzle) -> None:
-        signal = puzzle.signal
+    def _require_no_rival_labels(self, clues: AxisClues) -> None:
+        signal = clues.signal
         for rival in self.contents.variables:
             is_alike = len(rival.shape) > 1 and rival.shape == signal.shape[: len(rival.shape)]
-            if (
-                rival.meaning == "level"
-                and is_alike
-                and rival not in (*self._explained, self.labels)
-            ):
-                raise Question(
+            is_free = rival not in (*self._explained, self.labels)
+            if rival.meaning == "level" and is_alike and is_free:
+                raise ValueError(
                     f"The levels could be an axis of {signal}, or the entries of {rival}. For the "
-                    "entries, pass ",
-                    {"prepared": self.contents.key(rival)},
-                    ". ",
-                    *puzzle.question().pieces,
+                    f"entries, pass {option(prepared=self.contents.key(rival))}. {clues.question()}"
                 )
 
 

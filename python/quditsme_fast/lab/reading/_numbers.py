@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._question import Question
+from ._advice import option
 
 _DIGITS = r"(?:\d+(?:[.,'’ \u00a0\u202f]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
 _NUMBER = re.compile(rf"\(?[-+−]?{_DIGITS}(?:[ij]|\s*[-+−]\s*{_DIGITS}[ij])?\)?")
@@ -48,13 +48,9 @@ def decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str:
             elif last == "," or may_group:
                 doubtful = cell
     if doubtful and len(found) != 1:
-        raise Question(
+        raise ValueError(
             f"The mark in {doubtful!r} could separate decimals or thousands. Say which is the "
-            "decimal mark, with ",
-            {"decimal": ","},
-            " or ",
-            {"decimal": "."},
-            ".",
+            f"decimal mark, with {option(decimal=',')} or {option(decimal='.')}."
         )
     return "," if "," in found else "."
 

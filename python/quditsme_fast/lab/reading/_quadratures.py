@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ... import _checks
 from ..._typing import SignalArray
+from ._advice import option
 from ._contents import Contents
 from ._names import Unit, parse_unit
-from ._question import Question
 from ._variable import Index, Variable
 
 _DECIBELS = Unit("dB", 1.0)
@@ -167,14 +167,13 @@ def likely_polar(halves: Sequence[Variable], stated: Sequence[Unit | None] = (No
 
 def _question(
     halves: Sequence[Variable], stated: Sequence[Unit | None], problem: str = ""
-) -> Question:
+) -> ValueError:
     problem = problem or (
         f"{halves[0]} and {halves[-1]} are a magnitude and a phase. Is the one in db or linear, "
         "and the other in deg or rad?"
     )
-    return Question(
-        f"{problem} What fits the file is ", {"polar": likely_polar(halves, stated)}, "."
-    )
+    answer = option(polar=likely_polar(halves, stated))
+    return ValueError(f"{problem} What fits the file is {answer}.")
 
 
 def _require_like_units(contents: Contents, halves: Sequence[Variable]) -> None:
@@ -184,11 +183,9 @@ def _require_like_units(contents: Contents, halves: Sequence[Variable]) -> None:
         return
     if i.unit_text.lower() != q.unit_text.lower():
         known = next((half.unit_text for half in halves if half.unit), "V")
-        raise Question(
-            f"{i} is in {i.unit_text}, but {q} is in {q.unit_text}. If their scale is "
-            "the same, pass ",
-            contents.with_units({half: known for half in halves if not half.unit}),
-            ".",
+        raise ValueError(
+            f"{i} is in {i.unit_text}, but {q} is in {q.unit_text}. If their scale is the same, "
+            f"pass {contents.units_option({half: known for half in halves if not half.unit})}."
         )
 
 

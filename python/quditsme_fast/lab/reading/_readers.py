@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import os
 from collections.abc import Iterator
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from ..._errors import warn_accuracy
 from ..._format import si
 from ..._typing import RealArray
 from .._records import Records, as_records, joined, subset
+from ._advice import missing_values, option
 from ._contents import Name
 from ._curves import ask_for_coordinate, pivot
 from ._data import MeasuredShots, Spectra
@@ -24,7 +25,6 @@ from ._labels import NO_LEVEL
 from ._layout import Layout, Options
 from ._names import parse_unit
 from ._netcdf import units_of
-from ._question import Question, missing_values
 from ._variable import Variable
 
 
@@ -58,15 +58,15 @@ def read_shots(source: object, **options: Unpack[Options]) -> MeasuredShots:
         drop_missing: Whether to leave out what has a missing value, and not refuse it. The result's
             ``dropped`` counts it.
     """
-    with _naming(source):
+    with _errors_naming(source):
         layout = Layout(source, "tone", options)
         values, prepared = layout.read_all(), layout.prepared
         complete = np.asarray(np.isfinite(values).all(axis=1) & (prepared != NO_LEVEL))
         if not complete.all():
-            _require_leave_to_drop(layout, complete.any(), layout.describe_gaps(~complete))
+            _require_droppable(layout, complete.any(), layout.describe_gaps(~complete))
             values, prepared = values[complete], None if prepared is None else prepared[complete]
     return MeasuredShots(
-        inputs=_inputs(source, options),
+        inputs={"source": _name(source), **options},
         iq=values if "tone" in layout.blocks[0].roles else values[:, 0],
         prepared=prepared,
         selected=layout.selected,
@@ -92,7 +92,7 @@ def read_records(
         **options: Those of ``read_shots``. The axes are ``level``, ``shot``, ``sample`` and ``iq``.
     """
     dt = None if dt is None else _checks.positive("dt", dt)
-    with _naming(source):
+    with _errors_naming(source):
         layout = Layout(source, "sample", options, times)
         along, block = layout.along, layout.blocks[0]
         has_units = along is not None and (along.unit or (along.stated_units and dt is None))
@@ -116,7 +116,7 @@ def read_records(
             dt = _sampling_interval(instants, dt)
         if layout.drop_missing:
             complete = records._complete() & (records.prepared != NO_LEVEL)
-            _require_leave_to_drop(layout, complete.any(), "Every record has a missing value.")
+            _require_droppable(layout, complete.any(), "Every record has a missing value.")
             labels = None if records.prepared is None else records.prepared[complete]
             records = subset(records, complete, labels)
             return dataclasses.replace(records, dt=dt, dropped=len(complete) - len(records))
@@ -144,7 +144,7 @@ def read_spectra(
         given = Variable.of(
             "frequencies", frequencies, given_units=own if parse_unit(own) else "Hz"
         )
-    with _naming(source):
+    with _errors_naming(source):
         layout = Layout(source, "frequency", options, given)
         along = layout.along
         length = layout.blocks[0].size("shot" if layout.is_flat else "frequency")
@@ -169,12 +169,12 @@ def read_spectra(
                 f"{np.count_nonzero(~found):,} of its points are missing or not finite, first in "
                 f"curve {level}, at {along.place(place)}."
             )
-            _require_leave_to_drop(layout, complete.any(), problem)
+            _require_droppable(layout, complete.any(), problem)
             hertz, response = hertz[complete], response[:reached, complete]
     for doubt in doubts_about_spectra(layout, along, hertz, response, levels):
         warn_accuracy(f"{_name(source)}: {doubt}")
     return Spectra(
-        inputs=_inputs(source, {"frequencies": frequencies, **options}),
+        inputs={"source": _name(source), "frequencies": frequencies, **options},
         frequencies=hertz,
         response=response,
         dropped=count - response.size,
@@ -182,12 +182,10 @@ def read_spectra(
 
 
 @contextlib.contextmanager
-def _naming(source: object) -> Iterator[None]:
+def _errors_naming(source: object) -> Iterator[None]:
     """Put the file's name before every complaint about it."""
     try:
         yield
-    except Question as question:
-        raise Question(f"{_name(source)}: ", *question.pieces) from None
     except ValueError as error:
         raise ValueError(f"{_name(source)}: {error}") from error.__cause__
 
@@ -196,11 +194,7 @@ def _name(source: object) -> str:
     return str(source) if isinstance(source, str | os.PathLike) else f"The {type(source).__name__}"
 
 
-def _inputs(source: object, options: Any) -> dict[str, Any]:
-    return {"source": _name(source), **options}
-
-
-def _require_leave_to_drop(layout: Layout, any_complete: bool | np.bool_, problem: str) -> None:
+def _require_droppable(layout: Layout, any_complete: bool | np.bool_, problem: str) -> None:
     if not any_complete:
         raise ValueError(f"{problem} Nothing in it is complete.")
     if not layout.drop_missing:
@@ -215,11 +209,9 @@ def _sampling_interval(times: RealArray, given: float | None) -> float:
     rounding = np.abs(np.diff(times[written]) - step * np.diff(written)).max(initial=0)
     if step <= 0 or rounding > 0.1 * step:
         if given is None:
-            raise Question(
+            raise ValueError(
                 "Its times do not rise in even steps. To set them aside, give the interval in "
-                "seconds, as in ",
-                {"dt": float(f"{abs(step):.4g}") or 1e-9},
-                ".",
+                f"seconds, as in {option(dt=float(f'{abs(step):.4g}') or 1e-9)}."
             )
     elif given and abs(given - step) > 1e-3 * step + 2 * rounding / steps:
         raise ValueError(

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks
+from ._advice import listing, option
 from ._contents import Contents
 from ._numbers import is_gap
-from ._question import Question, listing
 from ._signals import s_parameter
 from ._variable import Variable
 
@@ -78,7 +78,7 @@ def require_one_setting(
     may_pool: bool,
     may_label: bool,
 ) -> None:
-    """Several qubits or settings are never pooled unasked."""
+    """Refuse rows that mix several qubits or settings, unless ``where`` asked for that."""
     for column in contents.variables:
         if column.shape != rows.shape or column in explained or column.meaning in ("shot", "level"):
             continue
@@ -86,16 +86,13 @@ def require_one_setting(
             continue
         if groups := _groups(column.as_written()[rows]):
             key = contents.key(column)
-            pieces: list[str | Mapping[str, Any]] = [
-                f"{column.name!r} divides the rows into {listing(map(_spelled, groups))}. Pick "
-                "one with ",
-                {"where": {**where, key: groups[0]}},
-            ]
+            advice = f"Pick one with {option(where={**where, key: groups[0]})}"
             if may_pool:
-                pieces += [", or pool them with ", {"where": {**where, key: EVERY_VALUE}}]
+                advice += f", or pool them with {option(where={**where, key: EVERY_VALUE})}"
             if may_label and all(re.fullmatch(r"\d\d?(\.0)?|[gefh]", str(g)) for g in groups):
-                pieces += [". If it holds the levels, pass ", {"prepared": key}]
-            raise Question(*pieces, ".")
+                advice += f". If it holds the levels, pass {option(prepared=key)}"
+            values = listing(map(_spelled, groups))
+            raise ValueError(f"{column.name!r} divides the rows into {values}. {advice}.")
 
 
 def _spelled(value: Any) -> str:

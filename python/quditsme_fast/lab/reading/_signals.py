@@ -1,15 +1,15 @@
 """Which of a source's variables hold the signal."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ._advice import option
 from ._contents import Contents, Name
 from ._names import level_named, words_of
 from ._quadratures import likely_polar
-from ._question import Question
 from ._variable import Variable
 
 # One variable, or two: I and Q, or magnitude and phase.
@@ -122,14 +122,14 @@ def _only_signal(contents: Contents, taken: Sequence[Variable], inner: str) -> S
 
 def _question(
     contents: Contents, pairs: list[Signal], singles: list[Variable], inner: str
-) -> Question:
+) -> ValueError:
     text = "Which holds the signal?"
     columns = contents.variables
     is_wide = len(columns) > _MOST_COLUMNS and all(v.is_numeric for v in columns)
     if is_wide and contents.is_table and not pairs and inner != "frequency":
         shots = "shot, level" if columns[0].size > len(columns) else "level, shot"
-        answer = {"axes": shots if inner == "tone" else "shot, sample"}
-        return contents.ask(f"{text} If the whole table does, name its axes, as in ", answer, ".")
+        answer = option(axes=shots if inner == "tone" else "shot, sample")
+        return contents.ask(f"{text} If the whole table does, name its axes, as in {answer}.")
     signals = _likely_signals(pairs, singles)
     if not signals:
         flaws = (v.flaw for v in columns if v.flaw)
@@ -138,22 +138,22 @@ def _question(
     signals.sort(key=lambda signal: level_named(signal[0].name) or 0)
     keys = [tuple(map(contents.key, signal)) for signal in signals]
     names = [key if len(key) == 2 else key[0] for key in keys]
-    pieces: list[str | Mapping[str, Any]] = [f"{text} Name it, as in ", {"iq": names[0]}]
+    text += f" Name it, as in {option(iq=names[0])}"
     if len(signals[0]) == 2 and not any(half.part for half in signals[0]):
-        polar = {"iq": names[0], "polar": likely_polar(signals[0])}
-        pieces += [" for I and Q, or ", polar, " for magnitude and phase"]
+        polar = option(iq=names[0], polar=likely_polar(signals[0]))
+        text += f" for I and Q, or {polar} for magnitude and phase"
     forms = [[(v.shape, v.kind) for v in signal] for signal in signals]
     alike = [name for name, form in zip(names, forms, strict=True) if form == forms[0]]
     if 1 < len(alike) <= _MOST_COLUMNS:
-        pieces += ["; or name one for each level, as in ", {"levels": alike}]
-    return contents.ask(*pieces, ".")
+        text += f"; or name one for each level, as in {option(levels=alike)}"
+    return contents.ask(f"{text}.")
 
 
 def _likely_signals(pairs: list[Signal], singles: list[Variable]) -> list[Signal]:
     """Signals to suggest, the likeliest first."""
     if pairs:
         return sorted(pairs, key=lambda pair: s_parameter(pair[0]) != "s21")
-    measured = [v for v in singles if not _looks_set(v)] or singles
+    measured = [v for v in singles if not _looks_like_a_setting(v)] or singles
     largest = max((v.size for v in measured), default=0)
     arrays = [v for v in measured if v.size == largest]
     arrays = [v for v in arrays if v.kind == "c"] or arrays
@@ -169,7 +169,7 @@ def _has_fractions(vector: Variable) -> bool:
     return bool((values[np.isfinite(values)] % 1).any())
 
 
-def _looks_set(variable: Variable) -> bool:
+def _looks_like_a_setting(variable: Variable) -> bool:
     """Whether a vector starts as a sweep or as labels do, and not as measured values."""
     if len(variable.shape) != 1 or variable.kind not in "iuf":
         return False

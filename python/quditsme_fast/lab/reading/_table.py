@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._memory import require_memory
+from ._advice import listing
 from ._names import meaning, parse_unit, part_of, units_in
 from ._numbers import SPREADSHEET_ERROR, decimal_mark, is_number, parse_column
-from ._question import listing
 from ._variable import Variable
 
 Row = tuple[int, list[str]]  # a line's number, and its cells

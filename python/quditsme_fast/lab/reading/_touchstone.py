@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._advice import option
 from ._quadratures import Form
-from ._question import Question
 from ._variable import Variable
 
 Line = tuple[int, list[float]]  # a line's number, and its numbers
@@ -118,7 +118,7 @@ def _numbers(statement: str, number: int) -> list[float]:
     except ValueError:
         problem = f"Line {number}, {statement[:60]!r}, is not numbers parted by spaces."
         if re.fullmatch(r"([-+]?\d+(,\d+)?(e[-+]?\d+)?\s+)+", f"{statement} "):
-            raise Question(f"{problem} For decimal commas, pass ", {"decimal": ","}, ".") from None
+            problem += f" For decimal commas, pass {option(decimal=',')}."
         raise ValueError(problem) from None
 
 
