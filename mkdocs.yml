@@ -18,6 +18,10 @@ nav:
       - lab-units.md
       - sweeps.md
       - paper.md
+  - The readout line:
+      - filters.md
+      - amplifiers.md
+      - line-states.md
   - Laboratory:
       - measured-data.md
       - calibrating.md

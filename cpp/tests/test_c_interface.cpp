@@ -38,13 +38,16 @@ quditsme_setup* qubit_setup() {
   return setup;
 }
 
-quditsme::Filter qubit_filter() {
+quditsme::Problem qubit_problem() {
   using namespace quditsme;
-  const Problem problem{
-      .device = {{0, 3e6}, 6e6, 5e6, {0, 1e4, 2e5, 0}, {0, 3e5, 3e5, 0}},
-      .readout =
-          {{{{9e6, 2e6}}, {kDuration}}, 1e6, 0.4, 0.3, Detection::heterodyne, Geometry::notch},
-      .state = {0.5, {0.3, 0.1}, {0.3, -0.1}, 0.5}};
+  return {.device = {{0, 3e6}, 6e6, 5e6, {0, 1e4, 2e5, 0}, {0, 3e5, 3e5, 0}},
+          .readout =
+              {{{{9e6, 2e6}}, {kDuration}}, 1e6, 0.4, 0.3, Detection::heterodyne, Geometry::notch},
+          .state = {0.5, {0.3, 0.1}, {0.3, -0.1}, 0.5}};
+}
+
+quditsme::Filter qubit_filter(const quditsme::Problem& problem = qubit_problem()) {
+  using namespace quditsme;
   return {problem, kDt, {Digitizer{0.02, 0.7, {30, -20}, true}, Threshold{0.9, Watch::current}}};
 }
 
@@ -193,6 +196,30 @@ void errors_have_messages(quditsme_setup* setup) {
   for (quditsme_status status = -1; status <= QUDITSME_INTERNAL_ERROR; ++status) {
     CHECK(messages.insert(quditsme_status_message(status)).second);
   }
+}
+
+TEST_CASE("takes a Purcell filter") {
+  quditsme_setup* setup = qubit_setup();
+  CHECK(quditsme_setup_device(setup, kChi.data(), 2, 0, 0) == QUDITSME_OK);
+  CHECK(quditsme_setup_purcell_filter(setup, 1e7, 4e7, 0, 0, 2) == QUDITSME_INVALID_SETUP);
+  CHECK(quditsme_setup_purcell_filter(setup, 1e7, 4e7, 3e7, 2e6, QUDITSME_DRIVE_RESONATOR) ==
+        QUDITSME_OK);
+  std::vector<double> record(400);
+  CHECK(quditsme_setup_draw_record(setup, kDt, 1, 0, record.data(), 400) == QUDITSME_OK);
+  quditsme_filter* filter = nullptr;
+  REQUIRE(quditsme_filter_create(setup, kDt, &filter) == QUDITSME_OK);
+  double likelihood = 0;
+  quditsme_filter_update(filter, record.data(), 400);
+  quditsme_filter_log_likelihood(filter, &likelihood);
+  quditsme_filter_destroy(filter);
+  quditsme_setup_destroy(setup);
+
+  quditsme::Problem problem = qubit_problem();
+  problem.device.kappa = problem.device.kappa_ext = 0;
+  problem.device.purcell_filter = {1e7, 4e7, 3e7, 2e6, quditsme::FilterDrive::resonator};
+  quditsme::Filter expected = qubit_filter(problem);
+  CHECK(expected.update(record) == quditsme::Status::ok);
+  CHECK(likelihood == expected.log_likelihood());
 }
 
 TEST_CASE("misuse gets a status") {

@@ -62,10 +62,12 @@ def plot_line_spectrum(result: "LineSpectrum") -> Figure:
     levels = result.response.shape[1]
     order = np.argsort(result.frequencies)
     axis, label = frequency_axis(result.frequencies[order])
+    if getattr(result.inputs["device"], "resonator_frequency", 1) is None:
+        axis, label = result.frequencies[order] / 1e6, "detuning (MHz)"
     for level, response in enumerate(result.response[order].T):
         size.plot(axis, np.abs(response), color=level_colour(level, levels))
         phase.plot(axis, np.angle(response), color=level_colour(level, levels))
-    size.set(ylabel="size", ylim=(0, None), title=f"Response ({result.inputs['geometry']})")
+    size.set(ylabel="size", ylim=(0, 1.05), title=f"Response ({result.inputs['geometry']})")
     phase.set(xlabel=label, ylabel="phase (rad)")
     _name_levels(size, levels)
     return figure
