@@ -1,6 +1,7 @@
 #include "quditsme/shots.hpp"
 
 #include "convert.hpp"
+#include "quditsme/line_shots.hpp"
 #include "quditsme/record_noise.hpp"
 
 namespace quditsme::bindings {
@@ -17,6 +18,19 @@ Integration to_integration(py::handle weights, double dt, const Device& device,
   if (!py::isinstance<py::str>(weights)) return {dt, to_vector<Complex>(weights)};
   if (weights.cast<std::string>() == "constant") return {dt, {}};
   return {dt, without_gil(matched_weights, device, readout, dt, to_execution())};
+}
+
+Integration to_integration(py::handle weights, double dt, const Line& line, int threads) {
+  if (!py::isinstance<py::str>(weights)) return {dt, to_vector<Complex>(weights)};
+  if (weights.cast<std::string>() == "constant") return {dt, {}};
+  return {dt, without_gil(line_matched_weights, line, dt, to_execution(threads))};
+}
+
+ShotOutputs to_outputs(const py::dict& arrays) {
+  return {.iq = signal_output(arrays, "iq"),
+          .initial_level = output<std::int16_t>(arrays, "initial_level"),
+          .final_level = output<std::int16_t>(arrays, "final_level"),
+          .records = signal_output(arrays, "records")};
 }
 
 py::dict to_dict(const Assessment& found, std::size_t levels) {
@@ -39,9 +53,60 @@ Array<Complex> transformed(const Readout& readout, double dt, const Array<Comple
   return copy;
 }
 
+py::dict to_dict(const LineAssessment& found, const Line& line) {
+  const std::size_t count = line.devices.size();
+  py::list qudits;
+  std::size_t joint = 1;
+  for (std::size_t q = 0; q < count; ++q) {
+    qudits.append(to_dict(found.qudits[q], line.devices[q].levels()));
+    joint *= line.devices[q].levels();
+  }
+  py::dict fields;
+  fields["qudits"] = qudits;
+  fields["shots"] = found.shots;
+  if (!found.assignment.empty()) fields["assignment"] = to_matrix(found.assignment, joint);
+  fields["cross_fidelity"] = to_matrix(found.cross_fidelity, count);
+  fields["cross_fidelity_error"] = to_matrix(found.cross_fidelity_error, count);
+  fields["dephasing"] = to_matrix(found.dephasing, count);
+  fields["expansion_error"] = found.expansion_error;
+  return fields;
+}
+
+void bind_line_shots(py::module_& module) {
+  module.def("sample_line_shots", [](py::handle from, py::handle readouts, const py::list& states,
+                                     py::handle weights, double dt, std::size_t count,
+                                     std::uint64_t seed, std::uint64_t first,
+                                     const py::dict& arrays, int threads, py::handle report) {
+    const Line line = to_line(from, readouts);
+    std::vector<std::vector<double>> populations;
+    for (const py::handle state : states) populations.push_back(to_vector<double>(state));
+    return without_gil(sample_line_shots, line, populations,
+                       to_integration(weights, dt, line, threads), ShotRequest{count, seed, first},
+                       to_outputs(arrays), to_execution(threads, report));
+  });
+  module.def("line_table_bytes",
+             [](py::handle from, py::handle readouts, double dt, std::size_t rows, bool records) {
+               return line_table_bytes(to_line(from, readouts), dt, rows, records);
+             });
+  module.def("line_matched_weights", [](py::handle from, py::handle readouts, double dt) {
+    const Line line = to_line(from, readouts);
+    return to_matrix(without_gil(line_matched_weights, line, dt, to_execution()),
+                     line.devices.size());
+  });
+  module.def(
+      "assess_line", [](py::handle from, py::handle readouts, py::handle weights, double dt,
+                        std::size_t count, std::uint64_t seed, int threads, py::handle report) {
+        const Line line = to_line(from, readouts);
+        return to_dict(without_gil(assess_line, line, to_integration(weights, dt, line, threads),
+                                   ShotRequest{count, seed}, to_execution(threads, report)),
+                       line);
+      });
+}
+
 }  // namespace
 
 void bind_shots(py::module_& module) {
+  bind_line_shots(module);
   module.def("whiten_records", &transformed<whiten_records>);
   module.def("match_to_noise", &transformed<match_to_noise>);
   module.def("weighted_noise", [](const Readout& readout, double dt, const Array<Complex>& row) {
@@ -51,13 +116,9 @@ void bind_shots(py::module_& module) {
                                 const Array<double>& populations, py::handle weights, double dt,
                                 std::size_t count, std::uint64_t seed, std::uint64_t first,
                                 const py::dict& arrays, int threads, py::handle report) {
-    const ShotOutputs outputs{.iq = signal_output(arrays, "iq"),
-                              .initial_level = output<std::int16_t>(arrays, "initial_level"),
-                              .final_level = output<std::int16_t>(arrays, "final_level"),
-                              .records = signal_output(arrays, "records")};
     without_gil(sample_shots, device, readout, view(populations),
                 to_integration(weights, dt, device, readout), ShotRequest{count, seed, first},
-                outputs, to_execution(threads, report), Segment{});
+                to_outputs(arrays), to_execution(threads, report), Segment{});
   });
   module.def("table_bytes", &shot_table_bytes);
   module.def("matched_weights", [](const Device& device, const Readout& readout, double dt) {

@@ -62,7 +62,7 @@ def test_a_result_comes_back_as_it_was(kind, tmp_path):
 def test_the_kept_results_load(path):
     loaded = qs.load(path)
     assert type(loaded).__name__ == path.stem.partition("-")[0]
-    assert loaded.inputs.get("readout", READOUT) in (READOUT, GUESS)
+    assert loaded.inputs.get("readout", READOUT) in (READOUT, GUESS, (READOUT, READOUT))
     arrays = {name: array for name, _, array in loaded.variables()}
     with h5py.File(path) as file:
         for name in (name for name in file if "units" in file[name].attrs):
@@ -93,9 +93,9 @@ def test_a_discriminator_of_format_2_keeps_its_stray_cloud():
     assert again.set_aside.sum() == saved.set_aside.sum() > 0
 
 
-@pytest.mark.parametrize("kind", ["Trajectories", "Shots"])
+@pytest.mark.parametrize("kind", ["Trajectories", "Shots", "LineShots"])
 def test_a_saved_seed_still_gives_the_saved_noise(kind):
-    saved = qs.load(FORMAT_1 / f"{kind}.nc")
+    saved = qs.load((FORMAT_2 if kind == "LineShots" else FORMAT_1) / f"{kind}.nc")
     np.testing.assert_allclose(MAKERS[kind]().iq, saved.iq, rtol=1e-10)
 
 

@@ -17,6 +17,7 @@ from .measured import spoiled_shots
 DEVICE = qs.Device(np.array([0, 2e6]), np.float32(4e6), t1={(1, 0): 2e-5, (0, 1): np.inf}, t2=1e-5)
 READOUT = qs.Readout(qs.Pulse.square(np.float64(6e6), 4e-7), detuning=1e6, eta=0.4)
 SETUP = (DEVICE, READOUT)
+LINE = (qs.Line(DEVICE.rebuilt(resonator_frequency=f) for f in (7e9, 7.01e9)), (READOUT, READOUT))
 DT = 2e-8
 AMPLITUDES = np.linspace(0.2, 1, 5)
 
@@ -60,6 +61,8 @@ MAKERS = {
     ),
     "Shots": lambda: qs.sample_shots(*SETUP, 1, shots=3, dt=DT, weights=np.eye(2, 20), seed=1),
     "Assessment": lambda: qs.assess(*SETUP, shots=50, seed=1, preparation_error={(1, 0): 0.01}),
+    "LineShots": lambda: qs.sample_shots(*LINE, [1, [1, 1]], shots=3, weights="matched", seed=1),
+    "LineAssessment": lambda: qs.assess(*LINE, shots=50, seed=1, preparation_error=[0.01, None]),
     "Optimum": lambda: qs.optimize(
         *SETUP, vary={"detuning": (0, 2e6)}, max_photons=20, shots=50, dt=DT, seed=1
     ),

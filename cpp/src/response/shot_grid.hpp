@@ -19,6 +19,53 @@ struct Cell {
   std::size_t sample;
 };
 
+// This bounds the jumps of a shot, and so its time and memory.
+inline void require_few_lifetimes(const QuditRates& rates, std::size_t levels, double duration) {
+  constexpr double kMaxLifetimes = 1e5;
+  for (std::size_t j = 0; j < levels; ++j) {
+    const double rate = rates.out_of(j);
+    require(rate * duration <= kMaxLifetimes, "t1 gives level ", j, " a lifetime of ", 1 / rate,
+            " s, and the pulse's duration=", duration, " s is above the limit of ", kMaxLifetimes,
+            " lifetimes. Both are in seconds.");
+  }
+}
+
+// From weights, [weight][sample], to their normalised conjugates, [sample][weight].
+inline std::vector<Complex> windows_of(const std::vector<Complex>& weights, std::size_t samples,
+                                       double dt, bool homodyne) {
+  const std::size_t rows = weights.size() / samples;
+  std::vector<Complex> windows(weights.size());
+  for (std::size_t w = 0; w < rows; ++w) {
+    const std::span<const Complex> row(&weights[w * samples], samples);
+    double largest = 0;
+    for (const Complex value : row) {
+      require(std::isfinite(value.real()) && std::isfinite(value.imag()),
+              "weights must be finite.");
+      require(value.imag() == 0 || !homodyne,
+              "weights is complex, but homodyne detection takes real weights.");
+      largest = std::max({largest, std::abs(value.real()), std::abs(value.imag())});
+    }
+    require(std::isnormal(largest), "Row ", w, " of weights is zero throughout. Leave it out.");
+    // Dividing by the largest first keeps the squares within range.
+    const double scale = 1 / largest;
+    double total = 0;
+    for (const Complex value : row) total += std::sqrt(std::norm(value * scale));
+    const double normalisation = 1 / (total * dt);
+    for (std::size_t n = 0; n < samples; ++n) {
+      windows[n * rows + w] = std::conj(row[n] * scale) * normalisation;
+    }
+  }
+  return windows;
+}
+
+// A row of zeros becomes constant.
+inline void scale_to_unit_peak(std::span<Complex> row) {
+  double most = 0;
+  for (const Complex value : row) most = std::max(most, std::norm(value));
+  const double peak = std::sqrt(most);
+  for (Complex& value : row) value = std::isnormal(most) ? value / peak : 1;
+}
+
 class ShotGrid {
  public:
   // Checks its inputs. With constant weights it picks samples of its own, unless `every_sample`.
@@ -27,14 +74,7 @@ class ShotGrid {
       : dt_(integration.dt) {
     system.require_linear("Exact shots");
     samples_ = sample_count(*system.pulse, dt_);
-    // This bounds the jumps of a shot, and so its time and memory.
-    constexpr double kMaxLifetimes = 1e5;
-    for (std::size_t j = 0; j < system.levels; ++j) {
-      const double rate = system.rates.out_of(j);
-      require(rate * duration() <= kMaxLifetimes, "t1 gives level ", j, " a lifetime of ", 1 / rate,
-              " s, and the pulse's duration=", duration(), " s is above the limit of ",
-              kMaxLifetimes, " lifetimes. Both are in seconds.");
-    }
+    require_few_lifetimes(system.rates, system.levels, duration());
     if (integration.weights.empty()) {
       if (!every_sample) {
         const double whole = duration();
@@ -140,27 +180,7 @@ class ShotGrid {
     require(weights.size() % samples_ == 0 && weights_ <= kMaxWeights, "weights has ",
             weights.size(), " entries, but needs 1 to ", kMaxWeights, " rows of ", samples_,
             " samples.");
-    windows_.resize(weights.size());
-    for (std::size_t w = 0; w < weights_; ++w) {
-      const std::span<const Complex> row(&weights[w * samples_], samples_);
-      double largest = 0;
-      for (const Complex value : row) {
-        require(std::isfinite(value.real()) && std::isfinite(value.imag()),
-                "weights must be finite.");
-        require(value.imag() == 0 || !homodyne,
-                "weights is complex, but homodyne detection takes real weights.");
-        largest = std::max({largest, std::abs(value.real()), std::abs(value.imag())});
-      }
-      require(std::isnormal(largest), "Row ", w, " of weights is zero throughout. Leave it out.");
-      // Dividing by the largest first keeps the squares within range.
-      const double scale = 1 / largest;
-      double total = 0;
-      for (const Complex value : row) total += std::sqrt(std::norm(value * scale));
-      const double normalisation = 1 / (total * dt_);
-      for (std::size_t n = 0; n < samples_; ++n) {
-        windows_[n * weights_ + w] = std::conj(row[n] * scale) * normalisation;
-      }
-    }
+    windows_ = windows_of(weights, samples_, dt_, homodyne);
   }
 
   std::size_t samples_;

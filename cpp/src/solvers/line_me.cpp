@@ -8,7 +8,7 @@
 namespace quditsme {
 namespace {
 
-constexpr double kTolerance = 1e-10;
+constexpr double kStepTolerance = 1e-10;
 constexpr double kMostRadians = 1e7;
 
 // Roughly the largest field of a run. Fields are integrated in this unit.
@@ -43,7 +43,7 @@ class DrivenEquation {
                     reinterpret_cast<Complex*>(rate));
               progress.tick();
             },
-            kTolerance, 0.1 / system.fastest_rate()) {
+            kStepTolerance, 0.1 / system.fastest_rate()) {
     const double radians = system.fastest_rate() * system.pulse->duration();
     require(radians <= kMostRadians, "The fields turn or decay by ", radians,
             " radians in this run, above the limit of ", kMostRadians,

@@ -90,13 +90,6 @@ struct ShotRun {
   }
 };
 
-void scale_to_unit_peak(std::span<Complex> row) {
-  double most = 0;
-  for (const Complex value : row) most = std::max(most, std::norm(value));
-  const double peak = std::sqrt(most);
-  for (Complex& value : row) value = std::isnormal(most) ? value / peak : 1;
-}
-
 }  // namespace
 
 void sample_shots(const Device& device, const Readout& readout, std::span<const double> populations,

@@ -4,7 +4,7 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from .._typing import ComplexArray, RealArray
-from ..experiment import Device, Readout
+from ..experiment import Device, Line, Readout, Readouts
 
 # An array [weight, sample], "matched" or "constant".
 _Weights = ComplexArray | str
@@ -31,6 +31,35 @@ def matched_weights(device: Device, readout: Readout, dt: float, /) -> ComplexAr
 def assess(
     device: Device,
     readout: Readout,
+    weights: _Weights,
+    dt: float,
+    shots: int,
+    seed: int,
+    threads: int,
+    report: _Report,
+    /,
+) -> dict[str, Any]: ...
+def sample_line_shots(
+    line: Device | Line,
+    readouts: Readouts,
+    populations: list[RealArray],
+    weights: _Weights,
+    dt: float,
+    shots: int,
+    seed: int,
+    first: int,
+    arrays: Mapping[str, NDArray[Any]],
+    threads: int,
+    report: _Report,
+    /,
+) -> float: ...
+def line_table_bytes(
+    line: Device | Line, readouts: Readouts, dt: float, rows: int, records: bool, /
+) -> int: ...
+def line_matched_weights(line: Device | Line, readouts: Readouts, dt: float, /) -> ComplexArray: ...
+def assess_line(
+    line: Line,
+    readouts: Readouts,
     weights: _Weights,
     dt: float,
     shots: int,

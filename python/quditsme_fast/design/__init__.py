@@ -3,15 +3,18 @@
 from ._assess import assess
 from ._assessment import Assessment
 from ._emptying import emptying_pulse
+from ._line_assessment import LineAssessment
 from ._optimize import optimize
 from ._optimum import Optimum
 from ._preparation import PreparationError, preparation_matrix
 from ._sample_shots import sample_shots
-from ._shots import Shots
+from ._shots import LineShots, Shots
 from ._weights import matched_weights
 
 __all__ = [
     "Assessment",
+    "LineAssessment",
+    "LineShots",
     "Optimum",
     "Shots",
     "assess",

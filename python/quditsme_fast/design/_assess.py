@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,71 +15,145 @@ from .. import _checks, _core
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from .._typing import RealArray
-from ..experiment import Device, Readout
+from ..experiment import Device, Line, Readout, Readouts
 from ._assessment import Assessment
+from ._line_assessment import LineAssessment
 from ._preparation import PreparationError, preparation_matrix
 from ._sample_shots import MAX_SHOTS
-from ._weights import Integration
+from ._weights import Integration, warn_of_expansion
 
 
+@overload
 def assess(
     device: Device,
     readout: Readout,
+    *,
+    weights: ArrayLike = ...,
+    shots: int = ...,
+    dt: float = ...,
+    seed: int | None = ...,
+    preparation_error: PreparationError = ...,
+    threads: int | None = ...,
+    progress: Progress = ...,
+) -> Assessment: ...
+@overload
+def assess(
+    device: Line,
+    readout: Readouts,
+    *,
+    weights: ArrayLike = ...,
+    shots: int = ...,
+    dt: float = ...,
+    seed: int | None = ...,
+    preparation_error: PreparationError | Sequence[PreparationError] = ...,
+    threads: int | None = ...,
+    progress: Progress = ...,
+) -> LineAssessment: ...
+def assess(
+    device: Device | Line,
+    readout: Readouts,
     *,
     weights: ArrayLike = "matched",
     shots: int = 100_000,
     dt: float = 1e-9,
     seed: int | None = None,
-    preparation_error: PreparationError = None,
+    preparation_error: PreparationError | Sequence[PreparationError] = None,
     threads: int | None = None,
     progress: Progress = "auto",
-) -> Assessment:
+) -> Assessment | LineAssessment:
     """Find a readout's assignment matrix and fidelity, and what limits them.
 
     Exact shots of each level are assigned to the nearest jump-free centre, in whitened noise. They
     are counted as they are drawn, so memory does not grow with ``shots``.
 
+    A line of up to 32 qudits gives a ``LineAssessment``, with each qudit's fidelity and the
+    crosstalk between them.
+
     Args:
-        device: The qudit and its resonator, which must have no Kerr shift.
-        readout: The pulse and its detection.
+        device: The qudit and its resonator, which must have no Kerr shift, or a line of them.
+        readout: The pulse and its detection, or a line's list of them.
         weights: ``"matched"``, ``"constant"``, or an array as in ``sample_shots``.
         shots: How many to draw of each level.
         dt: The length of a sample in seconds. The pulse must last a whole number of them.
         seed: ``None`` draws one and reports it.
         preparation_error: ``{(intended, actual): probability}``; or one probability, with which
-            each level starts one lower than intended, and level 0 starts in level 1.
+            each level starts one lower than intended, and level 0 starts in level 1. A line takes
+            one for all qudits, or a list with one for each.
         threads: How many to use; by default all. No result depends on it.
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
     """
     run = Integration("assess", device, readout, weights, dt)
     count = _checks.integer("shots", shots, least=1, most=MAX_SHOTS)
-    prepared = preparation_matrix(preparation_error, device.levels)
+    errors = _for_each_qudit(preparation_error, run)
+    prepared = list(map(preparation_matrix, errors, (member.levels for member in run.devices)))
     seed, team = _checks.seed(seed), _checks.threads(threads)
     require_memory(run.table_bytes(), "This assessment", "Raise dt, or use fewer weights.")
+    given = errors if isinstance(preparation_error, list | tuple) else errors[0]
+    inputs = run.inputs(shots=count, preparation_error=given)
     with progress_bar(progress, "assess") as report:
-        found = _core.shots.assess(device, readout, run.weights, run.dt, count, seed, team, report)
+        request = (run.weights, run.dt, count, seed, team, report)
+        alone = _core.shots.assess(run.alone[0], run.alone[1], *request) if run.alone else {}
+        if not isinstance(device, Line):
+            return Assessment(inputs=inputs, seed=seed, **_judged(alone, prepared[0], count))
+        found = _core.shots.assess_line(device, run.readout, *request)
+    if alone:
+        found |= {"qudits": [alone], "assignment": alone["assignment"]}
+    warn_of_expansion(found["expansion_error"])
+    return LineAssessment(inputs=inputs, seed=seed, **_judged_line(found, prepared))
 
+
+def _for_each_qudit(error: Any, run: Integration) -> list[PreparationError]:
+    listed = bool(run.qudits) and isinstance(error, list | tuple)
+    errors = error if listed else [error] * len(run.devices)
+    if len(errors) != len(run.devices):
+        raise ValueError(
+            f"preparation_error has {len(errors)} entries, but needs one for each of "
+            f"{len(run.devices)} devices, or one value for all."
+        )
+    return [dict(each) if isinstance(each, Mapping) else each for each in errors]
+
+
+def _judged(found: dict[str, Any], prepared: RealArray, shots: int) -> dict[str, Any]:
+    """The fields of one qudit's Assessment, from what the core has counted."""
     # Wrong preparation only mixes the levels' own rows, so it needs no shots.
     assignment = prepared @ found["assignment"]
     fidelity, well_prepared, jump_free = (
-        float(matrix.trace()) / device.levels
+        float(matrix.trace()) / len(prepared)
         for matrix in (assignment, found["assignment"], found["jump_free_assignment"])
     )
-    if isinstance(preparation_error, Mapping):
-        preparation_error = dict(preparation_error)
-    return Assessment(
-        inputs=run.inputs(shots=count, preparation_error=preparation_error),
-        assignment=assignment,
-        fidelity=fidelity,
-        fidelity_error=_standard_error(found["assignment"], prepared, count),
-        snr=found["snr"],
-        overlap_error=1 - jump_free,
-        jump_error=jump_free - well_prepared,
-        preparation_error=well_prepared - fidelity,
-        peak_photons=found["peak_photons"],
-        residual_photons=found["residual_photons"],
-        seed=seed,
-    )
+    return {
+        "assignment": assignment,
+        "fidelity": fidelity,
+        "fidelity_error": _standard_error(found["assignment"], prepared, shots),
+        "overlap_error": 1 - jump_free,
+        "jump_error": jump_free - well_prepared,
+        "preparation_error": well_prepared - fidelity,
+    } | {name: found[name] for name in ("snr", "peak_photons", "residual_photons")}
+
+
+def _judged_line(found: dict[str, Any], prepared: list[RealArray]) -> dict[str, Any]:
+    """The fields of a LineAssessment."""
+    shots, most = found.pop("shots"), max(map(len, prepared))
+    each = [
+        _judged(own, matrix, shots // len(matrix))
+        for own, matrix in zip(found.pop("qudits"), prepared, strict=True)
+    ]
+    for own, name in itertools.product(each, ("assignment", "snr")):
+        own[name] = np.pad(own[name], (0, most - len(own[name])))
+    fields = {name: np.array([own[name] for own in each]) for name in each[0]}
+    if "assignment" in found:
+        kron: Callable[[RealArray, RealArray], Any] = np.kron
+        found["_assignment"] = functools.reduce(kron, prepared) @ found.pop("assignment")
+    fidelities, errors = fields.pop("fidelity"), fields.pop("fidelity_error")
+    return {
+        "assignments": fields.pop("assignment"),
+        "fidelities": fidelities,
+        "fidelity_errors": errors,
+        "fidelity": float(fidelities.mean()),
+        "fidelity_error": math.hypot(*errors) / len(errors),
+        **fields,
+        **found,
+    }
 
 
 def _standard_error(shares: RealArray, prepared: RealArray, shots: int) -> float:

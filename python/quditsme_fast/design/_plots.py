@@ -1,9 +1,11 @@
 """Figures of shots and of their assignment."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from .._typing import RealArray
@@ -11,6 +13,7 @@ from ..plots import (
     draw_assignment,
     draw_clusters,
     draw_histograms,
+    draw_shots,
     level_colour,
     new_figure,
     time_unit,
@@ -18,9 +21,10 @@ from ..plots import (
 from ..solvers import pointer_states
 
 if TYPE_CHECKING:
-    from . import Assessment, Optimum, Shots
+    from . import Assessment, LineAssessment, LineShots, Optimum, Shots
 
 _MOST_LABELS = 7
+_MOST_POINTS = 60_000
 
 
 def plot_shots(result: "Shots") -> Figure:
@@ -59,6 +63,60 @@ def plot_assessment(result: "Assessment", points: RealArray, centers: RealArray)
     panels[-2].set(xlabel=label, title="By prepared level")
     _draw_fidelity(panels[-1], result)
     return figure
+
+
+def plot_line_shots(result: "LineShots") -> Figure:
+    """Each qudit's clusters under its first weight."""
+    count = result.iq.shape[1]
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure, panels = new_figure(rows, columns, squeeze=False, figsize=(3.6 * columns, 3.1 * rows))
+    shown = slice(_MOST_POINTS // count)
+    points = result.iq.reshape(len(result.iq), count, -1)[shown, :, :1]
+    for qudit, panel in enumerate(panels.flat):
+        if qudit >= count:
+            panel.remove()
+            continue
+        own = np.ascontiguousarray(points[:, qudit]).view(float)
+        draw_shots(panel, own, result.initial_level[shown, qudit], ("I (1/√s)", "Q (1/√s)"))
+        panel.set_title(f"Qudit {qudit}")
+    return figure
+
+
+def plot_line_assessment(result: "LineAssessment") -> Figure:
+    """Each qudit's errors, and the two matrices of crosstalk."""
+    figure, (errors, cross, dephasing) = new_figure(1, 3, figsize=(13.5, 3.9))
+    qudits = range(len(result.fidelities))
+    parts = (result.overlap_error, result.jump_error, result.preparation_error)
+    below = np.zeros(len(qudits))
+    for name, part in zip(result.error_budget, parts, strict=False):
+        errors.bar(qudits, part, bottom=below, label=name)
+        below = below + part
+    errors.set(xlabel="qudit", ylabel="1 − fidelity", xticks=qudits[:: 1 + len(qudits) // 17])
+    errors.set_ylim(0, 1.25 * max(below.max(), result.fidelity_error))
+    errors.set_title(f"Mean fidelity {result.summary_rows()['mean fidelity']}")
+    errors.legend(frameon=False, ncols=3, loc="upper center")
+    _draw_crosstalk(cross, result.cross_fidelity)
+    cross.set(xlabel="qudit that is flipped", ylabel="qudit that is read", title="|Cross-fidelity|")
+    _draw_crosstalk(dephasing, result.dephasing)
+    dephasing.set(xlabel="tone", ylabel="qudit", title="Share of the coherence lost")
+    return figure
+
+
+def _draw_crosstalk(panel: Axes, matrix: RealArray) -> None:
+    """The sizes off the diagonal, over five decades."""
+    count = len(matrix)
+    sizes = np.abs(matrix) * (1 - np.eye(count))
+    top = 10.0 ** math.ceil(math.log10(max(sizes.max(), 1e-12)))
+    scale = LogNorm(top / 1e5, top)
+    shown = np.where(np.eye(count), np.nan, np.maximum(sizes, top / 1e5))
+    panel.figure.colorbar(panel.imshow(shown, cmap="Oranges", norm=scale), extend="min")
+    ticks = range(0, count, 1 + count // 17)
+    panel.set(xticks=ticks, yticks=ticks, facecolor="lightgrey")
+    for (row, column), size in np.ndenumerate(sizes):
+        if row != column and count <= _MOST_LABELS:
+            style = {"color": "white" if size > top / 30 else "black", "fontsize": "x-small"}
+            panel.text(column, row, f"{size:.0e}" if size else "0", style, ha="center", va="center")
 
 
 def plot_optimum(result: "Optimum") -> Figure:

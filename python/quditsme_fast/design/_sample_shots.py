@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,16 +11,18 @@ from numpy.typing import ArrayLike
 from .. import _checks, _core
 from .._memory import allocate
 from .._progress import Progress, progress_bar
-from ..experiment import Device, Readout, State, density_matrix
-from ._shots import Shots
-from ._weights import Integration
+from .._typing import RealArray
+from ..experiment import Device, Line, Readouts, State, density_matrix, own_states
+from ..solvers import warn_if_tones_are_averaged
+from ._shots import LineShots, Shots
+from ._weights import Integration, warn_of_expansion
 
 MAX_SHOTS = 2**40
 
 
 def sample_shots(
-    device: Device,
-    readout: Readout,
+    device: Device | Line,
+    readout: Readouts,
     state: State,
     *,
     shots: int = 10_000,
@@ -37,14 +40,18 @@ def sample_shots(
     at any time, the field then rings over to its new pointer state, and thermal photons add their
     own correlated noise. A shot's cost does not depend on the pulse's length.
 
+    A line of up to 32 qudits gives ``LineShots``, with an axis for the qudit.
+
     Args:
-        device: The qudit and its resonator, which must have no Kerr shift.
-        readout: The pulse and its detection.
-        state: A level's index, a ket or a density matrix. Only its populations matter.
+        device: The qudit and its resonator, which must have no Kerr shift, or a line of them.
+        readout: The pulse and its detection, or a line's list of them.
+        state: A level's index, a ket or a density matrix. Only its populations matter. A line takes
+            a joint one, or a list with one for each device.
         shots: How many to draw.
         weights: A record V gives the point ``sum(conj(w) * V) / sum(abs(w))``. ``None`` is the time
             average. An array ``[sample]`` gives ``iq[n]``; up to 64, ``[w, sample]``, or
-            ``"matched"`` give ``iq[n, w]``. Weights are real in homodyne detection.
+            ``"matched"`` give ``iq[n, w]``. Weights are real in homodyne detection. A line takes
+            ``[sample]`` for all qudits, ``[qudit, sample]`` or ``[qudit, w, sample]``.
         dt: The length of a sample in seconds. The pulse must last a whole number of them.
         seed: Shot n depends on the inputs, the seed and n only. ``None`` draws one and reports it.
         keep: ``"records"`` keeps each whole record. The shots then have the same levels and jumps
@@ -54,39 +61,47 @@ def sample_shots(
         first_shot: The number of the first shot, so that an ensemble can be drawn in parts.
     """
     run = Integration("sample_shots", device, readout, weights, dt)
-    matrix = density_matrix(state, device.levels)
+    state, populations = _checked_state(state, device)
     count = _checks.integer("shots", shots, least=1, most=MAX_SHOTS)
     first = _checks.integer("first_shot", first_shot, least=0, most=2**54)
     keep = _checks.keep(keep, ("records",))
     seed, team = _checks.seed(seed), _checks.threads(threads)
-    signal = complex if readout.heterodyne else float
+    signal = complex if run.heterodyne else float
     layouts: dict[str, tuple[tuple[int, ...], type]] = {
         "iq": ((count, *run.shape), signal),
-        "initial_level": ((count,), np.int16),
-        "final_level": ((count,), np.int16),
+        "initial_level": ((count, *run.qudits), np.int16),
+        "final_level": ((count, *run.qudits), np.int16),
     }
     if keep:
         layouts["records"] = ((count, run.samples), signal)
     remedy = "Draw fewer shots at a time with first_shot, keep less, or raise dt."
     arrays = allocate(layouts, remedy, extra=run.table_bytes(records=bool(keep)))
-    populations = np.maximum(matrix.diagonal().real, 0)
+    if keep:
+        warn_if_tones_are_averaged(device, run.readout, run.dt)
+    error = 0.0
     with progress_bar(progress, "sample_shots") as report:
-        _core.shots.sample_shots(
-            device,
-            readout,
-            populations,
-            run.weights,
-            run.dt,
-            count,
-            seed,
-            first,
-            arrays,
-            team,
-            report,
-        )
-    return Shots(
-        inputs=run.inputs(state=matrix, shots=count, keep=keep, first_shot=first),
-        seed=seed,
-        _records=arrays.pop("records", None),
-        **arrays,
-    )
+        request = (run.weights, run.dt, count, seed, first, arrays, team, report)
+        if run.alone:
+            _core.shots.sample_shots(run.alone[0], run.alone[1], populations[0], *request)
+        else:
+            error = _core.shots.sample_line_shots(device, run.readout, populations, *request)
+    inputs = run.inputs(state=state, shots=count, keep=keep, first_shot=first)
+    records = arrays.pop("records", None)
+    if not isinstance(device, Line):
+        return Shots(inputs=inputs, seed=seed, _records=records, **arrays)
+    warn_of_expansion(error)
+    return LineShots(inputs=inputs, seed=seed, _records=records, expansion_error=error, **arrays)
+
+
+def _checked_state(state: Any, device: Device | Line) -> tuple[Any, list[RealArray]]:
+    """The state as it is saved, and the populations of each device or of the joint levels."""
+    if isinstance(device, Line):
+        if (each := own_states(state, device)) is not None:
+            return each, [np.maximum(matrix.diagonal().real, 0) for matrix in each]
+        state = _checks.complex_array("state", state.full() if hasattr(state, "full") else state)
+        if state.shape in ((device.levels,), (device.levels, 1)) and state.any():
+            # The matrix of a long ket would not fit in memory.
+            shares = np.square(np.abs(state.ravel()) / np.abs(state).max())
+            return state, [shares / shares.sum()]
+    matrix = density_matrix(state, device.levels)
+    return matrix, [np.maximum(matrix.diagonal().real, 0)]

@@ -59,3 +59,39 @@ class Shots(Result):
                 "final levels": shares(self.final_level),
             },
         )
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LineShots(Shots):
+    """Simulated single shots of a line. Its ``records`` are the one wideband record.
+
+    Attributes:
+        iq: ``[n, qudit]``, or ``[n, qudit, w]`` for several weights, in 1/√s.
+        initial_level: Each qudit's true level when the pulse starts, ``[n, qudit]``.
+        final_level: Its true level when the pulse ends, ``[n, qudit]``.
+        expansion_error: The largest error of a shot that checks against exact integration found,
+            in standard deviations of the noise.
+    """
+
+    iq: SignalArray = variable("shot", "qudit", "weight", units=SIGNAL_UNITS)
+    initial_level: NDArray[np.int16] = variable("shot", "qudit")
+    final_level: NDArray[np.int16] = variable("shot", "qudit")
+    expansion_error: float = variable()
+
+    def plot(self) -> Figure:
+        """Draw each qudit's clusters, by its initial level."""
+        from ._plots import plot_line_shots
+
+        return plot_line_shots(self)
+
+    def __repr__(self) -> str:
+        several = f", with {self.iq.shape[2]} weights" if self.iq.ndim == 3 else ""
+        return summary(
+            f"LineShots: {len(self.iq):,} of {self.iq.shape[1]} qudits{several}",
+            {
+                "seed": str(self.seed),
+                "kept": "nothing more" if self._records is None else "records",
+                "mean initial levels": numbers(self.initial_level.mean(axis=0), 3),
+                "mean final levels": numbers(self.final_level.mean(axis=0), 3),
+            },
+        )

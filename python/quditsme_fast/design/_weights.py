@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .. import _checks, _core
+from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._typing import ComplexArray, SignalArray
-from ..experiment import Device, Readout, require_linear
-from ..solvers import check_experiment, sample_count
+from ..experiment import Device, Line, Readout, Readouts, each_device, each_readout, require_linear
+from ..solvers import checked_readout, sample_count
 
 NAMED_WEIGHTS = ("matched", "constant")
 MAX_WEIGHTS = 64
+_LINE_TOLERANCE = 1e-3
 
 
-def matched_weights(device: Device, readout: Readout, *, dt: float = 1e-9) -> SignalArray:
+def matched_weights(device: Device | Line, readout: Readouts, *, dt: float = 1e-9) -> SignalArray:
     """The weights that best tell each level from level 0, ``[levels - 1, sample]``.
 
     Row j - 1 is level j's mean record less level 0's, scaled to a peak of 1. It is real in homodyne
@@ -22,61 +26,100 @@ def matched_weights(device: Device, readout: Readout, *, dt: float = 1e-9) -> Si
     the record cannot tell from level 0 gets constant weights. Behind an amplifier, each row is
     first multiplied by the inverse of the noise's covariance.
 
+    A line's are ``[qudit, levels - 1, sample]``: each qudit's under its own tone alone, in that
+    tone's frame, with the others in level 0. A spectator's rows are constant, and so are the spare
+    rows of a qudit that has fewer levels than another.
+
     Args:
-        device: The qudit and its resonator, which must be linear.
-        readout: The pulse and its detection.
+        device: The qudit and its resonator, which must be linear, or a line of them.
+        readout: The pulse and its detection, or a line's list of them.
         dt: The length of a sample in seconds. The pulse must last a whole number of them.
     """
-    integration = Integration("matched_weights", device, readout, "matched", dt)
-    require_memory(32 * integration.rows * integration.samples, "These weights", "Raise dt.")
-    weights = _core.shots.matched_weights(device, readout, integration.dt)
-    return weights if readout.heterodyne else weights.real.copy()
+    run = Integration("matched_weights", device, readout, "matched", dt)
+    require_memory(32 * math.prod(run.shape) * run.samples, "These weights", "Raise dt.")
+    if run.alone:
+        weights = _core.shots.matched_weights(*run.alone, run.dt)
+    else:
+        weights = _core.shots.line_matched_weights(run.device, run.readout, run.dt)
+    weights = weights.reshape(*run.shape, run.samples)
+    return weights if run.heterodyne else weights.real.copy()
+
+
+def warn_of_expansion(error: float) -> None:
+    """The core's probes should have caught such an error, and used exact integration."""
+    if error > _LINE_TOLERANCE:
+        warn_accuracy(
+            f"A check found this line's shots off by {error:.2g} of the noise, above the bound of "
+            f"{_LINE_TOLERANCE:g}. sample_shots with keep='records' integrates each one exactly."
+        )
 
 
 class Integration:
     """An experiment, its samples and its weights, checked for the function named ``what``.
 
     Attributes:
+        alone: The device and its readout, if there is one only and its tone does not turn.
         weights: A name or an array, as the core takes it.
-        rows: The number of weights.
-        shape: The shape of one shot's IQ points.
+        rows: The number of each qudit's weights.
+        qudits: The shape of one shot's levels.
+        shape: The shape of its IQ points.
     """
 
     def __init__(
-        self, what: str, device: Device, readout: Readout, weights: object, dt: object
+        self, what: str, device: Device | Line, readout: Readouts, weights: object, dt: object
     ) -> None:
-        check_experiment(device, readout)
-        require_linear(device, what)
-        self.device, self.readout = device, readout
+        self.device, self.readout = device, checked_readout(device, readout)
+        self.devices, readouts = each_device(device), each_readout(self.readout)
+        for member in self.devices:
+            require_linear(member, what)
+        self.heterodyne = readouts[0].heterodyne
+        self.alone: tuple[Device, Readout] | None = (self.devices[0], readouts[0])
+        self.qudits: tuple[int, ...] = ()
+        if isinstance(device, Line):
+            self.qudits = (len(self.devices),)
+            if len(self.devices) > 1 or device.tone_offsets(readouts).any():
+                self.alone = None
         self.dt = _checks.positive("dt", dt)
-        self.samples = sample_count(device, readout, self.dt)
+        self.samples = sample_count(device, self.readout, self.dt)
         self.weights: str | ComplexArray
-        self.shape: tuple[int, ...]
+        several: tuple[int, ...]
         if weights is None or isinstance(weights, str):
             name = "constant" if weights is None else weights
             self.weights = _checks.choice("weights", name, NAMED_WEIGHTS)
-            self.shape = (device.levels - 1,) if name == "matched" else ()
+            most = max(member.levels for member in self.devices)
+            several = (most - 1,) if name == "matched" else ()
         else:
             self.weights = self._checked_array(weights)
-            self.shape = self.weights.shape[:-1]
-        self.rows = self.shape[0] if self.shape else 1
+            several = self.weights.shape[len(self.qudits) : -1]
+        self.shape = self.qudits + several
+        self.rows = several[0] if several else 1
 
     def _checked_array(self, weights: object) -> ComplexArray:
         array = _checks.complex_array("weights", weights)
-        if array.ndim not in (1, 2) or array.shape[-1] != self.samples:
+        one = (*self.qudits, self.samples)
+        if array.shape == (self.samples,):
+            return np.tile(array, (*self.qudits, 1))
+        if array.shape == one:
+            return array
+        if array.ndim != len(one) + 1 or array.shape[:-2] + array.shape[-1:] != one:
+            each = f"{self.qudits[0]}, " if self.qudits else ""
+            line = f", {one} for the line's qudits," if self.qudits else ""
             raise ValueError(
                 f"weights has shape {array.shape}, but the pulse lasts {self.samples} samples of "
-                f"dt={self.dt:g}, so it must be ({self.samples},) or (n, {self.samples})."
+                f"dt={self.dt:g}, so it must be ({self.samples},){line} or "
+                f"({each}n, {self.samples})."
             )
-        if not 1 <= len(np.atleast_2d(array)) <= MAX_WEIGHTS:
-            raise ValueError(f"weights has {len(array)} rows, but must have 1 to {MAX_WEIGHTS}.")
+        if not 1 <= (rows := array.shape[-2]) <= MAX_WEIGHTS:
+            raise ValueError(f"weights has {rows} rows, but must have 1 to {MAX_WEIGHTS}.")
         return array
 
     def table_bytes(self, *, records: bool = False) -> int:
         """The memory that the core needs beside its outputs."""
         constant = isinstance(self.weights, str) and self.weights == "constant"
         rows = 0 if constant else self.rows
-        return _core.shots.table_bytes(self.device, self.readout, self.dt, rows, records)
+        if self.alone:
+            return _core.shots.table_bytes(*self.alone, self.dt, rows, records)
+        return _core.shots.line_table_bytes(self.device, self.readout, self.dt, rows, records)
 
     def inputs(self, **others: object) -> dict[str, object]:
         """The arguments that would run it again."""

@@ -102,7 +102,7 @@ def _nested(reader: Reader, name: str, value: object, depth: int = 2) -> Any:
 
 
 def _numbers(name: str, value: object) -> Any:
-    return _nested(functools.partial(complex_quantity, NUMBER), name, value)
+    return _nested(functools.partial(complex_quantity, NUMBER), name, value, 3)
 
 
 def _state(name: str, value: object, depth: int = 3) -> Any:
@@ -197,7 +197,7 @@ _READERS: dict[str, Reader] = {
     "phase": functools.partial(quantity, ANGLE),
     "positions": functools.partial(series, functools.partial(quantity, ANGLE)),
     "power": _power,
-    "preparation_error": functools.partial(_by_pair, number),
+    "preparation_error": functools.partial(_nested, functools.partial(_by_pair, number), depth=1),
     "pulse": pulse,
     "samples": functools.partial(series, amplitude),
     "state": _state,
