@@ -21,7 +21,9 @@ nav:
   - The readout line:
       - filters.md
       - amplifiers.md
+      - lines.md
       - line-states.md
+      - five-qubits.md
   - Laboratory:
       - measured-data.md
       - calibrating.md

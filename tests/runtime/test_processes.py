@@ -14,6 +14,7 @@ from numpy.testing import assert_array_equal
 import quditsme_fast as qs
 from quditsme_fast.units import MHz, ns, us
 from support.cases import every_case
+from support.line_brute_force import comb
 from support.paper import RHO0, paper_device, paper_readout
 from support.process import run_python
 
@@ -62,6 +63,12 @@ def test_ctrl_c_stops_the_preparation_of_one_long_trajectory():
     device = qs.Device(np.arange(32) * 0.1 * MHz, 2.7 * MHz)
     readout = paper_readout(1000 * us)
     assert seconds_to_stop(lambda: qs.solve_sme(device, readout, 0, trajectories=1)) < 1
+
+
+@pytest.mark.parametrize("shots", [1, 10**10])
+def test_ctrl_c_stops_the_preparation_and_the_shots_of_a_line(shots):
+    setup = comb(24 if shots == 1 else 2, 100 * MHz)
+    assert seconds_to_stop(lambda: qs.assess(*setup, shots=shots)) < 1
 
 
 def test_ctrl_c_stops_solve_me():

@@ -139,7 +139,8 @@ class Census {
 // 1. Qudit a's own jumps are rare but bring it near a boundary, so they get contexts of their own.
 class CrossFidelity {
  public:
-  explicit CrossFidelity(const Judge& judge) : judge_(&judge) {
+  explicit CrossFidelity(const Judge& judge)
+      : judge_(&judge), contexts_(judge.model->are_jumps_slow() ? kContexts / 4 : kContexts) {
     for (std::size_t a = 0; a < judge.qudits(); ++a) {
       directions_.push_back(lattice_directions(judge.classifiers[a].levels() - 1));
       for (std::size_t j = 0; j < judge.classifiers[a].levels(); ++j) {
@@ -161,7 +162,7 @@ class CrossFidelity {
                 add_set(strata_[s], index, share + s * qudits * 2, heartbeat);
                 heartbeat.beat(heartbeat.context, 1);
               });
-    const auto contexts = static_cast<double>(sets * kContexts);
+    const auto contexts = static_cast<double>(sets * contexts_);
     found.cross_fidelity = found.cross_fidelity_error = std::vector<double>(qudits * qudits);
     const double* sum = sums.data();
     for (const Stratum& stratum : strata_) {
@@ -193,14 +194,14 @@ class CrossFidelity {
     const std::size_t a = stratum.qudit;
     const std::size_t qudits = judge_->qudits();
     const std::uint64_t seed = key_of(judge_->seed, kMaxShotQudits);
-    const std::vector<Levels> contexts = balanced_levels(*judge_->network, kContexts, seed, set);
+    const std::vector<Levels> contexts = balanced_levels(*judge_->network, contexts_, seed, set);
     std::vector<LinePath> paths;
     std::vector<std::size_t> places;  // [context][b][level]: in `paths`
     std::vector<double> uniforms(qudits);
-    for (std::size_t n = 0; n < kContexts; ++n) {
-      const std::uint64_t shot = set * kContexts + n;
+    for (std::size_t n = 0; n < contexts_; ++n) {
+      const std::uint64_t shot = set * contexts_ + n;
       for (std::size_t q = 0; q < qudits; ++q) uniforms[q] = uniform_pair(seed, shot, q)[0];
-      const double spread = (static_cast<double>(n) + uniforms[a]) / kContexts;
+      const double spread = (static_cast<double>(n) + uniforms[a]) / static_cast<double>(contexts_);
       uniforms[a] = stratum.jumps ? stratum.chance * spread * (1 - 1e-12) : 1;
       const auto add_path = [&](const Levels& levels) {
         paths.push_back({.initial = levels, .shot = shot});
@@ -252,6 +253,7 @@ class CrossFidelity {
   }
 
   const Judge* judge_;
+  std::size_t contexts_;  // in a set
   std::vector<Stratum> strata_;
   std::vector<std::vector<double>> directions_;  // [qudit]
 };

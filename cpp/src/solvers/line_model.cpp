@@ -7,9 +7,10 @@
 namespace quditsme {
 namespace {
 
-// Shots are far more than the probes, and one may meet the errors of all three approximations.
+// Shots are far more than the probes, so these must do better. Those with a jump hold the error of
+// the expansion too.
 constexpr double kProbeTolerance = 0.3 * kLineTolerance;
-constexpr double kStrongCoupling = kLineTolerance;
+constexpr double kJumpTolerance = 0.5 * kLineTolerance;
 constexpr std::size_t kProbes = 96;
 constexpr std::size_t kNoiseProbes = 12;  // each costs as much as a hundred of those
 constexpr std::size_t kMostTerms = 30'000;
@@ -29,7 +30,7 @@ std::vector<LinePath> staying_in(const std::vector<Levels>& all) {
 // Paths that go through all transitions in turn, from random levels and at random times. In every
 // other round a second qudit jumps soon after: the one that is most coupled, short of strongly.
 std::vector<LinePath> jump_probes(const Network& network, const LevelExpansion& means,
-                                  double duration) {
+                                  double strong, double duration) {
   std::vector<LineJump> kinds;
   for (std::size_t q = 0; q < network.qudits.size(); ++q) {
     const std::size_t levels = network.qudits[q].levels();
@@ -52,7 +53,7 @@ std::vector<LinePath> jump_probes(const Network& network, const LevelExpansion& 
     add(first, duration * when);
     const auto weak_coupling = [&](const LineJump& jump) {
       const double coupling = means.coupling(first.qudit, jump.qudit);
-      return coupling > kStrongCoupling || jump.qudit == first.qudit ? -1 : coupling;
+      return coupling > strong || jump.qudit == first.qudit ? -1 : coupling;
     };
     const LineJump second = std::ranges::max(kinds, {}, weak_coupling);
     if (i / kinds.size() % 2 == 1 && weak_coupling(second) >= 0)
@@ -107,41 +108,44 @@ void LineModel::expand_means(int threads, Progress& progress) {
   means_ = std::move(expansion);
 }
 
-// If the tables fail, they are tried again with more neighbours and shorter cells.
+// If the tables fail, they are tried again with more neighbours and shorter cells, while that
+// helps.
 void LineModel::tabulate_jumps(int threads, Progress& progress) {
+  if (!means_) return;
   const Network& network = channels_->network();
   const double duration = channels_->duration();
-  if (!means_) return;
-  const std::vector<LinePath> probes = jump_probes(network, *means_, duration);
-  if (probes.empty()) return;
-  const std::vector<double> exact = integrate_all(probes, threads, progress);
   double longest = channels_->equation().longest_interpolated(duration);
-  for (const double negligible : {kProbeTolerance / 3, kProbeTolerance / 40}) {
+  double negligible = kProbeTolerance / 3;
+  for (double earlier = 12 * kJumpTolerance;; negligible /= 5) {
+    const double strong = 5 * negligible;
+    const std::vector<LinePath> probes = jump_probes(network, *means_, strong, duration);
     JumpTables::Neighbours neighbours(network.qudits.size());
     for (std::size_t a = 0; a < neighbours.size(); ++a) {
       for (std::size_t b = 0; b < neighbours.size(); ++b) {
         const double coupling = means_->coupling(a, b);
-        if (coupling > negligible) neighbours[a].push_back({b, coupling > kStrongCoupling});
+        if (coupling > negligible) neighbours[a].push_back({b, coupling > strong});
       }
     }
     LineGrid grid = channels_->grid(longest, false, progress);
     const auto cells = static_cast<double>(grid.cells().size());
-    if (JumpTables::bytes(*channels_, cells, neighbours) > kMostBytes) return;
-    longest = std::min(longest, channels_->dt()) / 2;
+    if (probes.empty() || JumpTables::bytes(*channels_, cells, neighbours) > kMostBytes) return;
+    longest = std::ranges::max(grid.cells(), {}, &LineGrid::Cell::length).length / 2;
     jumps_.emplace(*channels_, std::move(grid), std::move(neighbours), threads, progress);
+    std::vector<double> misses = integrate_all(probes, threads, progress);
+    std::vector<double> mean(size());
     double largest = 0;
-    std::vector<double> miss(size());
     for (std::size_t n = 0; n < probes.size(); ++n) {
-      write_tabulated(probes[n], miss.data());
-      for (std::size_t i = 0; i < size(); ++i) miss[i] -= exact[n * size() + i];
-      largest = std::max(largest, whitened_length(miss.data()));
+      write_tabulated(probes[n], mean.data());
+      for (std::size_t i = 0; i < size(); ++i) misses[n * size() + i] -= mean[i];
+      largest = std::max(largest, whitened_length(&misses[n * size()]));
     }
-    if (largest <= 1.5 * kProbeTolerance) {
+    if (largest <= kJumpTolerance) {
       error_ = std::max(error(), largest);
       return;
     }
     jumps_.reset();
-    if (largest > 30 * kProbeTolerance) return;
+    if (largest >= earlier / 2) return;
+    earlier = largest;
   }
 }
 
@@ -176,9 +180,7 @@ void LineModel::expand_noise(const Matrix& detector_noise, int threads, Progress
 
 std::size_t LineModel::shots_per_task() const {
   if (!means_) return kBatch;
-  const bool jumps = std::ranges::any_of(channels_->network().qudits,
-                                         [](const Qudit& qudit) { return qudit.rates.relaxes(); });
-  return (jumps && (!jumps_ || is_thermal()) ? 16 : 128) * kBatch;
+  return (are_jumps_slow() || is_thermal() ? 16 : 128) * kBatch;
 }
 
 double LineModel::whitened_length(const double* difference) const {

@@ -24,6 +24,12 @@ class LineModel {
   [[nodiscard]] std::size_t size() const { return channels_->dimensions(); }
   [[nodiscard]] bool is_thermal() const { return factors_.has_value(); }
 
+  // Whether paths with a jump must all be integrated.
+  [[nodiscard]] bool are_jumps_slow() const {
+    return !jumps_ && std::ranges::any_of(channels_->network().qudits,
+                                          [](const Qudit& qudit) { return qudit.rates.relaxes(); });
+  }
+
   // How many shots make a task of some milliseconds. It is a multiple of kBatch.
   [[nodiscard]] std::size_t shots_per_task() const;
 

@@ -80,6 +80,8 @@ def plot_line_shots(result: "LineShots") -> Figure:
         own = np.ascontiguousarray(points[:, qudit]).view(float)
         draw_shots(panel, own, result.initial_level[shown, qudit], ("I (1/√s)", "Q (1/√s)"))
         panel.set_title(f"Qudit {qudit}")
+        if qudit and (legend := panel.get_legend()):
+            legend.remove()
     return figure
 
 
@@ -104,18 +106,18 @@ def plot_line_assessment(result: "LineAssessment") -> Figure:
 
 
 def _draw_crosstalk(panel: Axes, matrix: RealArray) -> None:
-    """The sizes off the diagonal, over five decades."""
+    """The sizes off the diagonal, over four decades."""
     count = len(matrix)
     sizes = np.abs(matrix) * (1 - np.eye(count))
-    top = 10.0 ** math.ceil(math.log10(max(sizes.max(), 1e-12)))
-    scale = LogNorm(top / 1e5, top)
-    shown = np.where(np.eye(count), np.nan, np.maximum(sizes, top / 1e5))
+    top = max(2 * sizes.max(), 1e-12)
+    scale = LogNorm(top / 1e4, top)
+    shown = np.where(np.eye(count), np.nan, np.maximum(sizes, top / 1e4))
     panel.figure.colorbar(panel.imshow(shown, cmap="Oranges", norm=scale), extend="min")
     ticks = range(0, count, 1 + count // 17)
     panel.set(xticks=ticks, yticks=ticks, facecolor="lightgrey")
     for (row, column), size in np.ndenumerate(sizes):
         if row != column and count <= _MOST_LABELS:
-            style = {"color": "white" if size > top / 30 else "black", "fontsize": "x-small"}
+            style = {"color": "white" if size > top / 15 else "black", "fontsize": "x-small"}
             panel.text(column, row, f"{size:.0e}" if size else "0", style, ha="center", va="center")
 
 
