@@ -17,13 +17,13 @@ QUDITS = 10
 STATE = [[1, 1, 1]] * QUDITS
 
 
-def seconds(line, readouts, shots):
+def seconds(line: qs.Line, readouts: list[qs.Readout], shots: int) -> float:
     start = time.process_time()
     qs.sample_shots(line, readouts, STATE, shots=shots, weights="matched", seed=1, threads=1)
     return time.process_time() - start
 
 
-def row(spacing, filters):
+def row(spacing: float, filters: bool) -> str:
     line, readouts = comb(QUDITS, spacing, filters=filters)
     readouts = changed(
         readouts, pulse=readouts[0].pulse.scaled(amplitude=2 * readouts[0].pulse.peak)

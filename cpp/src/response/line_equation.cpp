@@ -188,7 +188,7 @@ class LineEquation::Stepper {
 // Simpson's rule gives for their steady noise.
 class LineEquation::ThermalKicks {
  public:
-  ThermalKicks(const LineEquation& equation, const Sweep& sweep, Columns& x)
+  ThermalKicks(const LineEquation& equation, const Sweep& sweep, std::uint64_t seed, Columns& x)
       : equation_(&equation), normals_(equation.baths_.size()), kicks_(equation.network().modes()) {
     for (std::size_t m = 0; m < equation.network().modes(); ++m) {
       for (std::size_t b = 0; b < equation.baths_.size(); ++b)
@@ -197,7 +197,7 @@ class LineEquation::ThermalKicks {
     }
     for (const LinePath* path : sweep.paths) {
       const std::size_t lane = noise_.size();
-      noise_.emplace_back(*sweep.thermal_seed, NoiseKind::thermal, 4 * Normals::kGranule);
+      noise_.emplace_back(seed, NoiseKind::thermal, 4 * Normals::kGranule);
       noise_[lane].seek(path->shot);
       for (const std::vector<Complex>& part : equation.equilibrium(path->initial)) {
         const Complex size = normal(lane);
@@ -244,7 +244,7 @@ void LineEquation::follow(const LineGrid& grid, const Sweep& sweep, const Heartb
   for (std::size_t m = 0; m < network_->modes() && !sweep.lone_tone; ++m)
     x.fill(m, network_->initial_field[m]);
   std::optional<ThermalKicks> kicks;
-  if (sweep.thermal_seed) kicks.emplace(*this, sweep, x);
+  if (sweep.thermal_seed) kicks.emplace(*this, sweep, *sweep.thermal_seed, x);
   std::array<std::size_t, kMaxLanes> jumped{};
   visit(0, x);
   for (std::size_t c = 0, steps = 0; c < cells.size(); ++c) {
