@@ -1,5 +1,5 @@
 # The static library `quditsme`, which knows nothing of Python.
-set(core_folders platform system paths response plans solvers)
+set(core_folders platform system paths response transitions plans solvers)
 list(TRANSFORM core_folders REPLACE ".+" "cpp/src/\\0/*.cpp" OUTPUT_VARIABLE core_patterns)
 file(GLOB core_sources CONFIGURE_DEPENDS ${core_patterns})
 file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/kernels/*.cpp)

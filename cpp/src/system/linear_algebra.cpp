@@ -31,7 +31,33 @@ struct Schur {
   Matrix triangle;
 };
 
+using RealSolver = Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>;
+
+SymmetricEigen solution_of(const RealSolver& solver, double unit) {
+  const Eigen::VectorXd values = unit * solver.eigenvalues();
+  const Eigen::MatrixXd& vectors = solver.eigenvectors();
+  return {{values.begin(), values.end()}, {vectors.data(), vectors.data() + vectors.size()}};
+}
+
 }  // namespace
+
+SymmetricEigen symmetric_eigen(const std::vector<double>& matrix, std::size_t size) {
+  const auto rows = static_cast<Eigen::Index>(size);
+  const Eigen::MatrixXd copy = Eigen::Map<const Eigen::MatrixXd>(matrix.data(), rows, rows);
+  return solution_of(RealSolver(copy), 1);
+}
+
+SymmetricEigen tridiagonal_eigen(const std::vector<double>& diagonal,
+                                 const std::vector<double>& beside) {
+  const auto rows = static_cast<Eigen::Index>(diagonal.size());
+  const Eigen::Map<const Eigen::VectorXd> middle(diagonal.data(), rows);
+  // Eigen's test of convergence expects entries near 1.
+  const double unit = std::max(middle.cwiseAbs().maxCoeff(), beside[0]);
+  RealSolver solver;
+  solver.computeFromTridiagonal(middle / unit,
+                                Eigen::Map<const Eigen::VectorXd>(beside.data(), rows - 1) / unit);
+  return solution_of(solver, unit);
+}
 
 // The method of Bartels and Stewart.
 Matrix solve_sylvester(const Matrix& left, const Matrix& right, const Matrix& constant) {

@@ -33,6 +33,15 @@ class Resolvent {
   Field right_;
 };
 
+// Of a real symmetric matrix.
+struct SymmetricEigen {
+  std::vector<double> values;   // rising
+  std::vector<double> vectors;  // [value][entry]
+};
+SymmetricEigen symmetric_eigen(const std::vector<double>& matrix, std::size_t size);
+SymmetricEigen tridiagonal_eigen(const std::vector<double>& diagonal,
+                                 const std::vector<double>& beside);
+
 // Whether it is Hermitian with no eigenvalue below -tolerance.
 bool is_positive(const Matrix& matrix, double tolerance);
 

@@ -167,6 +167,16 @@ def _cosine_circuit(transmon: Transmon, count: int) -> Circuit:
     return Circuit(scaled, couplings, transmon.resonator_frequency)
 
 
+def ionising_circuit(transmon: Transmon, levels: int) -> Circuit:
+    """The cosine circuit with all that a strong drive of the lowest ``levels`` can reach.
+
+    That is the well's levels and some above it, in a multiple of four.
+    """
+    in_well = 0.9 * math.sqrt(2 * _josephson_ratio(transmon))
+    count = max(20, levels + _LEVELS_ABOVE, min(in_well + 6, 40))
+    return _cosine_circuit(transmon, 4 * math.ceil(count / 4))
+
+
 def _junction(ratio: float, offset: float, count: int) -> tuple[RealArray, RealArray]:
     """The energies of ``4(n - offset)² - ratio·cos φ``, from 0, and ``⟨j|n - offset|k⟩``."""
     from scipy.linalg import eigh_tridiagonal
@@ -175,7 +185,18 @@ def _junction(ratio: float, offset: float, count: int) -> tuple[RealArray, RealA
     charges = np.arange(-reach, reach + 1) - math.remainder(offset, 1)
     energies, vectors = eigh_tridiagonal(4 * charges**2, np.full(2 * reach, -ratio / 2))
     kept = vectors[:, :count]
+    if abs(math.remainder(offset, 0.5)) < 1e-9:
+        kept = _of_one_parity(kept, charges)
     return energies[:count] - energies[0], kept.T @ (charges[:, None] * kept)
+
+
+def _of_one_parity(vectors: RealArray, charges: RealArray) -> RealArray:
+    """Above the well, even and odd levels have nearly one energy, and rounding mixes them."""
+    mirror = np.abs(charges[:, None] + charges) < 0.1
+    # Of two such levels, each gives its larger part.
+    parts = [vectors + mirror @ vectors, vectors - mirror @ vectors]
+    sizes = [np.linalg.norm(part, axis=0) for part in parts]
+    return np.asarray(np.where(sizes[0] >= sizes[1], *parts) / np.maximum(*sizes))
 
 
 def _josephson_ratio(transmon: Transmon) -> float:
