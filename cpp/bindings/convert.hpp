@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "quditsme/fock_space.hpp"
+#include "quditsme/shots.hpp"
 
 namespace quditsme::bindings {
 
@@ -29,6 +30,16 @@ std::vector<T> to_vector(const py::handle& values) {
   return {array.data(), array.data() + array.size()};
 }
 
+template <class T>
+Array<T> to_array(const std::vector<T>& values) {
+  return Array<T>(py::ssize_t_cast(values.size()), values.data());
+}
+
+template <class T>
+Array<T> to_matrix(const std::vector<T>& values, std::size_t rows) {
+  return Array<T>({rows, values.size() / rows}, values.data());
+}
+
 // The array of that name for the core to fill, or an empty span if there is none.
 template <class T>
 std::span<T> output(const py::dict& arrays, const char* name) {
@@ -42,6 +53,9 @@ std::span<T> output(const py::dict& arrays, const char* name) {
 
 // The same for records and IQ points, which may be real or complex.
 std::span<double> signal_output(const py::dict& arrays, const char* name);
+
+ShotOutputs shot_outputs(const py::dict& arrays);
+py::dict to_dict(const Assessment& found, std::size_t levels);
 
 // A bound function can take each of these types as an argument.
 void convert(py::handle from, Device& device);

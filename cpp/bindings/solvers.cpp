@@ -41,11 +41,6 @@ Complex line_shape_behind(double detuning, double chi, double kappa, double star
                              {coupling, filter_kappa, 0, filter_detuning, drive}, start, stop);
 }
 
-template <class T>
-Array<T> to_array(const std::vector<T>& values) {
-  return Array<T>(py::ssize_t_cast(values.size()), values.data());
-}
-
 // Calls the first function with a Device and its readout, or the second with a Line.
 template <class ForDevice, class ForLine, class... Arguments>
 void for_either(ForDevice for_device, ForLine for_line, py::handle device, py::handle readout,

@@ -2,7 +2,7 @@
 
 import sys
 
-from . import design, experiment, lab, results, solvers, streaming, sweeps, units
+from . import design, experiment, lab, results, solvers, streaming, sweeps, transitions, units
 from ._errors import AccuracyWarning, NotKeptError
 from ._version import __version__
 from .design import *  # noqa: F403
@@ -12,6 +12,7 @@ from .results import *  # noqa: F403
 from .solvers import *  # noqa: F403
 from .streaming import *  # noqa: F403
 from .sweeps import *  # noqa: F403
+from .transitions import *  # noqa: F403
 
 __all__ = ["AccuracyWarning", "NotKeptError", "__version__", "units"]
 __all__ += design.__all__
@@ -21,6 +22,7 @@ __all__ += results.__all__
 __all__ += solvers.__all__
 __all__ += streaming.__all__
 __all__ += sweeps.__all__
+__all__ += transitions.__all__
 
 # A pickle names its class's module, and these have moved since the first release.
 sys.modules |= {

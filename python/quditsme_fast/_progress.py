@@ -27,6 +27,13 @@ def _open_bar(label: str, fraction: float) -> Any:
     return tqdm(total=1.0, initial=fraction, desc=label, bar_format=layout, leave=False)
 
 
+def part_of(
+    report: Callable[[float], None] | None, index: int, parts: int
+) -> Callable[[float], None] | None:
+    """The function that takes the fraction done of one of equal parts of the work."""
+    return report and (lambda fraction: report((index + fraction) / parts))
+
+
 @contextmanager
 def progress_bar(progress: Progress, label: str) -> Iterator[Callable[[float], None] | None]:
     """Give a function that takes the fraction done, or ``None`` when nothing is to be shown."""

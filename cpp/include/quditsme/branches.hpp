@@ -51,6 +51,10 @@ class Branches {
   [[nodiscard]] std::shared_ptr<const Branch> follow(std::size_t level, std::size_t photons,
                                                      const Monitor& poll = {}) const;
 
+  /// The same for a level of a device, which must still be itself with one photon.
+  [[nodiscard]] std::shared_ptr<const Branch> follow_named(std::size_t level, std::size_t photons,
+                                                           const Monitor& poll = {}) const;
+
  private:
   struct Shared;
   std::shared_ptr<Shared> shared_;

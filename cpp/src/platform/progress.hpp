@@ -31,6 +31,11 @@ class Progress {
 
   void poll() { report(fraction_); }
 
+  // poll(), for code that takes a Monitor. This must outlive it.
+  [[nodiscard]] Monitor poller() {
+    return [this](double /*fraction*/) { poll(); };
+  }
+
   // For a loop whose turns are too short to read the clock in each.
   void tick() {
     if (++ticks_ % 256 == 0) poll();

@@ -8,9 +8,6 @@
 namespace quditsme {
 namespace {
 
-// Level j's shots are numbered from j times this, beyond any that a caller can ask for.
-constexpr std::uint64_t kShotsOfALevel = 1ULL << 55;
-
 Assessment describe(Clusters& clusters) {
   const NearestCenter& classifier = clusters.classifier;
   const PhotonCounts photons = count_photons(clusters.system, clusters.progress);
@@ -21,7 +18,8 @@ Assessment describe(Clusters& clusters) {
           .residual_photons = photons.residual};
 }
 
-// Counts one level's batch by assigned level: as it was drawn, and as it would be without jumps.
+}  // namespace
+
 void tally(const Batch& batch, const NearestCenter& classifier, double* counts, double* jump_free) {
   const std::size_t size = batch.points.size() / kBatch;
   const auto own = static_cast<std::size_t>(batch.initial[0]);
@@ -40,8 +38,6 @@ void tally(const Batch& batch, const NearestCenter& classifier, double* counts, 
     jump_free[level] += found[level];
 }
 
-}  // namespace
-
 Assessment describe_clusters(const Device& device, const Readout& readout,
                              const Integration& integration, const Execution& execution) {
   Clusters clusters(device, readout, integration, execution);
@@ -59,8 +55,7 @@ Assessment assess(const Device& device, const Readout& readout, const Integratio
   std::vector<double> counts(2 * levels * levels);
   const auto count_range = [&](std::size_t j, ShotRange range, double* share,
                                const Heartbeat& beat) {
-    range = {range.first + j * kShotsOfALevel, range.last + j * kShotsOfALevel};
-    sampler.draw(clusters.paths[j], range, beat, [&](const Batch& batch) {
+    sampler.draw(clusters.paths[j], shots_of_level(range, j), beat, [&](const Batch& batch) {
       tally(batch, clusters.classifier, share + j * levels, share + (levels + j) * levels);
     });
   };

@@ -5,6 +5,7 @@
 #include <array>
 #include <bit>
 #include <functional>
+#include <numeric>
 
 #include "paths/normals.hpp"
 #include "platform/team.hpp"
@@ -23,6 +24,29 @@ inline void validate(const ShotRequest& shots) {
   require(shots.count >= 1 && shots.count <= (1ULL << 40), "shots=", shots.count,
           " must be from 1 to 2^40.");
   require(shots.first <= (1ULL << 54), "first_shot=", shots.first, " must be at most 2^54.");
+}
+
+inline void validate_populations(std::span<const double> populations, std::size_t levels) {
+  require(populations.size() == levels && std::ranges::min(populations) >= 0 &&
+              std::abs(std::accumulate(populations.begin(), populations.end(), -1.0)) <= 1e-6,
+          "populations must be ", levels, " numbers, none negative, that add up to 1.");
+}
+
+// `point` and `record` are the numbers in one shot's.
+inline void require_sizes(const ShotOutputs& outputs, std::size_t shots, std::size_t point,
+                          std::size_t record) {
+  require_size(outputs.iq, shots * point, "iq");
+  require_size(outputs.initial_level, shots, "initial_level");
+  require_size(outputs.final_level, shots, "final_level");
+  require_size(outputs.records, shots * record, "records");
+}
+
+// The matched weights for these mean records over Network::gain, [level][sample].
+std::vector<Complex> weights_matched_to(const System& system, double dt, std::vector<Complex> waves);
+
+// An assessment numbers each level's shots apart, beyond any that a caller can ask for.
+inline ShotRange shots_of_level(ShotRange range, std::size_t level) {
+  return {range.first + (level << 55), range.last + (level << 55)};
 }
 
 // Calls task(round, range, share, heartbeat) on ranges that cover the shots, in each of
@@ -67,7 +91,25 @@ struct Batch {
   [[nodiscard]] PendingJump first_jump(const JumpSampler& paths, std::size_t place) const {
     return paths.start(static_cast<std::size_t>(initial[place]), uniforms[place]);
   }
+
+  // Into the outputs of a request that starts at the shot `origin`.
+  void write(const ShotOutputs& outputs, std::uint64_t origin) const {
+    const auto copy = [&](const auto& values, auto output) {
+      if (output.empty()) return;
+      const std::size_t size = values.size() / kBatch;
+      std::copy(values.data() + first * size, values.data() + last * size,
+                &output[(start + first - origin) * size]);
+    };
+    copy(points, outputs.iq);
+    copy(initial, outputs.initial_level);
+    copy(final, outputs.final_level);
+  }
 };
+
+class NearestCenter;
+
+// Counts one level's batch by assigned level: as it was drawn, and as it would be without jumps.
+void tally(const Batch& batch, const NearestCenter& classifier, double* counts, double* jump_free);
 
 class ShotSampler {
  public:

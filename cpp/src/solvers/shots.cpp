@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "solvers/shot_recorder.hpp"
 #include "solvers/shot_sampler.hpp"
@@ -22,24 +21,12 @@ struct ShotRun {
   ShotRequest shots;
   ShotOutputs outputs;
 
-  void write(const Batch& batch) const {
-    const auto copy = [&](const auto& values, auto output) {
-      if (output.empty()) return;
-      const std::size_t size = values.size() / kBatch;
-      std::copy(values.data() + batch.first * size, values.data() + batch.last * size,
-                &output[(batch.start + batch.first - shots.first) * size]);
-    };
-    copy(batch.points, outputs.iq);
-    copy(batch.initial, outputs.initial_level);
-    copy(batch.final, outputs.final_level);
-  }
-
   void draw_points() const {
     const ShotTables tables(call->system, *grid, call->progress);
     const ShotSampler sampler(tables, shots.seed);
     run_shots(shots, 1, ShotSampler::kShotsPerTask, sampler.seconds_per_shot(), {}, call->threads,
               call->progress, [&](std::size_t, ShotRange range, double*, const Heartbeat& beat) {
-                sampler.draw(*paths, range, beat, [this](const Batch& batch) { write(batch); });
+                sampler.draw(*paths, range, beat, [this](const Batch& batch) { batch.write(outputs, shots.first); });
               });
   }
 
@@ -85,7 +72,7 @@ struct ShotRun {
         call->after.shots[row] = state;
         std::copy_n(points, size, &call->after.sums[row * size]);
       }
-      write(batch);
+      batch.write(outputs, shots.first);
     }
   }
 };
@@ -98,18 +85,13 @@ void sample_shots(const Device& device, const Readout& readout, std::span<const 
   validate(shots);
   Call call(System(device, readout), execution, segment, integration.dt);
   const System& system = call.system;
-  require(populations.size() == system.levels && std::ranges::min(populations) >= 0 &&
-              std::abs(std::accumulate(populations.begin(), populations.end(), -1.0)) <= 1e-6,
-          "populations must be ", system.levels, " numbers, none negative, that add up to 1.");
+  validate_populations(populations, system.levels);
   if (system.amplifier) call.require_whole("Shots behind an amplifier");
   const bool stepped = !outputs.records.empty() || call.is_kept() || !call.ends_pulse;
   const ShotGrid grid(system, integration, stepped, call.progress);
   call.identify({shots.count, shots.seed, shots.first, grid.weights()});
   const JumpSampler paths(system.rates.jumps(), populations, call.range.horizon(grid.duration()));
-  require_size(outputs.iq, shots.count * grid.weights() * system.quadratures, "iq");
-  require_size(outputs.initial_level, shots.count, "initial_level");
-  require_size(outputs.final_level, shots.count, "final_level");
-  require_size(outputs.records, shots.count * call.range.count * system.quadratures, "records");
+  require_sizes(outputs, shots.count, grid.weights() * system.quadratures, call.range.count * system.quadratures);
   const ShotRun run{&call, &grid, &paths, shots, outputs};
   stepped ? run.draw_records() : run.draw_points();
   call.commit();
@@ -130,37 +112,37 @@ std::size_t shot_table_bytes(const Device& device, const Readout& readout, doubl
          (records ? 0 : ShotTables::bytes(system, cells, rows));
 }
 
+std::vector<Complex> weights_matched_to(const System& system, double dt, std::vector<Complex> waves) {
+  const std::size_t samples = waves.size() / system.levels;
+  for (std::size_t start = samples; start < waves.size(); start += samples) {
+    const std::span<Complex> row(&waves[start], samples);
+    for (std::size_t n = 0; n < samples; ++n) {
+      const Complex gap = system.oscillator * (row[n] - waves[n]);
+      row[n] = system.quadratures == 1 ? gap.real() : gap;
+    }
+    if (system.amplifier) ColouredNoise(*system.amplifier, dt, samples).solve(row);
+    scale_to_unit_peak(row);
+  }
+  waves.erase(waves.begin(), waves.begin() + std::ssize(waves) / std::ssize(system.drift));
+  return waves;
+}
+
 std::vector<Complex> matched_weights(const Device& device, const Readout& readout, double dt,
                                      const Execution& execution) {
   const System system(device, readout);
   system.require_linear("Exact shots");
-  const std::size_t samples = sample_count(*system.pulse, dt);
-  std::vector<Complex> weights((system.levels - 1) * samples);
-  const auto write = [&](std::size_t j, std::size_t n, Complex gap) {
-    gap *= system.oscillator;
-    weights[(j - 1) * samples + n] = system.quadratures == 1 ? gap.real() : gap;
-  };
   Progress progress(execution);
-  if (system.amplifier) {
-    const std::vector<Complex> waves = amplified_waves(system, dt, progress);
-    const ColouredNoise noise(*system.amplifier, dt, samples);
-    for (std::size_t j = 1; j < system.levels; ++j) {
-      for (std::size_t n = 0; n < samples; ++n) write(j, n, waves[j * samples + n] - waves[n]);
-      noise.solve({&weights[(j - 1) * samples], samples});
-    }
-  } else {
-    const auto pointers = PointerCursor::start(system, progress);
-    const double per_time = 1 / dt;
-    for (std::size_t n = 0; n < samples; ++n) {
-      pointers->advance(static_cast<double>(n + 1) * dt, dt);
-      for (std::size_t j = 1; j < system.levels; ++j)
-        write(j, n, per_time * (pointers->emitted(j) - pointers->emitted(0)));
-    }
+  if (system.amplifier) return weights_matched_to(system, dt, amplified_waves(system, dt, progress));
+  const std::size_t samples = sample_count(*system.pulse, dt);
+  std::vector<Complex> waves(system.levels * samples);
+  const auto pointers = PointerCursor::start(system, progress);
+  const double per_time = 1 / dt;
+  for (std::size_t n = 0; n < samples; ++n) {
+    pointers->advance(static_cast<double>(n + 1) * dt, dt);
+    for (std::size_t j = 0; j < system.levels; ++j)
+      waves[j * samples + n] = per_time * pointers->emitted(j);
   }
-  for (std::size_t start = 0; start < weights.size(); start += samples) {
-    scale_to_unit_peak(std::span(weights).subspan(start, samples));
-  }
-  return weights;
+  return weights_matched_to(system, dt, std::move(waves));
 }
 
 }  // namespace quditsme

@@ -12,6 +12,7 @@ namespace quditsme {
 namespace {
 
 constexpr double kLeastGap = 1e4;
+constexpr double kLeastBareShare = 0.6;
 // A crossing's repulsion is taken out of the pull within this many photons of it.
 constexpr std::size_t kRepulsionReach = 24;
 
@@ -138,6 +139,15 @@ std::shared_ptr<const Branch> Branches::follow(std::size_t level, std::size_t ph
   std::unique_ptr<FollowedLevel>& followed = shared_->levels[level];
   if (!followed) followed = std::make_unique<FollowedLevel>(circuit(), level);
   return followed->up_to(photons, poll);
+}
+
+std::shared_ptr<const Branch> Branches::follow_named(std::size_t level, std::size_t photons,
+                                                     const Monitor& poll) const {
+  const double share = follow(level, 0, poll)->bare_share;
+  require(share > kLeastBareShare, "No branch can be named for level ", level,
+          ": with up to one photon, its dressed state holds only ", std::round(100 * share),
+          " % of it. The transmon is too near its resonator. Detune them, or keep fewer levels.");
+  return follow(level, photons, poll);
 }
 
 }  // namespace quditsme

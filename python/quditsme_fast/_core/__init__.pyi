@@ -8,6 +8,7 @@ from ..experiment import Device, Line, Readout, Readouts
 from ..solvers._problem import Problem
 from . import shots as shots
 from . import streaming as streaming
+from . import transitions as transitions
 
 # The arrays for the core to fill, by the names in its headers.
 _Arrays = Mapping[str, NDArray[Any]]

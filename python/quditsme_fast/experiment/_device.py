@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._checks import MAX_FREQUENCY
 from .._errors import warn_accuracy
 from .._format import si
 from .._frozen import Frozen
-from .._typing import ComplexArray, RealArray
+from .._typing import RealArray
 from ..circuits import (
     METHODS,
     Transmon,
@@ -27,6 +27,7 @@ from ..circuits import (
 from . import _keys, _lab_units, _lifetimes, _purcell_decay
 from ._lab_units import Port
 from ._lifetimes import Lifetimes
+from ._nonlinear import amplitude_holding, field_model
 from ._origin import DERIVED, Origin
 from ._pulse import Pulse
 from ._purcell_filter import PurcellFilter, checked_linewidths
@@ -353,13 +354,14 @@ class Device(Frozen):
         """The pure dephasing ``[j, k]`` of each coherence in 1/s."""
         return np.asarray(self.__dict__["_dephasing_rates"])
 
-    def amplitude_for(self, photons: float, detuning: float) -> float:
-        """The amplitude at which the fullest steady pointer state holds this many photons."""
-        require_linear(self, "amplitude_for")
+    def amplitude_for(self, photons: float, detuning: float, *, model: str = "auto") -> float:
+        """The amplitude at which the fullest steady pointer state holds this many photons.
+
+        ``model`` is as in ``steady_state``.
+        """
         photons = _checks.non_negative("photons", photons)
         detuning = _checks.real("detuning", detuning, limit=MAX_FREQUENCY)
-        fields = steady_fields(self, np.asarray(1.0), np.asarray(detuning))
-        return math.sqrt(photons) / float(np.abs(fields).max())
+        return amplitude_holding(self, field_model(self, model), photons, detuning)
 
     @property
     def port(self) -> Port:
@@ -435,18 +437,6 @@ def _checked_own_filter(value: object) -> PurcellFilter:
     if isinstance(own.coupling, tuple):
         raise ValueError("purcell_filter needs one coupling. A list is for a line's shared_filter.")
     return own
-
-
-def steady_fields(
-    device: Device, amplitudes: NDArray[Any], detunings: RealArray, mode: int = 0
-) -> ComplexArray:
-    """``[..., level]``: what a constant drive leaves in the resonator, or in mode 1, its filter."""
-    if device.purcell_filter is None:
-        kappa = device.port.kappa
-        return _core.steady_field(amplitudes[..., None], detunings[..., None], device.chi, kappa)
-    each = [_core.steady_fields(device, j, mode, detunings) for j in range(device.levels)]
-    per_hertz = np.stack(each, axis=-1).reshape(*detunings.shape, device.levels)
-    return np.asarray(amplitudes[..., None] * per_hertz)
 
 
 def require_linear(device: Device, what: str) -> None:

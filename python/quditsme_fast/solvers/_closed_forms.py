@@ -19,6 +19,7 @@ from ..experiment import (
     State,
     each_device,
     each_readout,
+    field_model,
     require_linear,
     steady_fields,
 )
@@ -30,14 +31,23 @@ from ._tones import warn_if_tones_are_averaged
 
 
 def steady_state(
-    device: Device, amplitude: ArrayLike, detuning: ArrayLike, *, mode: str = "resonator"
+    device: Device,
+    amplitude: ArrayLike,
+    detuning: ArrayLike,
+    *,
+    mode: str = "resonator",
+    model: str = "auto",
 ) -> ComplexArray:
     """The field ``iε/λ`` that a constant drive leaves for each level.
 
     ``amplitude`` and ``detuning`` are in Hz, and broadcast. The result is ``[..., level]``.
     ``mode="filter"`` gives the field of the device's Purcell filter instead of the resonator's.
+
+    With ``model="semiclassical"`` the resonance moves with the photon number, by ``kerr`` and by a
+    transmon's branches. ``"auto"`` chooses that if the device has ``kerr``, and else ``"linear"``.
+    A bistable resonator gives its weaker field, and warns.
     """
-    require_linear(_checks.instance("device", device, Device), "steady_state")
+    nonlinear = field_model(_checks.instance("device", device, Device), model)
     modes = ("resonator", "filter")[: mode_count(device)]
     index = modes.index(_checks.choice("mode", mode, modes))
     amplitudes = _checks.complex_array("amplitude", amplitude, limit=_checks.MAX_FREQUENCY)
@@ -49,8 +59,8 @@ def steady_state(
             f"amplitude of shape {amplitudes.shape} and detuning of shape {detunings.shape} do not "
             "broadcast. For a grid, pass amplitude[:, None]."
         ) from None
-    require_memory(16 * math.prod(shape) * device.levels, "steady_state", "Use a smaller grid.")
-    return steady_fields(device, amplitudes, detunings, index)
+    require_memory(32 * math.prod(shape) * device.levels, "steady_state", "Use a smaller grid.")
+    return steady_fields(device, nonlinear, amplitudes, detunings, index)
 
 
 def pointer_states(

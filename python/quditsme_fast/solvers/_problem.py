@@ -55,15 +55,18 @@ class Problem:
         return {**given, **others}
 
 
-def check_experiment(device: object, readout: object) -> None:
-    """Refuse a device and readout that do not belong together, and warn of doubtful ones."""
+def check_experiment(device: object, readout: object, *, dispersive: bool = True) -> None:
+    """Refuse a device and readout that do not belong together, and warn of doubtful ones.
+
+    A model that is not ``dispersive`` holds beyond the critical photon number.
+    """
     device = _checks.instance("device", device, Device)
     readout = _checks.instance("readout", readout, Readout)
     duration = readout.pulse.duration
     warn_of_slips(device, readout)
     filling = math.inf if device.purcell_filter else 2 / device.kappa
     most_photons = (readout.pulse.peak * min(filling, 2 * math.pi * duration)) ** 2
-    n_crit = math.inf if device.n_crit is None else device.n_crit
+    n_crit = math.inf if device.n_crit is None or not dispersive else device.n_crit
     if most_photons + device.n_thermal <= min(MAX_PHOTONS, n_crit / 2):
         return
     photons = _core.peak_photons(device, readout) + device.n_thermal

@@ -9,10 +9,22 @@ import numpy as np
 
 from .._errors import held_warnings
 from .._frozen import Frozen
-from ..experiment import Amplifier, Device, Drive, Line, Origin, Pulse, PurcellFilter, Readout
+from ..experiment import (
+    Amplifier,
+    Device,
+    Drive,
+    Line,
+    Origin,
+    Pulse,
+    PurcellFilter,
+    Readout,
+    Transmon,
+)
 
 _FIRST_INPUTS = (Device, Pulse, Readout, Drive)
-_INPUTS = {kind.__name__: kind for kind in (*_FIRST_INPUTS, PurcellFilter, Amplifier, Line)}
+_INPUTS = {
+    kind.__name__: kind for kind in (*_FIRST_INPUTS, PurcellFilter, Amplifier, Line, Transmon)
+}
 # Marks an input that a reader of version 1 does not know. Inside a string, quotes are escaped.
 _VERSION_2 = '"$version": 2'
 

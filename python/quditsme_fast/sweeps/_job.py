@@ -16,6 +16,7 @@ from ..experiment import (
     LAB_KEYS,
     Device,
     Line,
+    Pulse,
     Readout,
     changed_readout,
     checked_readouts,
@@ -23,9 +24,9 @@ from ..experiment import (
     field_of,
     readout_keys,
 )
-from ..solvers import steady_state
 from ..storage import Column
 from . import _ensembles
+from ._adapters import NEED_NO_READOUT, taking_a_readout
 from ._columns import columns_of
 from ._copies import Copies
 from ._grid import FIELDS, Grid
@@ -52,7 +53,7 @@ class Job:
         self,
         function: Callable[..., Any],
         device: Device | Line,
-        readout: Readout | Sequence[Readout],
+        readout: Readout | Sequence[Readout] | None,
         grid: Grid,
         arguments: Mapping[str, Any],
         select: str | Iterable[str] | None,
@@ -64,6 +65,8 @@ class Job:
         self.function, self.reduce = function, reduce
         self.device = device
         self.readout: Readout | Sequence[Readout]
+        if readout is None and taking_a_readout(function) in NEED_NO_READOUT:
+            readout = Readout(Pulse.square(0, 1e-9))
         if isinstance(device, Line):
             self.readout, members = checked_readouts(device, readout), device.devices
         else:
@@ -77,8 +80,7 @@ class Job:
             self.function, self.arguments = function.func, {**function.keywords, **arguments}
         self.select = _checked_names(select)
         self.name: str = getattr(self.function, "__name__", type(self.function).__name__)
-        if self.function is steady_state:
-            self.function = _steady_state
+        self.function = taking_a_readout(self.function)
         self._made: dict[object, Any] = {}
         self._copies = Copies()
         self._read_signature()
@@ -236,11 +238,3 @@ def _checked_names(select: object) -> tuple[str, ...] | None:
     if not names:
         raise ValueError("select is empty. Name a variable, or pass None to keep all.")
     return names
-
-
-def _steady_state(device: Device, readout: Readout) -> Any:
-    """The one solver that takes no readout, at the pulse's peak and the readout's detuning."""
-    if isinstance(device, Line):
-        raise ValueError("steady_state takes one tone. For a line, sweep a function that calls it.")
-    amplitude = max(readout.pulse.amplitudes, key=abs)
-    return {"alpha": Column(("level",), "1", steady_state(device, amplitude, readout.detuning))}

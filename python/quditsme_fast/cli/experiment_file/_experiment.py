@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks, design, solvers
+from ... import _checks, design, solvers, transitions
 from ...experiment import (
     DERIVED,
     LAB_KEYS,
@@ -24,6 +24,7 @@ from ...experiment import (
     readout_keys,
 )
 from ...results import load
+from ...sweeps import NEED_NO_READOUT, taking_a_readout
 from ._document import Table, parse_toml, read_text, table
 from ._values import build, parameters, read, reader_of, series, whole, within
 
@@ -38,6 +39,10 @@ _SOLVERS = (
     "sample_shots",
     "assess",
     "optimize",
+    "spectrum",
+    "leakage",
+    "branches",
+    "transition_map",
 )
 _NOT_SWEPT = ("devices", "records", "threads", "progress")
 _DEVICE_SOURCES = ("transmon", "measured", "couplings")
@@ -81,6 +86,8 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
             "A later version needs a later quditsme_fast."
         )
     known = ("device", "readout", "line", "drives", "run", "sweep", "format_version")
+    if _solver(document.get("run")) in NEED_NO_READOUT:
+        document.setdefault("readout", {"pulse": {"amplitude": 0, "duration": "1 ns"}})
     table("The file", document, known, ("device", "readout", "run"))
     device, readout = _device_and_readout(document)
     solver = _solver(document["run"])
@@ -177,7 +184,8 @@ def _drives(name: str, value: object) -> list[Drive]:
 def _solver(keys: object) -> Any:
     name = keys.get("solver", _SOLVERS[0]) if isinstance(keys, dict) else _SOLVERS[0]
     name = _checks.choice("run.solver", name, _SOLVERS)
-    return getattr(solvers, name, None) or getattr(design, name)
+    home = next(module for module in (solvers, design, transitions) if name in module.__all__)
+    return taking_a_readout(getattr(home, name))
 
 
 def _arguments(document: Table, solver: Callable[..., Any], over: Table, folder: Path) -> Table:

@@ -1,0 +1,81 @@
+"""Where the semiclassical model can be trusted."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from .. import _core
+from .._errors import warn_accuracy
+from ..experiment import NonlinearDevice, Readout
+from ._branches import Crossing
+
+# A crossing's peak rate over the linewidth. docs/transitions.md has the errors at each.
+_DOUBTFUL_STRENGTH, _HOPELESS_STRENGTH = 0.1, 1.0
+# A crossing that is taken more rarely decides nothing.
+_LEAST_CHANCE = 1e-5
+_MOST_PULL_SPREAD = 0.1
+_MOST_KERR_SPREAD = 0.25
+_LEAST_STIFFNESS = 0.4
+
+
+class Doubt(NamedTuple):
+    """A reason to distrust the model, and whether it is so strong that the model must refuse."""
+
+    message: str
+    is_fatal: bool = False
+
+
+def surveys_of(model: NonlinearDevice, readout: Readout, levels: Iterable[int]) -> dict[int, Any]:
+    """What the pulse does to each level until its first jump. See ``Survey`` in the core."""
+    return {level: _core.transitions.survey(model, readout, level) for level in levels}
+
+
+def doubts_of(surveys: dict[int, Any]) -> list[Doubt]:
+    """The gravest first."""
+    found = [doubt for level, survey in surveys.items() for doubt in _doubts(level, survey)]
+    return sorted(found, key=lambda doubt: not doubt.is_fatal)
+
+
+def raise_or_warn(doubts: list[Doubt]) -> None:
+    """Of the gravest."""
+    if doubts and doubts[0].is_fatal:
+        raise ValueError(doubts[0].message)
+    if doubts:
+        warn_accuracy(doubts[0].message)
+
+
+def checked_domain(model: NonlinearDevice, readout: Readout, levels: Iterable[int]) -> None:
+    """Refuse or warn if the pulse takes any of these levels out of the model's domain."""
+    raise_or_warn(doubts_of(surveys_of(model, readout, levels)))
+
+
+def _doubts(level: int, survey: dict[str, Any]) -> Iterator[Doubt]:
+    dressed = "Use fewer photons, or leakage(..., model='dressed'), which has no such error."
+    total = sum(chance for _, chance, _ in survey["exits"])
+    for values, chance, strength in survey["exits"]:
+        if strength > _DOUBTFUL_STRENGTH and chance > max(_LEAST_CHANCE, 0.05 * total):
+            is_fatal = strength > _HOPELESS_STRENGTH
+            yield Doubt(
+                f"The crossing {Crossing(*values)} is too strong for the semiclassical model: its "
+                f"rate is Λ={strength:.2g} of the linewidth, above {_DOUBTFUL_STRENGTH}. Its "
+                f"chance may be off by a factor of {100 if is_fatal else 3}. {dressed}",
+                is_fatal,
+            )
+    if survey["pull_spread"] > _MOST_PULL_SPREAD:
+        yield Doubt(
+            f"Level {level}'s pull changes by {survey['pull_spread']:.2g} linewidths across the "
+            "field's shot noise, as it does near a wide crossing. The semiclassical model may "
+            f"then find up to 12 times too little leakage, and err in the field. {dressed}"
+        )
+    if survey["stiffness"] < _LEAST_STIFFNESS:
+        yield Doubt(
+            f"In level {level} the resonator is near bistability, or past it, at up to "
+            f"{survey['peak_photons']:.3g} photons. Quantum noise then grows, and can switch the "
+            "field, which the semiclassical model leaves out. Lower the amplitude, or detune to "
+            "the other side."
+        )
+    if survey["kerr_spread"] > _MOST_KERR_SPREAD:
+        yield Doubt(
+            f"kerr moves the resonator by {survey['kerr_spread']:.2g} linewidths across the "
+            f"field's shot noise in level {level}, so the field is far from classical. Use "
+            "solve_sme with model='composite'."
+        )
