@@ -5,28 +5,8 @@
 #include "quditsme/record_noise.hpp"
 
 namespace quditsme::bindings {
-namespace {
 
-template <class T>
-Array<T> to_matrix(const std::vector<T>& values, std::size_t rows) {
-  return Array<T>({rows, values.size() / rows}, values.data());
-}
-
-// `weights` is an array, "matched" or "constant".
-Integration to_integration(py::handle weights, double dt, const Device& device,
-                           const Readout& readout) {
-  if (!py::isinstance<py::str>(weights)) return {dt, to_vector<Complex>(weights)};
-  if (weights.cast<std::string>() == "constant") return {dt, {}};
-  return {dt, without_gil(matched_weights, device, readout, dt, to_execution())};
-}
-
-Integration to_integration(py::handle weights, double dt, const Line& line, int threads) {
-  if (!py::isinstance<py::str>(weights)) return {dt, to_vector<Complex>(weights)};
-  if (weights.cast<std::string>() == "constant") return {dt, {}};
-  return {dt, without_gil(line_matched_weights, line, dt, to_execution(threads))};
-}
-
-ShotOutputs to_outputs(const py::dict& arrays) {
+ShotOutputs shot_outputs(const py::dict& arrays) {
   return {.iq = signal_output(arrays, "iq"),
           .initial_level = output<std::int16_t>(arrays, "initial_level"),
           .final_level = output<std::int16_t>(arrays, "final_level"),
@@ -45,6 +25,22 @@ py::dict to_dict(const Assessment& found, std::size_t levels) {
   return fields;
 }
 
+namespace {
+
+// `weights` is an array, "matched" or "constant".
+Integration to_integration(py::handle weights, double dt, const Device& device,
+                           const Readout& readout) {
+  if (!py::isinstance<py::str>(weights)) return {dt, to_vector<Complex>(weights)};
+  if (weights.cast<std::string>() == "constant") return {dt, {}};
+  return {dt, without_gil(matched_weights, device, readout, dt, to_execution())};
+}
+
+Integration to_integration(py::handle weights, double dt, const Line& line, int threads) {
+  if (!py::isinstance<py::str>(weights)) return {dt, to_vector<Complex>(weights)};
+  if (weights.cast<std::string>() == "constant") return {dt, {}};
+  return {dt, without_gil(line_matched_weights, line, dt, to_execution(threads))};
+}
+
 // Of a copy.
 template <auto kTransform>
 Array<Complex> transformed(const Readout& readout, double dt, const Array<Complex>& rows) {
@@ -53,7 +49,7 @@ Array<Complex> transformed(const Readout& readout, double dt, const Array<Comple
   return copy;
 }
 
-py::dict to_dict(const LineAssessment& found, const Line& line) {
+py::dict line_dict(const LineAssessment& found, const Line& line) {
   const std::size_t count = line.devices.size();
   py::list qudits;
   std::size_t joint = 1;
@@ -82,7 +78,7 @@ void bind_line_shots(py::module_& module) {
     for (const py::handle state : states) populations.push_back(to_vector<double>(state));
     return without_gil(sample_line_shots, line, populations,
                        to_integration(weights, dt, line, threads), ShotRequest{count, seed, first},
-                       to_outputs(arrays), to_execution(threads, report));
+                       shot_outputs(arrays), to_execution(threads, report));
   });
   module.def("line_table_bytes",
              [](py::handle from, py::handle readouts, double dt, std::size_t rows, bool records) {
@@ -97,9 +93,9 @@ void bind_line_shots(py::module_& module) {
       "assess_line", [](py::handle from, py::handle readouts, py::handle weights, double dt,
                         std::size_t count, std::uint64_t seed, int threads, py::handle report) {
         const Line line = to_line(from, readouts);
-        return to_dict(without_gil(assess_line, line, to_integration(weights, dt, line, threads),
-                                   ShotRequest{count, seed}, to_execution(threads, report)),
-                       line);
+        return line_dict(without_gil(assess_line, line, to_integration(weights, dt, line, threads),
+                                     ShotRequest{count, seed}, to_execution(threads, report)),
+                         line);
       });
 }
 
@@ -118,7 +114,7 @@ void bind_shots(py::module_& module) {
                                 const py::dict& arrays, int threads, py::handle report) {
     without_gil(sample_shots, device, readout, view(populations),
                 to_integration(weights, dt, device, readout), ShotRequest{count, seed, first},
-                to_outputs(arrays), to_execution(threads, report), Segment{});
+                shot_outputs(arrays), to_execution(threads, report), Segment{});
   });
   module.def("table_bytes", &shot_table_bytes);
   module.def("matched_weights", [](const Device& device, const Readout& readout, double dt) {

@@ -34,7 +34,8 @@ class DressedEquation {
     const System& system = nonlinear.system;
     const double detuning =
         system.drift[level](0, 0).imag() - kTwoPi * states.energies[states.first_photon];
-    for (const auto& element : states.lowering) kept_[element.upper] += element.value * element.value;
+    for (const auto& element : states.lowering)
+      kept_[element.upper] += element.value * element.value;
     const double purcell = kappa_ * states.photons[0];
     for (std::size_t s = 0; s < size_; ++s) {
       const double leaving = kappa_ * std::max(states.photons[s] - kept_[s], 0.0);
@@ -52,7 +53,8 @@ class DressedEquation {
   [[nodiscard]] std::size_t entries() const { return size_ * size_ + 1; }
 
   [[nodiscard]] double fastest_rate(double drive) const {
-    const auto [lowest, highest] = std::ranges::minmax(drifts_, {}, [](Complex d) { return d.imag(); });
+    const auto [lowest, highest] =
+        std::ranges::minmax(drifts_, {}, [](Complex d) { return d.imag(); });
     const double most = std::ranges::max(states_->photons);
     return std::hypot((highest - lowest).imag() + 4 * drive * std::sqrt(most), 2 * kappa_ * most);
   }
@@ -69,7 +71,8 @@ class DressedEquation {
     for (std::size_t s = 0; s < size_; ++s) {
       leaking += leaks_[s] * state[s * (size_ + 1)].real();
       for (std::size_t i = s * size_; i < (s + 1) * size_; ++i) {
-        raised_[i] += kappa_ / 2 * rate[i] + kI * std::conj(drive) * lowered_[i] - drifts_[s] * state[i];
+        raised_[i] +=
+            kappa_ / 2 * rate[i] + kI * std::conj(drive) * lowered_[i] - drifts_[s] * state[i];
       }
     }
     mirror(raised_, [&](std::size_t i, Complex own, Complex other) { rate[i] = own + other; });
@@ -123,10 +126,12 @@ DressedOutcome solve_dressed(const NonlinearSystem& nonlinear, std::size_t level
   require(size <= 3000, "The dressed model would need ", size, " states, above the limit of 3000. ",
           "Lower the pulse's amplitude.");
   DressedEquation equation(nonlinear, level, states);
-  const double strongest = std::abs(std::ranges::max(pulse.amplitudes, {}, [](Complex a) { return std::norm(a); }));
+  const double strongest =
+      std::abs(std::ranges::max(pulse.amplitudes, {}, [](Complex a) { return std::norm(a); }));
   const double longest = kDressedRadians / equation.fastest_rate(kTwoPi * strongest);
   const double all_steps = pulse.duration() / longest + static_cast<double>(pulse.durations.size());
-  require(all_steps * 12 * static_cast<double>(size * (states.lowering.size() + 4 * size)) < kMostDressedWork,
+  require(all_steps * 12 * static_cast<double>(size * (states.lowering.size() + 4 * size)) <
+              kMostDressedWork,
           "The dressed model would take over half an hour, with ", size, " states for ",
           pulse.duration(), " s. Shorten the pulse, or lower its amplitude.");
   std::vector<Complex> state(equation.entries());
@@ -146,10 +151,12 @@ DressedOutcome solve_dressed(const NonlinearSystem& nonlinear, std::size_t level
       // For a constant linear equation, the method is Taylor's series, summed by Horner's rule.
       for (int order = 4; order > 0; --order) {
         equation.differentiate(kTwoPi * pulse.amplitudes[piece], order == 4 ? state : trial, rate);
-        for (std::size_t i = 0; i < state.size(); ++i) trial[i] = state[i] + length / order * rate[i];
+        for (std::size_t i = 0; i < state.size(); ++i)
+          trial[i] = state[i] + length / order * rate[i];
       }
       state.swap(trial);
-      top = std::max(top, population([&](std::size_t s) { return states.rung[s] == states.rung.back(); }));
+      top = std::max(
+          top, population([&](std::size_t s) { return states.rung[s] == states.rung.back(); }));
       done(length / pulse.duration());
     }
   }

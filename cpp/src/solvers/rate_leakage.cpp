@@ -44,7 +44,8 @@ class JumpTree {
       : path_(&path), first_leaked_(first_leaked), scale_(scale) {}
 
   // The chance that a path has this weight's history, and then ends leaked.
-  [[nodiscard]] double leaked(const PathPoint& start, double weight, int depth = 0) const {  // NOLINT(*-recursion)
+  [[nodiscard]] double leaked(const PathPoint& start, double weight,
+                              int depth = 0) const {  // NOLINT(*-recursion)
     const std::vector<PathPoint> trace = path_->trace(start);
     double sum = start.level >= first_leaked_ ? weight * std::exp(-trace.back().hazard) : 0;
     for (std::size_t exit = 0; exit < path_->rates(start.level).exits().size(); ++exit) {
@@ -59,8 +60,8 @@ class JumpTree {
       const int parts = 1 + static_cast<int>(24 * std::sqrt(std::min(importance, 1.0)));
       for (int part = 0; part < parts; ++part) {
         const double quantile = chances.back() * (part + 0.5) / parts;
-        const auto i = static_cast<std::size_t>(std::ranges::lower_bound(chances, quantile) -
-                                                chances.begin());
+        const auto i =
+            static_cast<std::size_t>(std::ranges::lower_bound(chances, quantile) - chances.begin());
         const double within = (quantile - chances[i - 1]) / (chances[i] - chances[i - 1]);
         PathPoint point = trace[i - 1];
         path_->run(point, std::lerp(trace[i - 1].time, trace[i].time, within));
@@ -94,7 +95,8 @@ Survey survey_level(const NonlinearSystem& nonlinear, FieldPath& path, std::size
     const Complex whole = drift + kI * rates.shift(photons);
     const double softening = 2 * whole.imag() * photons * (kerr + slope) / std::norm(whole);
     found.stiffness = std::min(found.stiffness, 1 + softening);
-    found.pull_spread = std::max(found.pull_spread, std::abs(slope) * std::sqrt(photons) / linewidth);
+    found.pull_spread =
+        std::max(found.pull_spread, std::abs(slope) * std::sqrt(photons) / linewidth);
   }
   // The true peak lies in a step beside the highest point.
   PathPoint probe = trace[peak - std::min<std::size_t>(peak, 1)];
@@ -112,8 +114,8 @@ Survey survey_level(const NonlinearSystem& nonlinear, FieldPath& path, std::size
     const auto factor = [&](Complex field, Complex push) {
       return LevelRates::gap_factor(*met, field, push);
     };
-    const double squared_gap = std::pow(kTwoPi * met->gap, 2) *
-                               exit_chances(path, trace, exit, factor).back() / chance;
+    const double squared_gap =
+        std::pow(kTwoPi * met->gap, 2) * exit_chances(path, trace, exit, factor).back() / chance;
     const double peak_rate =
         squared_gap / (4 * std::abs(met->slope) * std::sqrt(kTwoPi * met->photons));
     found.exits.push_back({*met, chance, peak_rate / linewidth});

@@ -82,7 +82,8 @@ class SemiclassicalRun {
     offsets_.resize(grid.weights());
     for (const Cell& cell : grid.cells()) {
       for (std::size_t w = 0; w < offsets_.size(); ++w)
-        offsets_[w] += detector.tones[0].feedthrough * grid.input_window(cell)[w] * cell.drive * cell.length;
+        offsets_[w] +=
+            detector.tones[0].feedthrough * grid.input_window(cell)[w] * cell.drive * cell.length;
     }
     const Monitor poll = progress.poller();
     FieldPath path(nonlinear, poll, &windows);
@@ -306,7 +307,8 @@ SemiclassicalAssessment assess_semiclassical(const NonlinearDevice& device, cons
                for (std::size_t i = 0; i < crossed.size(); ++i) {
                  if (!crossed[i]) continue;
                  std::array<std::size_t, 2> read{};
-                 classifier.assign(j, &batch.points[batch.jumped[i] * run.size()], {read.data(), 1});
+                 classifier.assign(j, &batch.points[batch.jumped[i] * run.size()],
+                                   {read.data(), 1});
                  classifier.assign(j, &batch.jump_free[i * run.size()], {&read[1], 1});
                  --row(2)[read[0]], ++row(2)[read[1]];
                }
@@ -322,7 +324,8 @@ SemiclassicalAssessment assess_semiclassical(const NonlinearDevice& device, cons
   for (std::size_t i = 0; i < levels * levels; ++i) {
     found.assignment.push_back(counts[i] / total);
     found.jump_free_assignment.push_back(counts[levels * levels + i] / total);
-    found.transition_free_assignment.push_back((counts[i] + counts[2 * levels * levels + i]) / total);
+    found.transition_free_assignment.push_back((counts[i] + counts[2 * levels * levels + i]) /
+                                               total);
   }
   for (std::size_t j = 0; j < levels; ++j) {
     const Survey level = survey(device, readout, j, execution);

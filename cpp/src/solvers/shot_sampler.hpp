@@ -42,7 +42,8 @@ inline void require_sizes(const ShotOutputs& outputs, std::size_t shots, std::si
 }
 
 // The matched weights for these mean records over Network::gain, [level][sample].
-std::vector<Complex> weights_matched_to(const System& system, double dt, std::vector<Complex> waves);
+std::vector<Complex> weights_matched_to(const System& system, double dt,
+                                        std::vector<Complex> waves);
 
 // An assessment numbers each level's shots apart, beyond any that a caller can ask for.
 inline ShotRange shots_of_level(ShotRange range, std::size_t level) {

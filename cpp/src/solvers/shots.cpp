@@ -26,7 +26,8 @@ struct ShotRun {
     const ShotSampler sampler(tables, shots.seed);
     run_shots(shots, 1, ShotSampler::kShotsPerTask, sampler.seconds_per_shot(), {}, call->threads,
               call->progress, [&](std::size_t, ShotRange range, double*, const Heartbeat& beat) {
-                sampler.draw(*paths, range, beat, [this](const Batch& batch) { batch.write(outputs, shots.first); });
+                sampler.draw(*paths, range, beat,
+                             [this](const Batch& batch) { batch.write(outputs, shots.first); });
               });
   }
 
@@ -91,7 +92,8 @@ void sample_shots(const Device& device, const Readout& readout, std::span<const 
   const ShotGrid grid(system, integration, stepped, call.progress);
   call.identify({shots.count, shots.seed, shots.first, grid.weights()});
   const JumpSampler paths(system.rates.jumps(), populations, call.range.horizon(grid.duration()));
-  require_sizes(outputs, shots.count, grid.weights() * system.quadratures, call.range.count * system.quadratures);
+  require_sizes(outputs, shots.count, grid.weights() * system.quadratures,
+                call.range.count * system.quadratures);
   const ShotRun run{&call, &grid, &paths, shots, outputs};
   stepped ? run.draw_records() : run.draw_points();
   call.commit();
@@ -112,7 +114,8 @@ std::size_t shot_table_bytes(const Device& device, const Readout& readout, doubl
          (records ? 0 : ShotTables::bytes(system, cells, rows));
 }
 
-std::vector<Complex> weights_matched_to(const System& system, double dt, std::vector<Complex> waves) {
+std::vector<Complex> weights_matched_to(const System& system, double dt,
+                                        std::vector<Complex> waves) {
   const std::size_t samples = waves.size() / system.levels;
   for (std::size_t start = samples; start < waves.size(); start += samples) {
     const std::span<Complex> row(&waves[start], samples);
@@ -132,7 +135,8 @@ std::vector<Complex> matched_weights(const Device& device, const Readout& readou
   const System system(device, readout);
   system.require_linear("Exact shots");
   Progress progress(execution);
-  if (system.amplifier) return weights_matched_to(system, dt, amplified_waves(system, dt, progress));
+  if (system.amplifier)
+    return weights_matched_to(system, dt, amplified_waves(system, dt, progress));
   const std::size_t samples = sample_count(*system.pulse, dt);
   std::vector<Complex> waves(system.levels * samples);
   const auto pointers = PointerCursor::start(system, progress);

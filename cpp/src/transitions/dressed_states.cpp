@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "transitions/branch_walk.hpp"
 
@@ -73,7 +74,8 @@ void keep_reached(std::vector<Candidate>& candidates,
     for (const auto& [lower, upper, value] : elements) {
       Candidate& first = candidates[lower];
       Candidate& second = candidates[upper];
-      const double least = first.on_branch || second.on_branch ? kLeastFromBranch : kLeastFromOthers;
+      const double least =
+          first.on_branch || second.on_branch ? kLeastFromBranch : kLeastFromOthers;
       if (first.kept == second.kept || value * value < least ||
           std::abs(second.state.energy - first.state.energy) > kOffResonance)
         continue;
@@ -88,7 +90,8 @@ DressedStates::DressedStates(const BareCircuit& circuit, std::size_t level, std:
                              Progress& progress) {
   Strip strip(circuit, level);
   std::vector<Candidate> all = candidates_of(strip, circuit.energies[level], rungs, progress);
-  std::ranges::stable_sort(all, {}, [](const Candidate& c) { return std::pair(c.rung, !c.on_branch); });
+  std::ranges::stable_sort(all, {},
+                           [](const Candidate& c) { return std::pair(c.rung, !c.on_branch); });
   const std::vector<Element> elements = elements_between(strip, all);
   keep_reached(all, elements);
 

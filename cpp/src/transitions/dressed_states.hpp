@@ -1,8 +1,8 @@
 // The dressed states that a drive of the resonator can lead one level to.
 //
-// A state's rung counts the drive's photons that lead to it. The lowering operator a takes it to the
-// rung below. What a leads to outside the set is decay: the qudit's through the resonator, or the
-// photon loss of a partner that has drifted far from the drive.
+// A state's rung counts the drive's photons that lead to it. The lowering operator a takes it to
+// the rung below. What a leads to outside the set is decay: the qudit's through the resonator, or
+// the photon loss of a partner that has drifted far from the drive.
 #pragma once
 
 #include "platform/progress.hpp"
@@ -23,8 +23,8 @@ struct DressedStates {
 
   // Each is [state], by rung.
   std::vector<std::size_t> rung;
-  std::vector<double> energies;  // in Hz from the first state, less a bare photon for each rung
-  std::vector<double> photons;   // <a†a>
+  std::vector<double> energies;     // in Hz from the first state, less a bare photon for each rung
+  std::vector<double> photons;      // <a†a>
   std::vector<std::size_t> levels;  // the qudit's, in the branch that holds the state
 
   // Of a. These and the photons are scaled so that the first photon's element is 1.

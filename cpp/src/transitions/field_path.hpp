@@ -49,7 +49,8 @@ class FieldPath {
   // What a run leaves behind, if it is wanted.
   struct Traces {
     std::vector<PathPoint>* points = nullptr;  // the start and the end of every step
-    std::span<Complex> samples = {};  // the field at the line, integrated over equal parts of the pulse
+    std::span<Complex> samples =
+        {};  // the field at the line, integrated over equal parts of the pulse
   };
 
   // Runs to the time `until`, or stops where the hazard reaches `limit` and returns true.

@@ -20,8 +20,8 @@ class FirstJumps {
   [[nodiscard]] const PathPoint& jump_free() const { return trace_.back(); }
 
   // Moves `point` to the end of a shot whose first jump comes at this hazard, which is below
-  // jump_free()'s. If there are `samples`, as in FieldPath::Traces, it integrates the whole path for
-  // them. Returns whether it took a crossing.
+  // jump_free()'s. If there are `samples`, as in FieldPath::Traces, it integrates the whole path
+  // for them. Returns whether it took a crossing.
   bool finish(FieldPath& path, double hazard, std::uint64_t seed, std::uint64_t shot,
               PathPoint& point, std::span<Complex> samples = {}) const;
 

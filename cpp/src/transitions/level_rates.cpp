@@ -24,7 +24,8 @@ double log_factorial(double z) {
 // A crossing as the level with more photons sees it.
 struct Absorption {
   Absorption(const Crossing& crossing, Complex field, Complex push)
-      : count(std::abs(crossing.absorbed)), centre(crossing.photons - std::min(crossing.absorbed, 0)) {
+      : count(std::abs(crossing.absorbed)),
+        centre(crossing.photons - std::min(crossing.absorbed, 0)) {
     const double slope = kTwoPi * (crossing.absorbed < 0 ? -crossing.slope : crossing.slope);
     const double in_phase = (std::conj(field) * push).imag() / std::sqrt(std::norm(field));
     const double moved = count * in_phase / (slope * std::sqrt(centre - count / 2 + 0.5));
@@ -45,8 +46,9 @@ struct Absorption {
 
 NonlinearSystem::NonlinearSystem(const NonlinearDevice& device, const Readout& readout)
     : system(device.device, readout), branches(device.branches), port(system.qudits[0].port) {
-  require(system.n_thermal == 0, "The semiclassical model cannot honour n_thermal=",
-          system.n_thermal, ". Set it to 0, or use solve_sme with model='composite'.");
+  require(system.n_thermal == 0,
+          "The semiclassical model cannot honour n_thermal=", system.n_thermal,
+          ". Set it to 0, or use solve_sme with model='composite'.");
   require(!branches || branches->circuit().energies.size() >= system.levels,
           "The circuit has fewer levels than the device.");
   for (std::size_t m = 0; m < system.modes(); ++m) {
@@ -85,7 +87,8 @@ void LevelRates::extend(double photons) {
   const double needed = photons + shot_noise_reach(photons) + 2;
   require(needed <= kMaxBranchPhotons, "The resonator reaches ", photons, " photons. With their ",
           "shot noise, that is past the limit of ", kMaxBranchPhotons, ". Lower the amplitude.");
-  const std::size_t last = std::min((static_cast<std::size_t>(needed) / 8 + 1) * 8, kMaxBranchPhotons);
+  const std::size_t last =
+      std::min((static_cast<std::size_t>(needed) / 8 + 1) * 8, kMaxBranchPhotons);
   const Branches& branches = *nonlinear_->branches;
   branch_ = level_ < nonlinear_->system.levels ? branches.follow_named(level_, last, *poll_)
                                                : branches.follow(level_, last, *poll_);
@@ -94,8 +97,10 @@ void LevelRates::extend(double photons) {
     const Crossing& crossing = branch_->crossings[i];
     if (crossing.photons > static_cast<double>(last)) break;
     const Absorption centred(crossing, 1, 0);
-    const double factor = kTwoPi * kTwoPi / 4 * crossing.gap * crossing.gap / std::abs(crossing.slope);
-    exits_.push_back({crossing.partner, factor / std::exp(centred.log_ways(centred.centre)), crossing});
+    const double factor =
+        kTwoPi * kTwoPi / 4 * crossing.gap * crossing.gap / std::abs(crossing.slope);
+    exits_.push_back(
+        {crossing.partner, factor / std::exp(centred.log_ways(centred.centre)), crossing});
   }
 }
 

@@ -2,8 +2,10 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _checks
 from .._format import si
@@ -190,7 +192,7 @@ def _junction(ratio: float, offset: float, count: int) -> tuple[RealArray, RealA
     return energies[:count] - energies[0], kept.T @ (charges[:, None] * kept)
 
 
-def _of_one_parity(vectors: RealArray, charges: RealArray) -> RealArray:
+def _of_one_parity(vectors: NDArray[Any], charges: RealArray) -> RealArray:
     """Above the well, even and odd levels have nearly one energy, and rounding mixes them."""
     mirror = np.abs(charges[:, None] + charges) < 0.1
     # Of two such levels, each gives its larger part.

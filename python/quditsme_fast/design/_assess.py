@@ -35,6 +35,7 @@ def assess(
     preparation_error: PreparationError = ...,
     threads: int | None = ...,
     progress: Progress = ...,
+    model: str = ...,
 ) -> Assessment: ...
 @overload
 def assess(
@@ -48,6 +49,7 @@ def assess(
     preparation_error: PreparationError | Sequence[PreparationError] = ...,
     threads: int | None = ...,
     progress: Progress = ...,
+    model: str = ...,
 ) -> LineAssessment: ...
 def assess(
     device: Device | Line,
@@ -60,6 +62,7 @@ def assess(
     preparation_error: PreparationError | Sequence[PreparationError] = None,
     threads: int | None = None,
     progress: Progress = "auto",
+    model: str = "linear",
 ) -> Assessment | LineAssessment:
     """Find a readout's assignment matrix and fidelity, and what limits them.
 
@@ -70,7 +73,7 @@ def assess(
     crosstalk between them.
 
     Args:
-        device: The qudit and its resonator, which must have no Kerr shift, or a line of them.
+        device: The qudit and its resonator, or a line of them.
         readout: The pulse and its detection, or a line's list of them.
         weights: ``"matched"``, ``"constant"``, or an array as in ``sample_shots``.
         shots: How many to draw of each level.
@@ -81,8 +84,10 @@ def assess(
             one for all qudits, or a list with one for each.
         threads: How many to use; by default all. No result depends on it.
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
+        model: As in ``sample_shots``. ``"semiclassical"`` adds ``leakage``, and the transitions'
+            part of the error budget.
     """
-    run = Integration("assess", device, readout, weights, dt)
+    run = Integration("assess", device, readout, weights, dt, model)
     count = _checks.integer("shots", shots, least=1, most=MAX_SHOTS)
     errors = _for_each_qudit(preparation_error, run)
     prepared = list(map(preparation_matrix, errors, (member.levels for member in run.devices)))
@@ -90,11 +95,15 @@ def assess(
     require_memory(run.table_bytes(), "This assessment", "Raise dt, or use fewer weights.")
     given = errors if isinstance(preparation_error, list | tuple) else errors[0]
     inputs = run.inputs(shots=count, preparation_error=given)
+    run.check_domain(range(run.devices[0].levels))
     with progress_bar(progress, "assess") as report:
         request = (run.weights, run.dt, count, seed, team, report)
-        alone = _core.shots.assess(run.alone[0], run.alone[1], *request) if run.alone else {}
+        alone = run.core.assess(run.alone[0], run.alone[1], *request) if run.alone else {}
         if not isinstance(device, Line):
-            return Assessment(inputs=inputs, seed=seed, **_judged(alone, prepared[0], count))
+            fields = _judged(alone, prepared[0], count)
+            if run.nonlinear:
+                fields |= _transitions(run, alone, fields["jump_error"])
+            return Assessment(inputs=inputs, seed=seed, **fields)
         found = _core.shots.assess_line(device, run.readout, *request)
     if alone:
         found |= {"qudits": [alone], "assignment": alone["assignment"]}
@@ -129,6 +138,16 @@ def _judged(found: dict[str, Any], prepared: RealArray, shots: int) -> dict[str,
         "jump_error": jump_free - well_prepared,
         "preparation_error": well_prepared - fidelity,
     } | {name: found[name] for name in ("snr", "peak_photons", "residual_photons")}
+
+
+def _transitions(run: Integration, found: dict[str, Any], all_jumps: float) -> dict[str, Any]:
+    """What the semiclassical model adds to those fields."""
+    saved = (found["transition_free_assignment"] - found["assignment"]).diagonal().mean()
+    return {
+        "transition_error": float(saved),
+        "jump_error": all_jumps - float(saved),
+        "leakage": np.array(run.core.rate_leakage(*run.alone or ())),
+    }
 
 
 def _judged_line(found: dict[str, Any], prepared: list[RealArray]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _core
 from .._format import numbers, summary
 from .._typing import RealArray
+from ..experiment import nonlinear
 from ..results import Result, variable
 from ._preparation import preparation_matrix
 from ._sample_shots import sample_shots
@@ -23,6 +24,7 @@ _MOST_ROWS_PRINTED = 8
 _REMEDIES = {
     "overlap": "overlap: use more photons, a longer pulse or a higher eta",
     "jumps": "jumps: use a shorter pulse with more photons, or a longer T1",
+    "transitions": "transitions: use fewer photons, or move the resonator",
     "preparation": "preparation: the readout itself errs less",
 }
 
@@ -43,6 +45,10 @@ class Assessment(Result):
         peak_photons: The most that the drive puts into any level's pointer state at any time.
         residual_photons: The most that it leaves in any at the pulse's end.
         seed: The seed that was given or drawn.
+        transition_error: In the semiclassical model: what shots that jump at a crossing add to the
+            error. ``jump_error`` is then that of T1 alone.
+        leakage: In that model: ``[level]``, the chance of ending two or more levels higher. It is
+            integrated, so it has no sampling noise.
     """
 
     assignment: RealArray = variable("prepared", "assigned")
@@ -55,11 +61,15 @@ class Assessment(Result):
     peak_photons: float = variable()
     residual_photons: float = variable()
     seed: int
+    transition_error: float | None = variable(default=None)
+    leakage: RealArray | None = variable("level", default=None)
 
     @property
     def error_budget(self) -> dict[str, float]:
-        """The parts of ``1 - fidelity``: overlap, jumps and, if it was given, preparation."""
+        """The parts of ``1 - fidelity``: overlap, jumps, and any transitions and preparation."""
         budget = {"overlap": self.overlap_error, "jumps": self.jump_error}
+        if self.transition_error is not None:
+            budget["transitions"] = self.transition_error
         if self.inputs["preparation_error"] is not None:
             budget["preparation"] = self.preparation_error
         return budget
@@ -78,9 +88,13 @@ class Assessment(Result):
         device, readout, weights, dt = (
             self.inputs[name] for name in ("device", "readout", "weights", "dt")
         )
-        found = _core.shots.describe_clusters(device, readout, weights, dt)
+        model = self.inputs.get("model", "linear")
+        if model == "linear":
+            found = _core.shots.describe_clusters(device, readout, weights, dt)
+        else:
+            found = _core.transitions.assess(nonlinear(device), readout, weights, dt, 1, 0, 1, None)
         count = min(self.inputs["shots"], _SHOTS_IN_A_PLOT // device.levels)
-        options = {"shots": count, "weights": weights, "dt": dt, "seed": self.seed}
+        options = {"shots": count, "weights": weights, "dt": dt, "seed": self.seed, "model": model}
         prepared = preparation_matrix(self.inputs["preparation_error"], device.levels)
         points = np.array(
             [
@@ -106,6 +120,8 @@ class Assessment(Result):
             "least SNR": f"{apart[j, k]:.3g}, between levels {j} and {k}",
             "photons": f"{self.peak_photons:.3g} at the peak, {self.residual_photons:.3g} left",
         }
+        if self.leakage is not None:
+            rows["leakage"] = ", ".join(f"{chance:.2g}" for chance in self.leakage)
         if len(self.assignment) > _MOST_ROWS_PRINTED:
             return rows | {"assigned rightly": numbers(self.assignment.diagonal())}
         for level, row in enumerate(self.assignment):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,7 +69,7 @@ def emptying_pulse(
     idle = np.zeros(count, complex)
     check_duration(device, extended(idle).pulse.duration, "")
     responses = step_responses(linear, readout.detuning, duration, count)
-    tail = np.linalg.lstsq(responses, -left_by(idle), rcond=1e-13)[0]
+    tail: Any = np.linalg.lstsq(responses, -left_by(idle), rcond=1e-13)[0]
     if np.abs(tail).max() > _checks.MAX_FREQUENCY:
         raise ValueError(
             f"duration={duration:g} s is too short: emptying the resonator would take an amplitude "
@@ -114,11 +115,8 @@ def _corrected(
     def moved(change: RealArray) -> ComplexArray:
         return np.asarray(tail + np.ascontiguousarray(change).view(complex) @ directions)
 
-    found = least_squares(
-        lambda change: left_by(moved(change)).view(float),
-        np.zeros(2 * len(directions)),
-        bounds=(-3, 3),
-        x_scale=0.1,
-        max_nfev=200,
-    )
-    return moved(found.x)
+    def fields(change: RealArray) -> RealArray:
+        return left_by(moved(change)).view(np.float64)
+
+    start = np.zeros(2 * len(directions))
+    return moved(least_squares(fields, start, bounds=(-3, 3), x_scale=0.1, max_nfev=200).x)

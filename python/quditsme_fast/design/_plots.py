@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 _MOST_LABELS = 7
 _MOST_POINTS = 60_000
 
+_MOST_LEAKED = 2000
+
 
 def plot_shots(result: "Shots") -> Figure:
     """The clusters of the first weight, and their histograms along the line of their centres."""
@@ -40,6 +42,9 @@ def plot_shots(result: "Shots") -> Figure:
     direction = np.ones(1)
     if plane.shape[1] == 2:
         draw_clusters(panels[0, 0], clusters)
+        if len(leaked := plane[result.final_level >= result.initial_level + 2][:_MOST_LEAKED].real):
+            panels[0, 0].plot(*leaked.T, "k.", markersize=2, label="leaked")
+            panels[0, 0].legend(fontsize="small", markerscale=4)
         panels[0, 0].set(xlabel=f"{names[0]} (1/√s)", ylabel=f"{names[1]} (1/√s)", title="Shots")
         direction = _main_axes(np.array([c.mean(axis=0) for c in clusters if len(c)]))[0]
         label = "along the centres (1/√s)"

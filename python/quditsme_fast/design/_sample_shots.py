@@ -33,6 +33,7 @@ def sample_shots(
     threads: int | None = None,
     progress: Progress = "auto",
     first_shot: int = 0,
+    model: str = "linear",
 ) -> Shots:
     """Draw the IQ points of single shots, with each shot's true levels.
 
@@ -43,7 +44,7 @@ def sample_shots(
     A line of up to 32 qudits gives ``LineShots``, with an axis for the qudit.
 
     Args:
-        device: The qudit and its resonator, which must have no Kerr shift, or a line of them.
+        device: The qudit and its resonator, or a line of them.
         readout: The pulse and its detection, or a line's list of them.
         state: A level's index, a ket or a density matrix. Only its populations matter. A line takes
             a joint one, or a list with one for each device.
@@ -59,8 +60,11 @@ def sample_shots(
         threads: How many to use; by default all. No result depends on it.
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
         first_shot: The number of the first shot, so that an ensemble can be drawn in parts.
+        model: ``"linear"`` is exact, and refuses ``kerr``. ``"semiclassical"`` takes one device,
+            with ``kerr`` or made from a transmon. Its classical field moves the resonance, and the
+            transmon jumps at its crossings, so a final level may lie above the device's.
     """
-    run = Integration("sample_shots", device, readout, weights, dt)
+    run = Integration("sample_shots", device, readout, weights, dt, model)
     state, populations = _checked_state(state, device)
     count = _checks.integer("shots", shots, least=1, most=MAX_SHOTS)
     first = _checks.integer("first_shot", first_shot, least=0, most=2**54)
@@ -78,11 +82,12 @@ def sample_shots(
     arrays = allocate(layouts, remedy, extra=run.table_bytes(records=bool(keep)))
     if keep:
         warn_if_tones_are_averaged(device, run.readout, run.dt)
+    run.check_domain(np.flatnonzero(populations[0]).tolist())
     error = 0.0
     with progress_bar(progress, "sample_shots") as report:
         request = (run.weights, run.dt, count, seed, first, arrays, team, report)
         if run.alone:
-            _core.shots.sample_shots(run.alone[0], run.alone[1], populations[0], *request)
+            run.core.sample_shots(run.alone[0], run.alone[1], populations[0], *request)
         else:
             error = _core.shots.sample_line_shots(device, run.readout, populations, *request)
     inputs = run.inputs(state=state, shots=count, keep=keep, first_shot=first)

@@ -23,7 +23,8 @@ class Shots(Result):
     Attributes:
         iq: ``[n]``, or ``[n, w]`` for several weights, in 1/√s. It is real in homodyne detection.
         initial_level: The qudit's true level when the pulse starts, ``[n]``.
-        final_level: Its true level when the pulse ends, ``[n]``.
+        final_level: Its true level when the pulse ends, ``[n]``. In the semiclassical model it may
+            lie above the device's levels.
         seed: The seed that was given or drawn.
     """
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +12,29 @@ from .. import _checks, _core
 from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._typing import ComplexArray, SignalArray
-from ..experiment import Device, Line, Readout, Readouts, each_device, each_readout, require_linear
+from ..experiment import (
+    Device,
+    Line,
+    NonlinearDevice,
+    Readout,
+    Readouts,
+    each_device,
+    each_readout,
+    nonlinear,
+)
 from ..solvers import checked_readout, sample_count
+from ..transitions import checked_domain
 
 NAMED_WEIGHTS = ("matched", "constant")
 MAX_WEIGHTS = 64
 _LINE_TOLERANCE = 1e-3
+# A bound on the semiclassical tables, for each sample of a weight or a level.
+_NONLINEAR_BYTES = 96
 
 
-def matched_weights(device: Device | Line, readout: Readouts, *, dt: float = 1e-9) -> SignalArray:
+def matched_weights(
+    device: Device | Line, readout: Readouts, *, dt: float = 1e-9, model: str = "linear"
+) -> SignalArray:
     """The weights that best tell each level from level 0, ``[levels - 1, sample]``.
 
     Row j - 1 is level j's mean record less level 0's, scaled to a peak of 1. It is real in homodyne
@@ -31,14 +47,16 @@ def matched_weights(device: Device | Line, readout: Readouts, *, dt: float = 1e-
     rows of a qudit that has fewer levels than another.
 
     Args:
-        device: The qudit and its resonator, which must be linear, or a line of them.
+        device: The qudit and its resonator, or a line of them.
         readout: The pulse and its detection, or a line's list of them.
         dt: The length of a sample in seconds. The pulse must last a whole number of them.
+        model: As in ``sample_shots``.
     """
-    run = Integration("matched_weights", device, readout, "matched", dt)
+    run = Integration("matched_weights", device, readout, "matched", dt, model)
     require_memory(32 * math.prod(run.shape) * run.samples, "These weights", "Raise dt.")
+    weights: ComplexArray
     if run.alone:
-        weights = _core.shots.matched_weights(*run.alone, run.dt)
+        weights = run.core.matched_weights(*run.alone, run.dt)
     else:
         weights = _core.shots.line_matched_weights(run.device, run.readout, run.dt)
     weights = weights.reshape(*run.shape, run.samples)
@@ -59,6 +77,8 @@ class Integration:
 
     Attributes:
         alone: The device and its readout, if there is one only and its tone does not turn.
+        core: The part of the core that takes those.
+        nonlinear: The device as the semiclassical model takes it, if that was asked for.
         weights: A name or an array, as the core takes it.
         rows: The number of each qudit's weights.
         qudits: The shape of one shot's levels.
@@ -66,14 +86,21 @@ class Integration:
     """
 
     def __init__(
-        self, what: str, device: Device | Line, readout: Readouts, weights: object, dt: object
+        self,
+        what: str,
+        device: Device | Line,
+        readout: Readouts,
+        weights: object,
+        dt: object,
+        model: object,
     ) -> None:
-        self.device, self.readout = device, checked_readout(device, readout)
+        self.nonlinear = _checked_model(what, device, model)
+        dispersive = self.nonlinear is None or self.nonlinear.branches is None
+        self.device, self.readout = device, checked_readout(device, readout, dispersive=dispersive)
         self.devices, readouts = each_device(device), each_readout(self.readout)
-        for member in self.devices:
-            require_linear(member, what)
+        self.core: Any = _core.transitions if self.nonlinear else _core.shots
         self.heterodyne = readouts[0].heterodyne
-        self.alone: tuple[Device, Readout] | None = (self.devices[0], readouts[0])
+        self.alone: tuple[Any, Readout] | None = (self.nonlinear or self.devices[0], readouts[0])
         self.qudits: tuple[int, ...] = ()
         if isinstance(device, Line):
             self.qudits = (len(self.devices),)
@@ -117,6 +144,8 @@ class Integration:
         """The memory that the core needs beside its outputs."""
         constant = isinstance(self.weights, str) and self.weights == "constant"
         rows = 0 if constant else self.rows
+        if self.nonlinear:
+            return _NONLINEAR_BYTES * self.samples * (self.rows + self.devices[0].levels)
         if self.alone:
             return _core.shots.table_bytes(*self.alone, self.dt, rows, records)
         return _core.shots.line_table_bytes(self.device, self.readout, self.dt, rows, records)
@@ -124,4 +153,24 @@ class Integration:
     def inputs(self, **others: object) -> dict[str, object]:
         """The arguments that would run it again."""
         mine = {"device": self.device, "readout": self.readout, "weights": self.weights}
-        return {**mine, "dt": self.dt, **others}
+        model = {"model": "semiclassical"} if self.nonlinear else {}
+        return {**mine, "dt": self.dt, **model, **others}
+
+    def check_domain(self, levels: Iterable[int]) -> None:
+        """Refuse or warn if the semiclassical model cannot follow these initial levels."""
+        if self.nonlinear and self.alone:
+            checked_domain(self.nonlinear, self.alone[1], levels)
+
+
+def _checked_model(what: str, device: Device | Line, model: object) -> NonlinearDevice | None:
+    if _checks.choice("model", model, ("linear", "semiclassical")) == "semiclassical":
+        if isinstance(device, Line):
+            raise ValueError("model='semiclassical' takes one device. Pass line.alone(index).")
+        return nonlinear(_checks.instance("device", device, Device))
+    for member in each_device(device):
+        if member.kerr:
+            raise ValueError(
+                f"{what} is exact only for a linear resonator, but kerr={member.kerr:g}. Pass "
+                "model='semiclassical' for one device, or dataclasses.replace(device, kerr=0)."
+            )
+    return None

@@ -111,7 +111,10 @@ class Result:
     def _version_needed(self) -> int:
         values = (getattr(self, field.name) for field in dataclasses.fields(self))
         nested = [value._version_needed() for value in values if isinstance(value, Result)]
-        return max([self._format_version, *nested])
+        # A reader of version 1 would take these shots for a linear resonator's.
+        return max(
+            [self._format_version, *nested, 1 + (self.inputs.get("model") == "semiclassical")]
+        )
 
     def _other_fields(self) -> dict[str, Any]:
         others: dict[str, Any] = {}

@@ -83,10 +83,10 @@ def check_experiment(device: object, readout: object, *, dispersive: bool = True
         )
 
 
-def checked_readout(device: Device | Line, readout: object) -> Readouts:
+def checked_readout(device: Device | Line, readout: object, *, dispersive: bool = True) -> Readouts:
     """``check_experiment`` for a device or a line. A line's readouts come back as a tuple."""
     if not isinstance(device, Line):
-        check_experiment(device, readout)
+        check_experiment(device, readout, dispersive=dispersive)
         assert isinstance(readout, Readout)
         return readout
     readouts = checked_readouts(device, readout)

@@ -27,7 +27,7 @@ class Crossing(NamedTuple):
     Attributes:
         level: The device's level.
         photons: The photon number at the crossing's centre.
-        partner: The transmon's level that it meets. Near the top of the well, names are conventions.
+        partner: The transmon's level that it meets. Near the well's top, names are conventions.
         absorbed: How many photons the transition takes. It is negative if it gives some.
         gap: The least spacing of the two, in Hz.
         slope: The partner's pull less the level's, in Hz.

@@ -17,8 +17,8 @@ from ..solvers import check_duration, check_experiment
 from ._domain import Doubt, doubts_of, raise_or_warn, surveys_of
 from ._leakage_result import Leakage
 
-# The spectrum is even in the offset charge, with a period of 1. These are the middles of equal parts
-# of half a period, and its two ends, where symmetry gives crossings that no other charge has.
+# The spectrum is even in the offset charge, with a period of 1. These are the middles of equal
+# parts of half a period. Its two ends count only for the worst case.
 _ALL_CHARGES = np.array([0, *np.arange(0.01, 0.5, 0.02), 0.5])
 _MOST_CHARGES = 1000
 
