@@ -113,11 +113,11 @@ class SemiclassicalRun {
   }
 
   // Moves `point` to the end of a shot that jumps, as FirstJumps::finish does.
-  bool finish(FieldPath& path, const Batch& batch, std::size_t place, const JumpSampler& starts,
+  void finish(FieldPath& path, const Batch& batch, std::size_t place, const JumpSampler& starts,
               std::uint64_t seed, PathPoint& point, std::span<Complex> samples = {}) const {
     const FirstJumps& jumps = *starts_[static_cast<std::size_t>(batch.initial[place])];
     const double hazard = batch.first_jump(starts, place).time * jumps.jump_free().hazard;
-    return jumps.finish(path, hazard, seed, batch.start + place, point, samples);
+    jumps.finish(path, hazard, seed, batch.start + place, point, samples);
   }
 
   // Calls visit(batch, crossed) for each batch. `crossed` says of each of its jumped shots whether
@@ -146,7 +146,8 @@ class SemiclassicalRun {
         if (batch.uniforms[place] >= starts.jump_thresholds()[level]) continue;
         batch.jumped.push_back(place);
         batch.jump_free.insert(batch.jump_free.end(), point, point + count);
-        crossed.push_back(finish(path, batch, place, starts, seed, end));
+        finish(path, batch, place, starts, seed, end);
+        crossed.push_back(end.has_crossed);
         batch.final[place] = static_cast<std::int16_t>(end.level);
         write_mean(end, mean.data());
         for (std::size_t i = 0; i < count; ++i) point[i] += mean[i] - center(level)[i];

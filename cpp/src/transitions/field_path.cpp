@@ -10,6 +10,8 @@ namespace {
 constexpr double kRadiansInAStep = 0.2;
 // A crossing's rate changes as the field moves by its own shot noise, so a step is a part of that.
 constexpr double kFieldInAStep = 0.1;
+// A crossing resets the field only roughly, so longer steps do after it.
+constexpr double kLongerAfterCrossing = 2.5;
 constexpr double kMostPathSteps = 1e6;
 
 // Adds the integrals of a cubic with these values and slopes to the samples that it spans.
@@ -139,7 +141,8 @@ bool FieldPath::run(PathPoint& point, double until, double limit, const Traces& 
     double rate = rate_at(point.fields);
     TwoFields moving = speed(level, point.fields, drive);
     while (point.time < edge) {
-      const double longest = longest_step(level, point.fields, moving);
+      const double longest = longest_step(level, point.fields, moving) *
+                             (point.has_crossed ? kLongerAfterCrossing : 1);
       require(longest * kMostPathSteps > end(), "The field changes within ", longest,
               " s, which is too fast to follow for ", end(), " s in the semiclassical model. ",
               "Shorten the pulse, or lower its amplitude or the filter's linewidth.");
@@ -201,6 +204,7 @@ std::size_t FieldPath::pick_exit(const PathPoint& point, double uniform) {
 void FieldPath::jump(PathPoint& point, std::size_t exit) {
   const LevelRates::Exit& taken = rates(point.level).exits()[exit];
   if (const std::optional<Crossing>& crossing = taken.crossing) {
+    point.has_crossed = true;
     point.fields[0] =
         std::polar(std::sqrt(crossing->photons - crossing->absorbed), std::arg(point.fields[0]));
   }

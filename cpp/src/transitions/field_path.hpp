@@ -31,7 +31,8 @@ struct PathPoint {
   double time = 0;
   std::size_t level = 0;
   TwoFields fields;
-  double hazard = 0;          // since the last jump
+  double hazard = 0;  // since the last jump
+  bool has_crossed = false;
   std::vector<Complex> sums;  // [weight]: of the field at the line
 };
 

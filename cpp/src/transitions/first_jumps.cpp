@@ -63,12 +63,11 @@ const PathPoint& FirstJumps::ending(FieldPath& path, std::size_t exit, std::size
   return *endings.ends[node];
 }
 
-bool FirstJumps::finish(FieldPath& path, double hazard, std::uint64_t seed, std::uint64_t shot,
+void FirstJumps::finish(FieldPath& path, double hazard, std::uint64_t seed, std::uint64_t shot,
                         PathPoint& point, std::span<Complex> samples) const {
   const std::size_t level = trace_[0].level;
   path.rates(level).reach(peak_photons_);
   point = samples.empty() ? last_within(trace_, &PathPoint::hazard, hazard) : trace_[0];
-  bool crossed = false;
   // The first places of a shot's sequence belong to a batch's initial levels.
   for (std::uint64_t place = kBatch; path.run(point, path.end(), hazard, {.samples = samples});
        ++place) {
@@ -76,7 +75,6 @@ bool FirstJumps::finish(FieldPath& path, double hazard, std::uint64_t seed, std:
     QUDITSME_SELECT(draw_uniform_pair)({seed, shot, NoiseKind::levels}, place, numbers.data());
     hazard = -std::log(1 - numbers[1]);
     const std::size_t exit = path.pick_exit(point, numbers[0]);
-    crossed |= path.rates(point.level).exits()[exit].crossing.has_value();
     if (place == kBatch && samples.empty() && exit < endings_.size()) {
       const auto intervals = static_cast<double>(endings_[exit].ends.size() - 1);
       const double position = intervals * point.time / path.end();
@@ -85,6 +83,7 @@ bool FirstJumps::finish(FieldPath& path, double hazard, std::uint64_t seed, std:
       const PathPoint& late = ending(path, exit, static_cast<std::size_t>(node) + 1);
       if (hazard > std::max(early.hazard, late.hazard)) {
         point.level = early.level;
+        point.has_crossed = early.has_crossed;
         for (std::size_t w = 0; w < point.sums.size(); ++w)
           point.sums[w] = early.sums[w] + (position - node) * (late.sums[w] - early.sums[w]);
         break;
@@ -92,7 +91,6 @@ bool FirstJumps::finish(FieldPath& path, double hazard, std::uint64_t seed, std:
     }
     path.jump(point, exit);
   }
-  return crossed;
 }
 
 }  // namespace quditsme

@@ -21,8 +21,8 @@ class FirstJumps {
 
   // Moves `point` to the end of a shot whose first jump comes at this hazard, which is below
   // jump_free()'s. If there are `samples`, as in FieldPath::Traces, it integrates the whole path
-  // for them. Returns whether it took a crossing.
-  bool finish(FieldPath& path, double hazard, std::uint64_t seed, std::uint64_t shot,
+  // for them.
+  void finish(FieldPath& path, double hazard, std::uint64_t seed, std::uint64_t shot,
               PathPoint& point, std::span<Complex> samples = {}) const;
 
  private:

@@ -15,10 +15,12 @@ double shot_noise_reach(double photons) { return 7 * std::sqrt(photons) + 10; }
 // ln z! for z >= -1/2, by Stirling's series for a larger number. std::lgamma is slow, and writes to
 // a global variable.
 double log_factorial(double z) {
-  const double y = z + 5;
-  const double series = (1 - (1 - 2 / (7 * y * y)) / (30 * y * y)) / (12 * y);
-  return (y - 0.5) * std::log(y) - y + series +
-         std::log(std::sqrt(kTwoPi) / ((z + 1) * (z + 2) * (z + 3) * (z + 4)));
+  const auto stirling = [](double y) {
+    const double inverse = 1 / y;
+    return (y + 0.5) * std::log(y) - y + std::log(kTwoPi) / 2 +
+           inverse * (1.0 / 12 - inverse * inverse / 360);
+  };
+  return z > 4 ? stirling(z) : stirling(z + 4) - std::log((z + 1) * (z + 2) * (z + 3) * (z + 4));
 }
 
 // A crossing as the level with more photons sees it.
@@ -99,8 +101,11 @@ void LevelRates::extend(double photons) {
     const Absorption centred(crossing, 1, 0);
     const double factor =
         kTwoPi * kTwoPi / 4 * crossing.gap * crossing.gap / std::abs(crossing.slope);
-    exits_.push_back(
-        {crossing.partner, factor / std::exp(centred.log_ways(centred.centre)), crossing});
+    // A partner is seldom reached, so its far or weak crossings can be left out sooner.
+    const double least = level_ < nonlinear_->system.levels ? 1e-12 : 1e-4;
+    const double most = factor * nonlinear_->system.pulse->duration();
+    exits_.push_back({crossing.partner, factor / std::exp(centred.log_ways(centred.centre)),
+                      crossing, 2 * std::log(most / least)});
   }
 }
 
@@ -128,6 +133,7 @@ double LevelRates::rate(const Exit& exit, Complex field, Complex push) const {
   const Absorption at(*exit.crossing, field, push);
   const bool absorbs = exit.crossing->absorbed >= 0;
   const double own = absorbs ? at.photons : std::max(at.photons - at.count, 0.0);
+  if ((own - photons) * (own - photons) > exit.reach * std::max(own, photons)) return 0;
   const double ways =
       absorbs ? -log_factorial(own - at.count) : at.log_ways(at.photons) - log_factorial(own);
   return exit.rate * std::exp(own * std::log(photons) - photons + ways);

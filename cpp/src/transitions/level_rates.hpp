@@ -39,6 +39,7 @@ class LevelRates {
     std::size_t to;
     double rate;  // of T1, or the factor before a crossing's photon statistics
     std::optional<Crossing> crossing = std::nullopt;
+    double reach = 0;  // the squared deviations of shot noise beyond which it does not matter
   };
 
   // Keeps references to the first and the last.

@@ -102,7 +102,7 @@ def assess(
         if not isinstance(device, Line):
             fields = _judged(alone, prepared[0], count)
             if run.nonlinear:
-                fields |= _transitions(run, alone, fields["jump_error"])
+                fields |= _transitions(run, alone)
             return Assessment(inputs=inputs, seed=seed, **fields)
         found = _core.shots.assess_line(device, run.readout, *request)
     if alone:
@@ -140,12 +140,13 @@ def _judged(found: dict[str, Any], prepared: RealArray, shots: int) -> dict[str,
     } | {name: found[name] for name in ("snr", "peak_photons", "residual_photons")}
 
 
-def _transitions(run: Integration, found: dict[str, Any], all_jumps: float) -> dict[str, Any]:
+def _transitions(run: Integration, found: dict[str, Any]) -> dict[str, Any]:
     """What the semiclassical model adds to those fields."""
-    saved = (found["transition_free_assignment"] - found["assignment"]).diagonal().mean()
+    names = ("jump_free_assignment", "transition_free_assignment", "assignment")
+    no_jumps, only_t1, both = (float(found[name].diagonal().mean()) for name in names)
     return {
-        "transition_error": float(saved),
-        "jump_error": all_jumps - float(saved),
+        "transition_error": only_t1 - both,
+        "jump_error": no_jumps - only_t1,
         "leakage": np.array(run.core.rate_leakage(*run.alone or ())),
     }
 
