@@ -44,7 +44,12 @@ def stark_fit():
     )
 
 
+TRANSMON = qs.Device.from_transmon(5.87e9, -280e6, 150e6, 7e9, 8e6, levels=2)
+
 MAKERS = {
+    "Branches": lambda: qs.branches(TRANSMON, max_photons=20),
+    "TransitionMap": lambda: qs.transition_map(TRANSMON, [7e9, 7.1e9], [0, 5, 17]),
+    "Leakage": lambda: qs.leakage(TRANSMON, SETUP[1]),
     "LineSpectrum": lambda: qs.spectrum(SETUP[0], [-1e6, 0, 2e6]),
     "PointerStates": lambda: qs.pointer_states(*SETUP, [0, 1e-7]),
     "MeanEvolution": lambda: qs.solve_me(

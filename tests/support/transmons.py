@@ -56,7 +56,11 @@ class DenseSpectrum:
     """All dressed states with up to `photons` photons, and the ladders that a† climbs."""
 
     def __init__(self, transmon, photons, levels=20):
-        self.resonator, self.photons, self.fock = transmon.resonator_frequency, photons, photons + 14
+        self.resonator, self.photons, self.fock = (
+            transmon.resonator_frequency,
+            photons,
+            photons + 14,
+        )
         bare, coupling = bare_matrices(transmon, levels)
         a = np.diag(np.sqrt(np.arange(1, self.fock)), 1)
         diagonal = np.add.outer(bare, self.resonator * np.arange(self.fock)).ravel()

@@ -34,6 +34,28 @@ class FloquetBasis {
     transform(slope);
   }
 
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+  // From a vector in the bare basis to its parts of each mode.
+  void split(const Real* vector, Real* parts) const {
+    for (std::size_t a = 0; a < size_; ++a) {
+      parts[a] = Real{};
+      for (std::size_t k = 0; k < size_; ++k) parts[a] += modes[a * size_ + k] * vector[k];
+    }
+  }
+
+  // Back again, after it has normalised the parts.
+  void join(Real* parts, Real* vector) const {
+    Real weight{};
+    for (std::size_t a = 0; a < size_; ++a) weight += parts[a] * parts[a];
+    const Real scale = 1 / sqrt(weight);
+    for (std::size_t a = 0; a < size_; ++a) parts[a] *= scale;
+    for (std::size_t k = 0; k < size_; ++k) {
+      vector[k] = Real{};
+      for (std::size_t a = 0; a < size_; ++a) vector[k] += modes[a * size_ + k] * parts[a];
+    }
+  }
+
   Real* modes;  // [mode][level]
   Pair* value;  // U
   Pair* slope;  // ∂U/∂n
@@ -146,36 +168,51 @@ struct LaneModes {
   }
 };
 
-// One level on its way up.
+// Modes that are nearer than this in Hz can be in a crossing. Further ones only dress each other.
+constexpr double kCrossingWindow = 4e8;
+
+// One level on its way up. Its two vectors are in the bare basis.
 struct FollowedMode {
-  Real unmixed[kMaxBareLevels];  // what its mode would be without crossings, in the bare basis
+  Real guide[kMaxBareLevels];    // its mode without the narrow crossings, which picks their sides
+  Real unmixed[kMaxBareLevels];  // the state that no crossing has turned, however wide
   Real quasienergy;
   Real slope;
   Real mixing;
 
-  void advance(const FloquetBasis& basis, std::size_t size, Real frequency, double photons,
-               double step) {
-    Real overlaps[kMaxBareLevels];
-    for (std::size_t a = 0; a < size; ++a) {
-      overlaps[a] = Real{};
-      for (std::size_t k = 0; k < size; ++k) overlaps[a] += basis.modes[a * size + k] * unmixed[k];
-    }
+  void advance(const FloquetBasis& basis, Real frequency, double photons, double step) {
+    Real parts[kMaxBareLevels];
+    Real unmixed_parts[kMaxBareLevels];
+    basis.split(unmixed, unmixed_parts);
+    keep_window(basis, frequency, unmixed_parts);
+    basis.join(unmixed_parts, unmixed);
+    basis.split(guide, parts);
     const Real expected = quasienergy + step * slope;
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
-      const LaneModes modes{basis, size, lane, frequency[lane] / kTurn, photons};
-      const std::size_t own = modes.follow(overlaps);
+      const LaneModes modes{basis, basis.size(), lane, frequency[lane] / kTurn, photons};
+      const std::size_t own = modes.follow(parts);
       quasienergy[lane] = modes.quasienergy(own);
       slope[lane] = modes.push(own, own);
+      mixing[lane] = 1 - unmixed_parts[own][lane] * unmixed_parts[own][lane];
     }
+    basis.join(parts, guide);
     quasienergy += frequency * round((expected - quasienergy) / frequency);
-    Real weight{};
-    for (std::size_t a = 0; a < size; ++a) weight += overlaps[a] * overlaps[a];
-    mixing = 1 - 1 / weight;
-    for (std::size_t k = 0; k < size; ++k) {
-      unmixed[k] = Real{};
-      for (std::size_t a = 0; a < size; ++a) unmixed[k] += basis.modes[a * size + k] * overlaps[a];
-      unmixed[k] *= 1 / sqrt(weight);
+    mixing = max(mixing, Real{});
+  }
+
+  // Drops the parts of modes far from the main one. Step by step, the state then follows its
+  // dressing by those, and stays as it is while near modes turn into each other.
+  static void keep_window(const FloquetBasis& basis, Real frequency, Real* parts) {
+    Pair centre{};
+    Real most{};
+    for (std::size_t a = 0; a < basis.size(); ++a) {
+      const Pair own = basis.value[a * (basis.size() + 1)];
+      const auto larger = abs(parts[a]) > most;
+      centre = {larger ? own.re : centre.re, larger ? own.im : centre.im};
+      most = max(most, abs(parts[a]));
     }
+    const Real edge = phasor(min(kCrossingWindow / frequency, broadcast(0.125))).re;
+    for (std::size_t a = 0; a < basis.size(); ++a)
+      parts[a] = (conj(centre) * basis.value[a * (basis.size() + 1)]).re > edge ? parts[a] : Real{};
   }
 };
 
@@ -198,7 +235,7 @@ void floquet_modes(const FloquetPlan& plan, std::size_t first, std::size_t count
   for (std::size_t j = 0; j < plan.levels; ++j) {
     followed[j] = FollowedMode{};
     followed[j].quasienergy = broadcast(plan.energies[j]);
-    followed[j].unmixed[j] = broadcast(1);
+    followed[j].guide[j] = followed[j].unmixed[j] = broadcast(1);
   }
   double last = 0;
   for (const FloquetStop* stop = plan.stops; stop != plan.stops + plan.stop_count; ++stop) {
@@ -206,7 +243,7 @@ void floquet_modes(const FloquetPlan& plan, std::size_t first, std::size_t count
       propagator.evaluate(stop->photons, basis.value, basis.slope);
       basis.diagonalise();
       for (std::size_t j = 0; j < plan.levels; ++j)
-        followed[j].advance(basis, plan.size, frequency, stop->photons, stop->photons - last);
+        followed[j].advance(basis, frequency, stop->photons, stop->photons - last);
     }
     last = stop->photons;
     for (std::size_t i = 0; i < count * plan.levels && stop->output < plan.wanted; ++i) {

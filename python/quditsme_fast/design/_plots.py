@@ -50,6 +50,8 @@ def plot_shots(result: "Shots") -> Figure:
         label = "along the centres (1/√s)"
     draw_histograms(panels[0, -1], [cluster @ direction for cluster in clusters])
     panels[0, -1].set(xlabel=label, title="By initial level")
+    for panel in panels[0]:
+        panel.locator_params(axis="x", nbins=5)
     return figure
 
 

@@ -30,7 +30,7 @@ def branches_of(transmon: Transmon, levels: int) -> _core.transitions.Branches:
     return _kept_branches(transmon, max(levels, 10))
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def _kept_branches(transmon: Transmon, levels: int) -> _core.transitions.Branches:
     return _core.transitions.Branches(*ionising_circuit(transmon, levels))
 

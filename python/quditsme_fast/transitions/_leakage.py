@@ -17,9 +17,9 @@ from ..solvers import check_duration, check_experiment
 from ._domain import Doubt, doubts_of, raise_or_warn, surveys_of
 from ._leakage_result import Leakage
 
-# The spectrum is even in the offset charge, with a period of 1. These are the middles of equal
-# parts of half a period. Its two ends count only for the worst case.
-_ALL_CHARGES = np.array([0, *np.arange(0.01, 0.5, 0.02), 0.5])
+# The spectrum is even in the offset charge, with a period of 1.
+_FIRST_CHARGES = np.linspace(0, 0.5, 51)
+_MOST_ADDED_CHARGES = 60
 _MOST_CHARGES = 1000
 
 
@@ -53,13 +53,21 @@ def leakage(
     check_duration(device, readout.pulse.duration, "")
     model = _checks.choice("model", model, ("auto", "semiclassical", "dressed"))
     team = _checks.threads(threads)
-    charges, shares = _checked_charges(offset_charge, transmon.offset_charge)
-    found = []
+    listed = _checked_charges(offset_charge, transmon.offset_charge)
+    drifts = isinstance(offset_charge, str)
+    done: dict[float, _AtOneCharge] = {}
     with progress_bar(progress, "leakage") as report:
-        for index, charge in enumerate(charges):
+        wanted = listed.tolist()
+        for index, charge in enumerate(wanted):
             moved = branches_of(dataclasses.replace(transmon, offset_charge=charge), device.levels)
-            part = part_of(report, index, len(charges))
-            found.append(_at_one_charge(NonlinearDevice(device, moved), readout, model, team, part))
+            part = part_of(report, index, len(listed) + drifts * _MOST_ADDED_CHARGES)
+            done[charge] = _at_one_charge(
+                NonlinearDevice(device, moved), readout, model, team, part
+            )
+            if drifts and len(done) == len(wanted) < len(listed) + _MOST_ADDED_CHARGES:
+                wanted += _least_resolved(done)  # noqa: B909
+    charges = np.sort(wanted) if drifts else listed
+    found = [done[charge] for charge in charges]
     raise_or_warn([doubt for each in found for doubt in each.doubts])
     by_charge = np.array([each.probability for each in found])
     is_dressed = np.array([each.is_dressed for each in found])
@@ -72,7 +80,7 @@ def leakage(
             "model": model,
             "offset_charge": charges if is_list else offset_charge,
         },
-        probability=shares @ by_charge,
+        probability=2 * np.trapezoid(by_charge, charges, axis=0) if drifts else by_charge.mean(0),
         model="dressed" if is_dressed.any() else "semiclassical",
         peak_photons=np.max([each.peak_photons for each in found], axis=0),
         offset_charges=charges,
@@ -115,16 +123,24 @@ def _at_one_charge(
     return _AtOneCharge(probability, is_dressed, peaks, exits, doubts)
 
 
-def _checked_charges(given: object, own: float) -> tuple[RealArray, RealArray]:
-    """The offset charges, and the share of each in the average."""
+def _least_resolved(done: dict[float, _AtOneCharge]) -> list[float]:
+    """The next charge to try, if any. A crossing can sweep through within a hundredth of one."""
+    charges = np.sort(list(done))
+    chances = np.array([done[charge].probability for charge in charges])
+    whole = np.maximum(np.trapezoid(chances, charges, axis=0), 1e-7)
+    doubts = np.diff(charges) * np.max(np.abs(np.diff(chances, axis=0)) / whole, axis=1)
+    worst = doubts.argmax()
+    return [float(charges[worst : worst + 2].mean())] if doubts[worst] > 0.02 else []
+
+
+def _checked_charges(given: object, own: float) -> RealArray:
     if isinstance(given, str):
         _checks.choice("offset_charge", given, ("any",))
-        inner = len(_ALL_CHARGES) - 2
-        return _ALL_CHARGES.copy(), np.pad(np.full(inner, 1 / inner), 1)
+        return _FIRST_CHARGES
     charges = np.atleast_1d(_checks.real_array("offset_charge", own if given is None else given))
     if charges.ndim != 1 or not 1 <= len(charges) <= _MOST_CHARGES:
         raise ValueError(
             f"offset_charge has shape {charges.shape}, but must be 'any', a number, or a list of 1 "
             f"to {_MOST_CHARGES:,} numbers."
         )
-    return charges.copy(), np.full(len(charges), 1 / len(charges))
+    return charges.copy()

@@ -29,7 +29,8 @@ class TransitionMap(Result):
         photons: ``[photons]``.
         quasienergies: ``[frequency, photons, level]``, in Hz from the undriven ground level.
         mixing: ``[frequency, photons, level]``: 1 less the squared overlap of the level's mode with
-            what it would be without crossings. It is ½ at the centre of one.
+            what it would be without crossings. It is near ½ at the centre of one. Past a crossing
+            too wide to change sides at, it stays near 1.
     """
 
     frequencies: RealArray = variable("drive_frequency", units="Hz", name="drive_frequency")

@@ -48,7 +48,7 @@ def plot_map(result: "TransitionMap") -> Figure:
     photons, up = np.unique(result.photons, return_index=True)
     for level, panel in enumerate(panels.flat[:levels]):
         mixing = np.maximum(result.mixing[across][:, up, level].T, _LEAST_MIXING)
-        style = {"norm": LogNorm(_LEAST_MIXING, 0.5), "cmap": "magma_r", "rasterized": True}
+        style = {"norm": LogNorm(_LEAST_MIXING, 1), "cmap": "magma_r", "rasterized": True}
         mesh = panel.pcolormesh(frequencies, photons, mixing, shading="nearest", **style)
         panel.set(xlabel="drive frequency (GHz)", title=f"Level {level}")
     for panel in panels[:, 0]:
