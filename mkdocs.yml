@@ -24,6 +24,9 @@ nav:
       - lines.md
       - line-states.md
       - five-qubits.md
+  - Transitions:
+      - transitions.md
+      - safe-power.md
   - Laboratory:
       - measured-data.md
       - calibrating.md

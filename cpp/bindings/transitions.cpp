@@ -35,6 +35,7 @@ py::dict survey_of(py::handle device, const Readout& readout, std::size_t level)
   fields["exits"] = exits;
   fields["peak_photons"] = found.peak_photons;
   fields["stiffness"] = found.stiffness;
+  fields["widening"] = found.widening;
   fields["pull_spread"] = found.pull_spread;
   fields["kerr_spread"] = found.kerr_spread;
   return fields;

@@ -131,3 +131,33 @@ def test_the_advice_for_saving_the_template_is_a_command_that_works(capsys):
     assert main(["run", "--template", "mine.toml"]) == 2
     command, file = capsys.readouterr().err.partition(": quditsme ")[2].split(">")
     assert (main(command.split()), file.strip()) == (0, "mine.toml")
+
+
+@pytest.mark.parametrize(
+    ("run", "kind"),
+    [
+        ('solver = "branches"\nmax_photons = 20', qs.Branches),
+        ('solver = "transition_map"\nfrequencies = ["7 GHz"]\nphotons = [0, 9]', qs.TransitionMap),
+        ('solver = "leakage"\noffset_charge = [0, 0.1]', qs.Leakage),
+        ('solver = "assess"\nmodel = "semiclassical"\nshots = 100', qs.Assessment),
+        ('solver = "spectrum"\nfrequencies = ["7 GHz", "7.01 GHz"]', qs.LineSpectrum),
+    ],
+)
+def test_the_solvers_of_a_transmon_run_from_a_file(run, kind, tmp_path):
+    readout = '[readout]\npulse = { amplitude = "9 MHz", duration = "100 ns" }'
+    (tmp_path / "run.toml").write_text(f"""
+        [device]
+        from = "transmon"
+        frequency = "5.87 GHz"
+        anharmonicity = "-280 MHz"
+        g = "150 MHz"
+        resonator_frequency = "7 GHz"
+        kappa = "8 MHz"
+        levels = 2
+        {"" if kind in (qs.Branches, qs.TransitionMap) else readout}
+        [run]
+        {run}
+    """)
+    assert main(["run", str(tmp_path / "run.toml"), "--out", str(tmp_path)]) == 0
+    assert type(qs.load(tmp_path / "result.nc")) is kind
+    assert (tmp_path / "result.png").exists()

@@ -17,6 +17,7 @@ from support.cases import every_case
 from support.line_brute_force import comb
 from support.paper import RHO0, paper_device, paper_readout
 from support.process import run_python
+from support.transmons import ABOVE, ringing_down
 
 SHORT = (paper_device(), paper_readout(100 * ns, MHz), RHO0)
 LONG = (paper_device(), paper_readout(20 * us, MHz), RHO0)
@@ -69,6 +70,19 @@ def test_ctrl_c_stops_the_preparation_of_one_long_trajectory():
 def test_ctrl_c_stops_the_preparation_and_the_shots_of_a_line(shots):
     setup = comb(24 if shots == 1 else 2, 100 * MHz)
     assert seconds_to_stop(lambda: qs.assess(*setup, shots=shots)) < 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: qs.branches(ABOVE.rebuilt(levels=8, offset_charge=0.3), max_photons=1000),
+        lambda: qs.transition_map(ABOVE, np.linspace(6e9, 8e9, 5000), [200]),
+        lambda: qs.leakage(ABOVE, ringing_down(ABOVE, 7.009e9, 40e6), model="dressed"),
+        lambda: qs.assess(ABOVE, SHORT[1], shots=10**10, model="semiclassical"),
+    ],
+)
+def test_ctrl_c_stops_the_models_of_transitions(call):
+    assert seconds_to_stop(call) < 1
 
 
 def test_ctrl_c_stops_solve_me():

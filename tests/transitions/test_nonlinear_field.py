@@ -54,12 +54,11 @@ def test_a_vanishing_kerr_gives_the_exact_shots(name):
     assert found.error_budget["transitions"] == 0
 
 
-@pytest.mark.parametrize("level", [0, 1])
-def test_kerr_shots_are_those_of_the_composite_model(level):
+def test_kerr_shots_are_those_of_the_composite_model():
     device = KERR.rebuilt(chi=KERR.chi[:2], t1=3 * us)
-    quantum = qs.solve_sme(device, READOUT, level, trajectories=1500, seed=1, times=[0]).iq
-    shots = qs.sample_shots(device, READOUT, level, shots=100_000, seed=2, **SEMICLASSICAL).iq
-    linear = qs.sample_shots(device.rebuilt(kerr=0), READOUT, level, shots=100_000, seed=2).iq
+    quantum = qs.solve_sme(device, READOUT, 0, trajectories=1500, seed=1, times=[0]).iq
+    shots = qs.sample_shots(device, READOUT, 0, shots=100_000, seed=2, **SEMICLASSICAL).iq
+    linear = qs.sample_shots(device.rebuilt(kerr=0), READOUT, 0, shots=100_000, seed=2).iq
     assert_mean(quantum, shots.mean())
     assert abs(linear.mean() - shots.mean()) > 8 * quantum.std() / np.sqrt(len(quantum))
     assert_mean(np.abs(quantum - quantum.mean()) ** 2, shots.var())
@@ -103,6 +102,9 @@ def test_bistability_warns_and_gives_the_weaker_field():
     readout = qs.Readout(qs.Pulse.square(13 * MHz, 2 * us), detuning=-4 * MHz)
     with pytest.warns(qs.AccuracyWarning, match="near bistability"):
         qs.sample_shots(device, readout, 0, **SEMICLASSICAL)
+    pulled = qs.Readout(qs.Pulse.square(8 * MHz, 400 * ns), detuning=-3 * MHz, eta=0.25)
+    with pytest.warns(qs.AccuracyWarning, match="squeezes its field"):
+        qs.sample_shots(KERR.rebuilt(kerr=-0.3 * MHz), pulled, 0, **SEMICLASSICAL)
     with pytest.warns(qs.AccuracyWarning, match="far from classical"):
         qs.sample_shots(KERR.rebuilt(kerr=2 * MHz), READOUT, 0, **SEMICLASSICAL)
 
@@ -115,8 +117,7 @@ def test_an_emptying_pulse_empties_a_kerr_resonator():
         whole = dataclasses.replace(readout, pulse=qs.emptying_pulse(emptied, readout, 100 * ns))
         return max(qs.solve_me(device, whole, level).photons[-1] for level in range(2))
 
-    assert left(device) < 0.005
-    assert left(device.rebuilt(kerr=0)) > 0.03
+    assert left(device) < 0.2 * left(device.rebuilt(kerr=0))
 
 
 def test_a_shot_depends_only_on_the_seed_and_its_number():

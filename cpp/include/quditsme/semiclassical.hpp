@@ -41,7 +41,10 @@ struct Survey {
   std::vector<Exit> exits;
   double peak_photons = 0;
   double residual_photons = 0;
-  double stiffness = 1;    ///< The field's least resistance to a change, over a linear resonator's
+  double stiffness = 1;  ///< The field's least resistance to a change, over a linear resonator's
+  /// The most by which a steady field's squeezing would widen the record's noise, which shots
+  /// leave out
+  double widening = 1;
   double pull_spread = 0;  ///< The most that shot noise spreads the branch's pull, in linewidths
   double kerr_spread = 0;  ///< The same for `kerr`
 };

@@ -86,6 +86,8 @@ Survey survey_level(const NonlinearSystem& nonlinear, FieldPath& path, std::size
   const Complex drift = nonlinear.one_mode().first;
   const double linewidth = 2 * drift.real();
   const double kerr = nonlinear.system.kerr();
+  const double eta = std::norm(nonlinear.system.output[nonlinear.port]) /
+                     (4 * nonlinear.system.damping(nonlinear.port, nonlinear.port).real());
   Survey found{.residual_photons = squared_norm(trace.back().fields)};
   std::size_t peak = 0;
   for (std::size_t i = 0; i < trace.size(); ++i) {
@@ -95,6 +97,9 @@ Survey survey_level(const NonlinearSystem& nonlinear, FieldPath& path, std::size
     const Complex whole = drift + kI * rates.shift(photons);
     const double softening = 2 * whole.imag() * photons * (kerr + slope) / std::norm(whole);
     found.stiffness = std::min(found.stiffness, 1 + softening);
+    const double squeezing = std::asinh(linewidth * photons * std::abs(kerr + slope) /
+                                        (std::norm(whole) * std::max(1 + softening, 1e-3)));
+    found.widening = std::max(found.widening, std::sqrt(1 + eta * std::expm1(2 * squeezing)));
     found.pull_spread =
         std::max(found.pull_spread, std::abs(slope) * std::sqrt(photons) / linewidth);
   }

@@ -80,7 +80,7 @@ def emptying_pulse(
     emptied = extended(tail)
     check_experiment(device, emptied, dispersive=dispersive)
     if nonlinear is not None:
-        checked_domain(nonlinear, emptied, range(device.levels))
+        checked_domain(nonlinear, emptied, range(device.levels), noise=False)
     if (left := (np.abs(left_by(tail).reshape(device.levels, -1)) ** 2).sum(1).max()) > _EMPTY:
         warn_accuracy(
             f"steps={count} in duration={duration:g} s leave {left:.2g} photons. Allow more time, "

@@ -159,7 +159,7 @@ class Integration:
     def check_domain(self, levels: Iterable[int]) -> None:
         """Refuse or warn if the semiclassical model cannot follow these initial levels."""
         if self.nonlinear and self.alone:
-            checked_domain(self.nonlinear, self.alone[1], levels)
+            checked_domain(self.nonlinear, self.alone[1], levels, noise=True)
 
 
 def _checked_model(what: str, device: Device | Line, model: object) -> NonlinearDevice | None:

@@ -15,6 +15,7 @@ _LEAST_CHANCE = 1e-5
 _MOST_PULL_SPREAD = 0.1
 _MOST_KERR_SPREAD = 0.25
 _LEAST_STIFFNESS = 0.4
+_MOST_WIDENING = 1.5
 
 
 class Doubt(NamedTuple):
@@ -43,9 +44,25 @@ def raise_or_warn(doubts: list[Doubt]) -> None:
         warn_accuracy(doubts[0].message)
 
 
-def checked_domain(model: NonlinearDevice, readout: Readout, levels: Iterable[int]) -> None:
-    """Refuse or warn if the pulse takes any of these levels out of the model's domain."""
-    raise_or_warn(doubts_of(surveys_of(model, readout, levels)))
+def checked_domain(
+    model: NonlinearDevice, readout: Readout, levels: Iterable[int], *, noise: bool
+) -> None:
+    """Refuse or warn if the pulse takes any of these levels out of the model's domain.
+
+    ``noise`` says whether the record's noise matters.
+    """
+    surveys = surveys_of(model, readout, levels)
+    squeezed = [
+        Doubt(
+            f"In level {level} the nonlinear resonator squeezes its field, which can widen the "
+            f"cloud {survey['widening']:.2g} times along one direction. Semiclassical shots leave "
+            "that out, so their overlap is rough. Use fewer photons; or, for kerr, solve_sse with "
+            "model='composite'."
+        )
+        for level, survey in surveys.items()
+        if noise and survey["widening"] > _MOST_WIDENING
+    ]
+    raise_or_warn(doubts_of(surveys) + squeezed)
 
 
 def _doubts(level: int, survey: dict[str, Any]) -> Iterator[Doubt]:

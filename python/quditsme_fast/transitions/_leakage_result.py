@@ -86,4 +86,7 @@ class Leakage(Result):
             and (likeliest := max(self._exits, key=lambda values: values[-1]))[-1] > 1e-7
         ):
             rows["mostly"] = str(Crossing(*likeliest[:-1]))
+        if self.is_dressed.any() and not self.is_dressed.all():
+            rows["dressed"] = f"at {self.is_dressed.sum()} of {len(self.is_dressed)} charges"
+            return summary("Leakage, by both models", rows)
         return summary(f"Leakage, by the {self.model} model", rows)
