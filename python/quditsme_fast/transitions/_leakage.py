@@ -65,7 +65,7 @@ def leakage(
                 NonlinearDevice(device, moved), readout, model, team, part
             )
             if drifts and len(done) == len(wanted) < len(listed) + _MOST_ADDED_CHARGES:
-                wanted += _least_resolved(done)  # noqa: B909
+                wanted += _least_resolved(done)
     charges = np.sort(wanted) if drifts else listed
     found = [done[charge] for charge in charges]
     raise_or_warn([doubt for each in found for doubt in each.doubts])
