@@ -71,12 +71,12 @@ def test_units_and_orientation_do_not_matter(fault, change):
 def test_unequal_clusters_hold_nothing_but_overlap(shape):
     noise, prepared = gaussian_shots(np.zeros((2, 2)), 5000)
     iq = np.where(prepared[:, None], noise @ shape + [5, 0], noise)
-    grid = np.mgrid[-8:18:0.02, -12:12:0.02].T
+    grid = np.mgrid[-8:18:0.05, -12:12:0.05].T
     densities = [
         multivariate_normal([0, 0]).pdf(grid),
         multivariate_normal([5, 0], np.transpose(shape) @ shape).pdf(grid),
     ]
-    least_error = np.min(densities, axis=0).sum() * 0.02**2 / 2
+    least_error = np.min(densities, axis=0).sum() * 0.05**2 / 2
     held_out = qs.cross_validate(iq, prepared)
     assert abs(held_out.fidelity - (1 - least_error)) < 4 * held_out.fidelity_error
     assert abs(held_out.overlap_error - least_error) < 4 * held_out.fidelity_error

@@ -110,12 +110,12 @@ class LineFit:
         return float((misfit + glitches) / redundancy + PRICE * self.size)
 
     def _penalised(self, variance: float) -> float:
-        return self.cost + variance * float(self.shape.precisions(self.values) @ self.values**2)
+        return self.cost + variance * float(self.shape.precisions @ self.values**2)
 
     def _normal_equations(self, variance: float) -> tuple[RealArray, RealArray, RealArray]:
         """The curvature and the downhill slope of the cost, in the units that come third."""
         # Summed level by level: the whole Jacobian of a long sweep would not fit in memory.
-        prior = variance * self.shape.precisions(self.values)
+        prior = variance * self.shape.precisions
         curvature, downhill = np.diag(prior), -prior * self.values
         for level, (where, slopes) in enumerate(self.shape.slopes(self.values)):
             rows = (slopes * self.kept[level]).view(float)

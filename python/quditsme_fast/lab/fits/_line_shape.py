@@ -92,7 +92,7 @@ class LineShape:
 
     def parts(self, values: NDArray[Any]) -> Parts:
         """The parameters by name."""
-        return Parts(*(values[part] for part in self._slices))
+        return Parts._make(map(values.__getitem__, self._slices))
 
     def start(self, resonances: RealArray, kappa: float, delay: float) -> RealArray:
         """Parameters for lines on a flat baseline, with ``a`` and ``b`` still to be found."""
@@ -112,9 +112,10 @@ class LineShape:
                 own[0] = max(own[0], FEWEST_CYCLES)
         return values
 
-    def precisions(self, values: RealArray) -> RealArray:
+    @functools.cached_property
+    def precisions(self) -> RealArray:
         """One over the variance expected of each parameter, or zero where anything goes."""
-        found = np.zeros(len(values))
+        found = np.zeros(self._slices[-1].start + sum(map(_size, self.terms)))
         self.parts(found).shares[:] = 1 / (self.wrong_preparation or 1) ** 2
         self.parts(found).shares[list(self.absent)] = 1e40
         for term, own in self._terms(found):
