@@ -39,6 +39,26 @@ def test_the_coverage_of_calibrate(faults, figures):
     assert all(fit.fits for fit in fits)
 
 
+@pytest.mark.filterwarnings("ignore:Of 3,000 records, the fit set aside")
+@pytest.mark.filterwarnings("ignore:The records share a baseline")
+@pytest.mark.parametrize("faults", [(), FAULTS], ids=["no fault", "all faults"])
+def test_the_errors_behind_an_amplifier(faults, figures):
+    amplifier = qs.Amplifier(10 * MHz, detuning=1 * MHz, later_noise=0.1)
+    true, rough = (dataclasses.replace(TRUE, amplifier=a) for a in (amplifier, qs.Amplifier(3e7)))
+    fits = [
+        qs.calibrate(spoiled_records(faults, 1000, seed, true), rough, dt=DT) for seed in range(16)
+    ]
+    found = np.array([np.hstack(list(pulls(fit, faults, true).values())) for fit in fits])
+    spread, bias = np.sqrt(np.mean(found**2)), np.abs(found.mean(axis=0)).max()
+    figures[f"calibrate behind an amplifier, {len(faults)} faults"] = (
+        f"pulls {spread:.2f} rms, biases up to {bias:.2f} errors"
+    )
+    # Three standard errors, where the correlated pulls of one fit count as six.
+    assert spread == pytest.approx(1, abs=3 / np.sqrt(2 * 6 * len(fits)))
+    assert bias < 4 / np.sqrt(len(fits))
+    assert all(fit.fits for fit in fits)
+
+
 @pytest.mark.filterwarnings("ignore:The data cannot determine")
 def test_homodyne_is_right_or_says_that_it_is_unsure(figures):
     unsure = wrong = 0

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 
-from support.spoiled_spectra import FAULTS, GEOMETRIES, power_fit_pulls, pulls, quiet_fit, spectra
+from support.spoiled_spectra import (
+    FAULTS,
+    FILTERED,
+    GEOMETRIES,
+    filter_pulls,
+    filtered_spectra,
+    power_fit_pulls,
+    pulls,
+    quiet_fit,
+    spectra,
+)
 
 SEEDS = range(100, 121)
 NARROW = {"levels": 1, "detunings": np.linspace(-1.5e6, 1.5e6, 101)}
@@ -44,6 +54,28 @@ def test_pulls_of_spectroscopy(name, figures, request):
     # The pulls of one fit are correlated, so each fit counts once.
     assert spread == pytest.approx(1, abs=3 / np.sqrt(2 * len(SEEDS)))
     assert doubted <= 0.1 * len(SEEDS) * bool(faults)
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+def test_pulls_behind_a_filter(geometry, figures):
+    found, doubted = [], 0
+    devices = [device for device in FILTERED.values() if device.purcell_filter.drive == "line"]
+    for index in range(12):
+        device, levels = devices[index % 4], 3 if index < 4 else 1
+        seed = index + 100 * GEOMETRIES.index(geometry)
+        frequencies, response, _ = filtered_spectra(device, geometry, FAULTS, seed, levels=levels)
+        fit = quiet_fit(frequencies, response, geometry=geometry, purcell_filter=True)
+        if fit.fits and set(fit.undetermined) <= {"q_internal"}:
+            found += filter_pulls(fit, device).values()
+        else:
+            # In one transmitted spectrum a tilt and a leak look alike, and the fit rightly says so.
+            doubted += not (fit.fits and geometry == "transmission" and levels == 1)
+    spread = np.sqrt(np.mean(np.square(found)))
+    figures[f"behind a filter, {geometry}"] = (
+        f"pulls {spread:.2f} rms, at most {np.abs(found).max():.1f}; {doubted} needless doubts"
+    )
+    assert spread == pytest.approx(1, abs=3 / np.sqrt(2 * 12))
+    assert doubted <= 1
 
 
 @pytest.mark.parametrize("glitches", [0, 1, 2])

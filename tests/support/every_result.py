@@ -12,6 +12,7 @@ import numpy as np
 import quditsme_fast as qs
 
 from . import spoiled_records, spoiled_spectra
+from .crowded_line import crowded_shots
 from .measured import spoiled_shots
 
 DEVICE = qs.Device(np.array([0, 2e6]), np.float32(4e6), t1={(1, 0): 2e-5, (0, 1): np.inf}, t2=1e-5)
@@ -78,6 +79,8 @@ MAKERS = {
     "Spectra": lambda: qs.Spectra(inputs={}, frequencies=spectra()[0], response=spectra()[1]),
     "Discriminator": lambda: qs.Discriminator.fit(*shots()),
     "Evaluation": lambda: qs.cross_validate(*shots()),
+    "LineDiscriminator": lambda: qs.LineDiscriminator.fit(*crowded_shots(2, 200, 0)),
+    "LineEvaluation": lambda: MAKERS["LineDiscriminator"]().evaluate(*crowded_shots(2, 200, 1)),
     "RecordLevels": lambda: qs.classify_records(*SETUP, records(1, 3), dt=DT),
     "Comparison": lambda: qs.compare_shots(*SETUP, *shots(), dt=DT, seed=1),
     "Calibration": lambda: qs.calibrate(

@@ -64,6 +64,10 @@ def pulls(found, faults, readout=TRUE):
         "gain": found.gain - GAIN,
         "delay": found.delay,
     }
+    if readout.amplifier:
+        for name in ("bandwidth", "detuning", "later_noise"):
+            fitted, true = (getattr(each.amplifier, name) for each in (found.readout, readout))
+            misses[f"amplifier.{name}"] = fitted - true
     named = {name: np.ravel(miss / found.uncertainties[name]) for name, miss in misses.items()}
     rates = found.decay_rates - DEVICE.transition_rates.sum(axis=1)
     named["decay_rates"] = rates[1:] / found.uncertainties["decay_rates"][1:]

@@ -12,6 +12,20 @@ GEOMETRIES = ("notch", "reflection", "transmission")
 FAULTS = ("glitches", "zeros", "tilt", "ripple", "preparation")
 
 
+def _filtered(coupling, kappa, detuning, loss=0.2e6, drive="line"):
+    mode = qs.PurcellFilter(coupling, kappa, detuning=detuning, kappa_ext=0.9 * kappa, drive=drive)
+    return qs.Device([0, -4e6, -7e6], loss, purcell_filter=mode)
+
+
+FILTERED = {
+    "broad": _filtered(7e6, 80e6, 12e6),
+    "exceptional point": _filtered(9.95e6, 40e6, 0.0),
+    "split": _filtered(20e6, 25e6, -8e6),
+    "detuned": _filtered(9e6, 30e6, -25e6, loss=0.5e6),
+    "own port": _filtered(8e6, 40e6, 5e6, drive="resonator"),
+}
+
+
 def spectra(
     geometry, faults=(), seed=0, *, levels=3, detunings=None, window=None, noise=0.01, coupling=0.7
 ):
@@ -26,6 +40,40 @@ def spectra(
         lines = PREPARATION @ lines
     depth = {"notch": 1, "reflection": 2}.get(geometry)
     response = 1 - depth * coupling * (1 + 0.2j) * lines if depth else lines
+    return _spoiled(detunings, response, faults, rng, noise)
+
+
+def filtered_spectra(device, geometry, faults=(), seed=0, *, levels=3, detunings=None, noise=0.01):
+    """The same for a resonator behind a filter, by default over three of the filter's widths."""
+    mode = device.purcell_filter
+    if detunings is None:
+        detunings = mode.detuning + np.linspace(-1.4, 1.6, 301) * (mode.kappa + abs(mode.coupling))
+    inner = device.kappa / 2 + 1j * (detunings - device.chi[:levels, None])
+    outer = mode.kappa / 2 + 1j * (detunings - mode.detuning)
+    lines = inner if mode.drive == "line" else mode.coupling
+    lines = mode.kappa / 2 * lines / (inner * outer + mode.coupling**2)
+    if "preparation" in faults and levels == 3:
+        lines = PREPARATION @ lines
+    depth = {"notch": 1, "reflection": 2}.get(geometry) if mode.drive == "line" else None
+    response = 1 - depth * mode.kappa_ext / mode.kappa * (1 + 0.2j) * lines if depth else lines
+    return _spoiled(detunings, response, faults, np.random.default_rng(seed), noise)
+
+
+def filter_pulls(fit, device):
+    """Like ``pulls``, for a fit with a filter."""
+    errors = fit.uncertainties
+    misses = {"resonator_frequency": fit.resonator_frequency - CENTRE}
+    misses["kappa"] = fit.kappa - device.kappa
+    for name in ("coupling", "kappa", "kappa_ext", "detuning"):
+        if (key := f"purcell_filter.{name}") in errors:
+            misses[key] = getattr(fit.purcell_filter, name) - getattr(device.purcell_filter, name)
+    found = {name: miss / errors[name] for name, miss in misses.items()}
+    if fit.device:
+        found["chi"] = (fit.device.chi[-1] - device.chi[fit.device.levels - 1]) / errors["chi"][-1]
+    return found
+
+
+def _spoiled(detunings, response, faults, rng, noise):
     x = 2 * (detunings - detunings.min()) / np.ptp(detunings) - 1
     if "tilt" in faults:
         response = response * (1 + rng.uniform(-0.15, 0.15) * x + rng.normal(0, 0.04) * x**2)

@@ -2,7 +2,15 @@
 
 from ._demodulation import demodulate
 from ._records import Records
-from .classify import Discriminator, Evaluation, RecordLevels, classify_records, cross_validate
+from .classify import (
+    Discriminator,
+    Evaluation,
+    LineDiscriminator,
+    LineEvaluation,
+    RecordLevels,
+    classify_records,
+    cross_validate,
+)
 from .fits import (
     AmplitudeScan,
     Calibration,
@@ -27,6 +35,8 @@ __all__ = [
     "Discriminator",
     "EfficiencyFit",
     "Evaluation",
+    "LineDiscriminator",
+    "LineEvaluation",
     "MeasuredShots",
     "RecordLevels",
     "Records",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import overload
 
 import numpy as np
@@ -10,8 +11,14 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._errors import warn_accuracy
 from .._format import si
-from .._typing import ComplexArray
+from .._typing import ComplexArray, RealArray
 from ._records import Records, as_records, sampling_interval
+
+Tones = Sequence[float] | RealArray
+
+_MOST_TONES = 64
+# A smaller share of a tone's amplitude may pass into another tone, or into its own image.
+_TOLERATED_LEAK = 0.05
 
 
 @overload
@@ -20,11 +27,19 @@ def demodulate(
 ) -> Records: ...
 @overload
 def demodulate(
-    records: ArrayLike, frequency: float, *, dt: float | None = None, decimation: int = 1
+    records: Records, frequency: Tones, *, dt: float | None = None, decimation: int = 1
+) -> list[Records]: ...
+@overload
+def demodulate(
+    records: ArrayLike, frequency: float | Tones, *, dt: float | None = None, decimation: int = 1
 ) -> ComplexArray: ...
 def demodulate(
-    records: Records | ArrayLike, frequency: float, *, dt: float | None = None, decimation: int = 1
-) -> Records | ComplexArray:
+    records: Records | ArrayLike,
+    frequency: float | Tones,
+    *,
+    dt: float | None = None,
+    decimation: int = 1,
+) -> Records | list[Records] | ComplexArray:
     """The envelope ``A`` of raw records ``A exp(2πi·frequency·t)``, or of their real part.
 
     Sample n is taken at ``t = n·dt``. Each run of ``decimation`` samples gives one, with no
@@ -34,24 +49,39 @@ def demodulate(
         records: ``[..., sample]`` in any units, real from one converter or complex from two; or
             the ``Records`` of ``read_records``.
         frequency: The intermediate frequency in Hz, of either sign. For real records the sign
-            decides that of Q.
+            decides that of Q. Several frequencies split a wideband record into its tones. Those of
+            a simulated ``Line`` are ``-line.tone_offsets(readouts)``.
         dt: The raw sampling interval in seconds. ``Records`` may know their own.
         decimation: How many raw samples make one. For real records a run should span a whole
             number of half periods.
 
     Returns:
         Complex records at the interval ``dt * decimation``: an array for an array, and ``Records``
-        that are demodulated as they are read for ``Records``.
+        that are demodulated as they are read for ``Records``. Several frequencies give an array
+        ``[..., tone, sample]``, or a list with ``Records`` for each tone.
     """
     if not isinstance(records, Records):
         array = np.atleast_1d(_checks.numeric_array("records", records))
         rows = as_records("records", array.reshape(-1, array.shape[-1]) if array.size else array)
         envelopes = demodulate(rows, frequency, dt=dt, decimation=decimation)
+        if isinstance(envelopes, list):
+            return np.stack(envelopes, axis=1).reshape(*array.shape[:-1], len(envelopes), -1)
         return np.asarray(envelopes).reshape(*array.shape[:-1], -1)
 
     dt = sampling_interval(records, dt)
-    frequency = _checks.real("frequency", frequency, limit=_checks.MAX_FREQUENCY)
     run = _checks.integer("decimation", decimation, least=1, most=records.shape[1])
+    if not isinstance(frequency, list | tuple) and not np.ndim(frequency):
+        hertz = _checks.real("frequency", frequency, limit=_checks.MAX_FREQUENCY)
+        return _envelopes(records, hertz, dt, run)
+    tones = _checks.real_array("frequency", frequency, ndim=1, limit=_checks.MAX_FREQUENCY)
+    if not 1 <= len(tones) <= _MOST_TONES:
+        raise ValueError(f"frequency lists {len(tones):,} tones, but must list 1 to {_MOST_TONES}.")
+    split = [_envelopes(records, tone, dt, run) for tone in tones.tolist()]
+    _warn_of_overlap(tones, dt, run, records.shape[1], is_real=not np.iscomplexobj(records[0]))
+    return split
+
+
+def _envelopes(records: Records, frequency: float, dt: float, run: int) -> Records:
     samples = records.shape[1] // run
     carrier = np.exp(-2j * np.pi * frequency * dt * np.arange(samples * run)).reshape(samples, run)
     kernel = carrier / run if np.iscomplexobj(records[0]) else _image_free(carrier, frequency, dt)
@@ -64,14 +94,41 @@ def demodulate(
     return Records((len(records), samples), read, records.prepared, dt * run, cost, records.dropped)
 
 
+def _warn_of_overlap(tones: RealArray, dt: float, run: int, samples: int, *, is_real: bool) -> None:
+    """Warn of tones that the sampling folds back, and of those that a run does not tell apart."""
+    if abs(fastest := tones[np.abs(tones).argmax()]) * dt > 0.5:
+        warn_accuracy(
+            f"The tone at {si(fastest, 'Hz')} lies beyond half of the sampling rate, and aliases "
+            f"to {si(fastest - round(fastest * dt) / dt, 'Hz')}. Sample faster, or pass that "
+            "frequency if you undersample on purpose."
+        )
+    pairs = np.transpose(np.triu_indices(len(tones), 1))
+    # A real record holds each tone at minus its frequency too.
+    beats = dt * tones[pairs] @ np.array([[1, 1], [-1, 1]])[:, : 1 + is_real]
+    beats -= np.rint(beats)
+
+    def leaks(length: int) -> RealArray:
+        return np.asarray(np.abs(np.sinc(beats * length) / np.sinc(beats)).max(axis=1))
+
+    if (leak := leaks(run).max(initial=0)) > _TOLERATED_LEAK:
+        first, second = (si(tone, "Hz") for tone in tones[pairs[leaks(run).argmax()]])
+        runs = range(2, min(samples, 4096) + 1)
+        clean = next((length for length in runs if leaks(length).max() <= _TOLERATED_LEAK), None)
+        remedy = f"Use decimation={clean}, for one." if clean else "No decimation parts them all."
+        warn_accuracy(
+            f"At decimation={run} and dt={si(dt, 's')}, the tones at {first} and {second} leak "
+            f"{leak:.0%} of their amplitudes into each other's samples. {remedy}"
+        )
+
+
 def _image_free(carrier: ComplexArray, frequency: float, dt: float) -> ComplexArray:
     """Least-squares weights for a real signal, which cancel its image at twice the frequency."""
     run = carrier.shape[1]
     image = (carrier**2).mean(axis=1, keepdims=True)
-    if (leak := float(np.abs(image).max())) > 0.05:
+    if (leak := float(np.abs(image).max())) > _TOLERATED_LEAK:
         runs = np.arange(2, 1025)
         leaks = np.abs(np.cumsum(np.exp(4j * np.pi * frequency * dt * np.arange(1024))))[1:] / runs
-        clean = runs[leaks <= 0.05]
+        clean = runs[leaks <= _TOLERATED_LEAK]
         remedy = f"Use decimation={clean[0]}, for one." if len(clean) else "Record I and Q."
         problem = f"decimation={run} at frequency={si(frequency, 'Hz')} and dt={si(dt, 's')}"
         if leak > 0.9:

@@ -11,7 +11,7 @@ from ...plots import draw_assignment, draw_histograms, draw_shots, new_figure
 from ._set_aside import Reason
 
 if TYPE_CHECKING:
-    from .. import Evaluation, RecordLevels
+    from .. import Evaluation, LineEvaluation, RecordLevels
 
 _BUDGET_NAMES = {
     "overlap": "overlap",
@@ -56,6 +56,25 @@ def _draw_set_aside(panel: Axes, points: RealArray, kept: RealArray, count: int)
         panel.hist(near[:, 0], edges.tolist(), color="0.75", zorder=0)
     hidden = ", some out of view" * (len(near) < len(points))
     panel.set_title(f"{count:,} set aside (grey){hidden}", loc="right")
+
+
+def plot_line_evaluation(result: "LineEvaluation") -> Figure:
+    """Each qudit's error, and the cross-fidelities between different qudits."""
+    figure, (errors, matrix) = new_figure(1, 2, figsize=(9.6, 3.9))
+    qudits = np.arange(len(result.counts))
+    errors.bar(
+        qudits, 100 * (1 - result.fidelities), yerr=100 * result.fidelity_errors, color="0.7"
+    )
+    errors.set(xlabel="qudit", ylabel="error (%)")
+    between = 100 * np.where(qudits[:, None] == qudits, np.nan, result.cross_fidelity)
+    # Noise alone stays pale.
+    reach = np.nanmax([*np.abs(between).ravel(), 600 * np.median(result.cross_fidelity_errors)])
+    image = matrix.imshow(between, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    figure.colorbar(image, label="cross-fidelity (%)")
+    matrix.set(xlabel="qudit that is excited", ylabel="qudit that is read", facecolor="0.8")
+    for axis in (errors.xaxis, matrix.xaxis, matrix.yaxis):
+        axis.set_ticks(qudits[:: 1 + len(qudits) // 17])
+    return figure
 
 
 def plot_record_levels(result: "RecordLevels") -> Figure:

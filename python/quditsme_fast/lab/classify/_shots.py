@@ -21,6 +21,11 @@ def checked_shots(iq: object) -> SignalArray:
             f"iq has shape {array.shape}, but must be [n], or [n, tone] for up to "
             f"{_MOST_COORDINATES // 2} tones or weights. read_shots(array) unpacks other layouts."
         )
+    return finite_shots(array)
+
+
+def finite_shots(array: NDArray[Any]) -> SignalArray:
+    """Shots of any shape in double precision, if all are finite."""
     with np.errstate(over="ignore"):
         shots = np.ascontiguousarray(array, complex if array.dtype.kind == "c" else float)
     _checks.require_finite("iq", shots, 1e100)
@@ -41,6 +46,11 @@ def checked_labels(prepared: object, count: int) -> IntArray:
         )
     is_boolean = getattr(prepared, "dtype", None) == np.dtype(bool)
     array = _checks.real_array("prepared", np.asarray(prepared, int) if is_boolean else prepared)
+    if array.ndim == 2 and len(array) == count:
+        raise ValueError(
+            f"prepared has shape {array.shape}, but must be [n]. For the levels [n, qudit] of "
+            "several qudits, use LineDiscriminator."
+        )
     if array.shape != (count,):
         raise ValueError(f"prepared has shape {array.shape}, but iq has {count:,} shots.")
     if (bad := (array != np.rint(array)) | (array < 0) | (array > 1e6)).any():

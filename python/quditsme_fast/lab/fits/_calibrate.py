@@ -17,12 +17,13 @@ from ..._format import si
 from ..._progress import Progress, progress_bar
 from ..._typing import RealArray
 from ...design import PreparationError, preparation_matrix
-from ...experiment import Device, Lifetimes, Readout
+from ...experiment import Device, Lifetimes, PurcellFilter, Readout
 from .._record_screen import describe
 from .._records import Records, sampling_interval
+from ._band import Band
 from ._baseline import with_baseline
 from ._calibration import Calibration
-from ._fit import LOOSE, bounded_coupling, loose_resonator
+from ._fit import LOOSE, bounded_coupling, bounded_loss, loose_resonator
 from ._least_squares import Solution, propagate
 from ._mirror import best_image, open_sides
 from ._receiver import receiver_complaints
@@ -33,6 +34,11 @@ from ._record_statistics import RecordStatistics, labelled_records
 
 _SIGN = "the common sign of the shifts"
 _MORE_DATA = "Take more records, which should show the resonator ring up and down."
+_NO_FILTER = " If the resonator has a Purcell filter, pass it as purcell_filter."
+_NO_BAND = (
+    "The amplifier's band shows in records that are long and finely sampled. If it is far wider "
+    "than 1 / dt, leave the amplifier out: eta then includes the later noise."
+)
 _MOST_ROUNDS = 5
 
 
@@ -43,6 +49,7 @@ class _Answer:
     problem: RecordProblem
     fit: Solution
     census: Census
+    band: Band | None
     open_sides: tuple[int, ...] = ()
     is_decided: bool = True
 
@@ -65,6 +72,7 @@ def calibrate(
     dt: float | None = None,
     t1: Lifetimes | Literal["fit"] = "fit",
     kappa_ext: float | None = None,
+    purcell_filter: PurcellFilter | None = None,
     preparation_error: PreparationError = None,
     conjugated: bool | None = None,
     shift_sign: int | None = None,
@@ -80,11 +88,15 @@ def calibrate(
         records: ``records[level][n, sample]`` in any units, or ``Records`` with labels. They may be
             longer or shorter than the pulse.
         readout: Its pulse, detuning, detection and geometry are trusted, and its eta and phase not.
+            If it has an ``amplifier``, the bandwidth, detuning and later noise are fitted, and the
+            given ones need only be rough.
         dt: The sampling interval in seconds. ``Records`` may know their own.
         t1: ``"fit"`` fits each level's decay to the one below, and level 0's jumps up if the
             records show some. Known lifetimes, as for ``Device``, or ``None`` for no decay, make
             the shifts more precise.
         kappa_ext: Its value in Hz, if it is known. It matters in reflection and for a notch.
+        purcell_filter: The resonator's, as ``fit_spectroscopy`` gives it. It is trusted, and the
+            fitted ``kappa`` is then the resonator's own loss.
         preparation_error: Known errors of preparation, as for ``assess``, or 0 for none. By
             default they are fitted to the single records.
         conjugated: Whether Q has the opposite sign to the model's, if that is known.
@@ -96,24 +108,29 @@ def calibrate(
     dt = sampling_interval(source, dt)
     _check(source, readout, dt, conjugated, shift_sign)
     coupling = None if kappa_ext is None else _checks.positive("kappa_ext", kappa_ext)
+    if purcell_filter is not None and coupling is not None:
+        raise ValueError("Only the purcell_filter touches the line, so give it the kappa_ext.")
     assert source.prepared is not None
     levels = int(source.prepared.max()) + 1
     free_decay = isinstance(t1, str) and _checks.choice("t1", t1, ["fit"]) == "fit"
-    known = Device(np.zeros(levels), 1e6, t1=None if isinstance(t1, str) else t1)
+    lifetimes = None if isinstance(t1, str) else t1
+    known = Device(np.zeros(levels), 1e6, t1=lifetimes, purcell_filter=purcell_filter)
     preparation = preparation_matrix(preparation_error, levels)
     free_preparation = preparation_error is None
     with progress_bar(progress, "calibrate") as show:
         report = show or (lambda _: None)
         measured = RecordStatistics.of(source, lambda done: report(0.3 * done))
         bins = measured.means.shape[1]
-        model = RecordModel(readout, bins, measured.run * dt)
+        model = RecordModel(readout, bins, measured.run * dt, purcell_filter=purcell_filter)
+        if readout.amplifier:
+            model = model.with_amplifier(Band.of_noise(measured, readout, dt).amplifier)
         quick = RecordProblem(
             model,
             np.sqrt(measured.counts)[:, None],
             preparation,
             coupling,
             np.zeros((levels, levels)),
-            free_coupling=coupling is None and readout.geometry != "transmission",
+            free_coupling=not (coupling or purcell_filter or readout.geometry == "transmission"),
         )
         centre = measured.means.mean()
         scale = max(np.abs(measured.means - centre).max(), 1e-100)
@@ -122,7 +139,7 @@ def calibrate(
         report(0.4)
         mirror = np.conj if image.conjugated else np.asarray
         problem = dataclasses.replace(
-            quick,
+            quick.conjugated() if image.conjugated else quick,
             rates=known.transition_rates,
             free_coupling=quick.free_coupling and quick.bypass_varies(image.fit),
             free_decay=free_decay,
@@ -135,7 +152,7 @@ def calibrate(
         scaled = measured.in_units(centre, scale, image.conjugated)
 
         def settle(problem: RecordProblem, start: RealArray) -> _Answer:
-            answer = _refined(problem, scaled, start, free_preparation, advance)
+            answer = _refined(problem, scaled, start, free_preparation, advance, readout)
             return answer if readout.heterodyne else _with_best_sides(answer, shift_sign)
 
         answer = settle(problem, image.fit.parameters[: levels + 2 + problem.free_coupling])
@@ -145,33 +162,41 @@ def calibrate(
         if bent.model.baseline and (better := settle(bent, start.parameters)).explains_all:
             answer = better
         problem, fit, statistics = answer.problem, answer.fit, answer.census.statistics
-        covariance = _covariance(fit, statistics)
+        if band := answer.band:
+            values, covariance = band.joined(problem, fit, statistics)
+        else:
+            values, covariance = fit.values, statistics.scatter(fit.influence())
         report(1)
-    variance, noise_error, colour = _noise(problem, fit, statistics)
+    variance, noise_error, colour = _noise(problem, fit, statistics, band)
     gain = scale * math.sqrt(variance * dt)
 
     def derive(values: RealArray) -> dict[str, Any]:
-        parameters, linear = np.split(values, [len(fit.parameters)])
-        amplitude = scale * complex(*linear[:2]) / gain
+        parameters, linear, of_band = np.split(values, [len(fit.parameters), len(fit.values)])
+        amplifier = band.physical(of_band) if band else {}
+        own_gain = scale * math.sqrt(amplifier.pop("variance", variance) * dt)
+        amplitude = scale * complex(*linear[:2]) / own_gain
         offset = centre + scale * mirror(complex(*linear[2:4]) if readout.heterodyne else linear[2])
         detection = {"eta": REFERENCE_ETA * abs(amplitude) ** 2, "phase": -np.angle(amplitude)}
-        return problem.physical(parameters) | detection | {"offset": offset}
+        return problem.physical(parameters) | detection | amplifier | {"offset": offset}
 
     excess, census = answer.excess, answer.census
     covariance *= excess**2
-    found, errors = derive(fit.values), propagate(derive, fit.values, covariance)
-    errors["eta"] = math.hypot(errors["eta"], found["eta"] * noise_error)
+    found, errors = derive(values), propagate(derive, values, covariance)
+    if not band:
+        errors["eta"] = math.hypot(errors["eta"], found["eta"] * noise_error)
     errors["gain"] = gain * noise_error / 2
     if free_preparation:
         errors["preparation"] = census.errors
     set_aside = measured.set_aside
     if census.strays.any():
         set_aside = set_aside | {"stray": round(float(census.strays @ measured.counts))}
-    misfits = _complaints(excess, colour) + receiver_complaints(measured)
-    device = _device(found, errors, known.t1, coupling, misfits)
+    misfits = _complaints(excess, colour, model) + receiver_complaints(measured)
+    device = _device(found, errors, known.t1, coupling, model, misfits)
     loose = loose_resonator(device, errors)
     loose += ["eta", "phase"] * bool(errors["eta"] > LOOSE * found["eta"])
     remedies = dict.fromkeys(loose, _MORE_DATA)
+    if band:
+        remedies |= dict.fromkeys(band.loose(errors), _NO_BAND)
     if quick.free_coupling and not problem.free_coupling:
         remedies["kappa_ext"] = (
             "A steady pulse's bypass looks like an offset: record its end, or pass kappa_ext."
@@ -197,13 +222,16 @@ def calibrate(
                 "The records share a baseline that is not flat. It was fitted, and to_model_units "
                 "takes it away. A wrong pulse can look the same: to be sure, subtract the mean of "
                 "records taken without the pulse, and calibrate again."
+                + _NO_FILTER
+                * (purcell_filter is None)
             )
     return Calibration(
-        inputs={"readout": readout, "dt": dt, "t1": t1 if free_decay else known.t1},
+        inputs={"readout": readout, "dt": dt, "t1": t1 if free_decay else known.t1}
+        | ({"purcell_filter": purcell_filter} if purcell_filter else {}),
         uncertainties=errors,
         undetermined=tuple(remedies),
         device=device,
-        readout=_readout(readout, found, errors, source.shape[1] * dt, misfits),
+        readout=_readout(problem.model.readout, found, errors, source.shape[1] * dt, misfits),
         misfits=tuple(misfits),
         gain=gain,
         offset=complex(found["offset"]),
@@ -226,12 +254,15 @@ def _refined(
     start: RealArray,
     free_preparation: bool,
     advance: Callable[[], None],
+    given: Readout,
 ) -> _Answer:
     """Fit the means and the single records in turn, since each needs what the other finds."""
     fit, latest = problem.fit(statistics.means, start, 1e-4), statistics
+    dt = problem.model.width / statistics.run
+    band = Band.of_noise(statistics, given, dt) if given.amplifier else None
     for _ in range(_MOST_ROUNDS):
         advance()
-        noise = math.sqrt(_noise(problem, fit, latest)[0] / statistics.run)
+        noise = math.sqrt(_noise(problem, fit, latest, band)[0] / statistics.run)
         census = take_census(statistics, problem, fit, noise, free_preparation=free_preparation)
         latest = census.statistics
         if free_preparation:
@@ -241,11 +272,16 @@ def _refined(
         if excites:
             problem = dataclasses.replace(problem, free_excitation=True)
         fit = problem.fit(latest.means, fit.parameters, 1e-7)
+        settled = True
+        if band:
+            band, old = band.refined(problem, fit, latest), band
+            problem, settled = problem.with_amplifier(band.amplifier), band.is_near(old)
+            fit = problem.fit(latest.means, fit.parameters, 1e-7)
         # The shapes that were looked for are good once they move by little against the noise.
         moved = np.linalg.norm(problem.jump_free_records(fit) - before, axis=1).max()
-        if moved < 0.1 * noise and not excites:
+        if moved < 0.1 * noise and settled and not excites:
             break
-    return _Answer(problem, fit, census)
+    return _Answer(problem, fit, census, band)
 
 
 def _with_best_sides(answer: _Answer, shift_sign: int | None) -> _Answer:
@@ -256,18 +292,25 @@ def _with_best_sides(answer: _Answer, shift_sign: int | None) -> _Answer:
     return dataclasses.replace(
         answer,
         fit=problem.fit(means, image.fit.parameters, 1e-7),
-        open_sides=tuple(open_sides(fit, rivals, len(means))),
+        open_sides=tuple(open_sides(problem, fit, rivals)),
         is_decided=is_decided,
     )
 
 
 def _noise(
-    problem: RecordProblem, fit: Solution, statistics: RecordStatistics
+    problem: RecordProblem, fit: Solution, statistics: RecordStatistics, band: Band | None
 ) -> tuple[float, float, float]:
-    return statistics.noise(2 * problem.physical(fit.parameters)["kappa"] * problem.model.duration)
+    """As ``RecordStatistics.noise``, for the noise before any amplifier."""
+    cycles = 2 * problem.physical(fit.parameters)["kappa"] * problem.model.duration
+    return band.noise(statistics, cycles) if band else statistics.noise(cycles)
 
 
 def _check(records: Records, readout: Readout, dt: float, conjugated: object, sign: object) -> None:
+    if isinstance(readout, list | tuple):
+        raise TypeError(
+            "calibrate takes one Readout, not a Line's list. Split the line's records into their "
+            "tones with demodulate, and calibrate each."
+        )
     _checks.instance("readout", readout, Readout)
     if np.iscomplexobj(records[0]) != readout.heterodyne:
         wanted = "complex: pass I + 1j * Q" if readout.heterodyne else "real"
@@ -285,23 +328,25 @@ def _check(records: Records, readout: Readout, dt: float, conjugated: object, si
         raise ValueError(f"shift_sign={sign!r} must be 1, -1 or None.")
 
 
-def _covariance(fit: Solution, statistics: RecordStatistics) -> RealArray:
-    """From the records' own scatter, so that it holds with jumps and with coloured noise."""
-    influence = fit.influence().reshape(len(fit.values), len(statistics.counts), -1).swapaxes(0, 1)
-    return np.asarray((influence @ statistics.covariances @ influence.swapaxes(1, 2)).sum(axis=0))
-
-
-def _complaints(excess: float, colour: float) -> list[str]:
+def _complaints(excess: float, colour: float, model: RecordModel) -> list[str]:
     misfit = (
         f"The model does not fit: the residual is {excess:.2g} times its noise. Check the pulse, "
         "the geometry and the preparation, and lower the drive if the resonator is not linear. "
         "If the baseline is not flat, subtract the mean of records taken without the pulse."
     )
+    misfit += _NO_FILTER * (model.purcell_filter is None)
+    remedy = "average neighbouring samples until it is white, and calibrate with the longer dt."
     coloured = (
         f"The noise is not white: its power differs by a factor of {colour:.3g} between "
-        "frequencies. The gain and eta use that near the signal. Before filtering, average "
-        "neighbouring samples until the noise is white, and calibrate with the longer dt."
+        "frequencies. The gain and eta use that near the signal, and may be far off. If an "
+        "amplifier's band is the cause, give the readout amplifier=qs.Amplifier(bandwidth) with a "
+        f"rough bandwidth, which is then fitted. Otherwise {remedy}"
     )
+    if model.readout.amplifier:
+        coloured = (
+            "The noise is not that of one Lorentzian band and white later noise: it departs by a "
+            f"factor of {colour:.3g} between frequencies. Leave the amplifier out, {remedy}"
+        )
     return [misfit] * (excess > 1) + [coloured] * bool(colour > 1)
 
 
@@ -310,6 +355,7 @@ def _device(
     errors: dict[str, Any],
     t1: Lifetimes,
     kappa_ext: float | None,
+    model: RecordModel,
     misfits: list[str],
 ) -> Device:
     if "decay_rates" in found:
@@ -318,7 +364,10 @@ def _device(
     if (kappa_ext := found.get("kappa_ext", kappa_ext)) is not None:
         error = errors.get("kappa_ext", errors["kappa"])
         kappa_ext = bounded_coupling(kappa_ext, found["kappa"], error, misfits)
-    return Device(found["chi"], found["kappa"], t1=t1, kappa_ext=kappa_ext)
+    kappa, mode = found["kappa"], model.purcell_filter
+    if mode:
+        kappa = bounded_loss(kappa - model.through_filter, kappa, errors["kappa"], misfits)
+    return Device(found["chi"], kappa, t1=t1, kappa_ext=kappa_ext, purcell_filter=mode)
 
 
 def _readout(

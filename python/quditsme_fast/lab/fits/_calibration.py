@@ -26,12 +26,14 @@ class Calibration(Fit):
     """A model of measured records, and the way from their units to the model's.
 
     ``uncertainties`` holds ``chi``, ``kappa``, ``eta``, ``phase``, ``gain``, ``offset`` and
-    ``delay``; with ``kappa_ext``, ``decay_rates`` and ``preparation`` where they were fitted.
+    ``delay``; with ``kappa_ext``, ``decay_rates`` and ``preparation`` where they were fitted. An
+    amplifier's are ``"amplifier.bandwidth"`` and so on.
 
     Attributes:
         device: With the ``t1`` that was given, or the fitted decays that are two errors above 0.
-        readout: With the fitted ``eta`` and ``phase``. Its pulse is the one that the records see:
-            it lasts as long as they do, and starts with the delay if that stands clear of 0.
+        readout: With the fitted ``eta``, ``phase`` and amplifier. Its pulse is the one that the
+            records see: it lasts as long as they do, and starts with the delay if that stands
+            clear of 0.
         gain: The records' units for each 1/√s.
         offset: In the records' units.
         conjugated: Whether Q has the opposite sign to the model's.
@@ -126,6 +128,9 @@ class Calibration(Fit):
             "offset": (self.offset, ""),
             "delay": (self.delay, "s"),
         }
+        if amplifier := self.readout.amplifier:
+            units = {"bandwidth": "Hz", "detuning": "Hz", "later_noise": ""}
+            values |= {f"amplifier.{k}": (getattr(amplifier, k), unit) for k, unit in units.items()}
         rows = {
             name: self._value(name, *values[name]) for name in values if name in self.uncertainties
         }

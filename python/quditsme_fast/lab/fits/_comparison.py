@@ -23,7 +23,7 @@ from ..classify import (
     checked_shots,
     thinned,
 )
-from ._fit import LOOSE, Fit
+from ._fit import LOOSE, Fit, require_one_device
 from ._least_squares import Solution, propagate
 
 if TYPE_CHECKING:
@@ -126,6 +126,7 @@ def compare_shots(
         dt: The length of one of their samples, in seconds.
         seed: ``None`` draws one and reports it.
     """
+    require_one_device(device, "compare_shots")
     check_experiment(device, readout)
     shots, seed = checked_shots(iq), _checks.seed(seed)
     labels = checked_labels(prepared, len(shots))

@@ -10,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _checks
 from ..._errors import warn_accuracy
 from ..._format import si, summary
 from ..._typing import RealArray
-from ...experiment import Device
+from ...experiment import Device, Line
 from ...results import Result
 
 # A parameter whose standard error is above this share of its scale counts as undetermined.
@@ -88,14 +89,34 @@ def warn_set_aside(mask: NDArray[np.bool_]) -> None:
         )
 
 
+def require_one_device(device: object, what: str) -> None:
+    """Refuse anything but a ``Device``, and tell the owner of a ``Line`` what to pass."""
+    if isinstance(device, Line):
+        raise TypeError(
+            f"{what} takes one Device, not a Line. Pass line.alone(index) with that qudit's data, "
+            "which leaves out its neighbours."
+        )
+    _checks.instance("device", device, Device)
+
+
 def loose_resonator(device: Device, errors: Mapping[str, Any]) -> list[str]:
     """Which of a device's ``kappa``, ``chi`` and ``kappa_ext`` these errors leave open."""
     scales: dict[str, RealArray | float] = {
-        "kappa": device.kappa,
-        "chi": np.maximum(np.abs(device.chi - device.chi[0]), device.kappa / 4),
+        "kappa": device.linewidth,
+        "chi": np.maximum(np.abs(device.chi - device.chi[0]), device.linewidth / 4),
         "kappa_ext": device.kappa_ext or device.kappa,
     }
     return [name for name, size in scales.items() if np.any(errors.get(name, 0) > LOOSE * size)]
+
+
+def bounded_loss(loss: float, linewidth: float, error: float, misfits: list[str]) -> float:
+    """The fitted own loss of a resonator behind a filter, which cannot be negative."""
+    if -loss > max(4 * error, 0.02 * linewidth):
+        misfits.append(
+            f"The fit needs a negative loss of the resonator, kappa={si(loss, 'Hz', 3)}. Check the "
+            "filter's drive and coupling, and the geometry."
+        )
+    return max(float(loss), 0.0)
 
 
 def bounded_coupling(kappa_ext: float, kappa: float, error: float, misfits: list[str]) -> float:

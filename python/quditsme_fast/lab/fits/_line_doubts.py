@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._format import si
 from ...experiment import Device
-from ._fit import loose_resonator
+from ._fit import LOOSE, loose_resonator
 from ._line_fit import LineFit
-from ._line_search import Answer, pulsed, with_second_line
-from ._line_sweep import Sweep
+from ._line_search import Answer, is_flat_enough, pulsed, with_filter, with_second_line
+from ._line_sweep import FILTER, Sweep
 
 # A smooth residual below this share of the line's depth is not reported.
 _TOLERATED_MISFIT = 0.02
@@ -26,7 +26,7 @@ def find_misfits(sweep: Sweep, fit: LineFit, found: dict[str, Any]) -> list[str]
             "Widen the sweep."
         )
     # Measured on the line itself, so that a wide sweep does not dilute it.
-    line = np.abs(fit.shape.fields(fit.values)) ** 2
+    line = fit.shape.on_line(fit.values)
     smooth = fit.correlation * np.average(np.abs(fit.residuals) ** 2, weights=line)
     share = np.sqrt(smooth) / np.linalg.norm(parts.amplitudes[2:])
     if cause := _ring_up(sweep, fit) or _second_line(sweep, fit):
@@ -52,6 +52,24 @@ def find_misfits(sweep: Sweep, fit: LineFit, found: dict[str, Any]) -> list[str]
     return said
 
 
+def find_filter(sweep: Sweep, fit: LineFit, misfits: list[str]) -> list[str]:
+    """The misfits of a fit without a filter, with a word on whether a filter explains them."""
+    # One of the two lines may also have passed for a baseline, or for a burst of glitches.
+    glitches = ~fit.kept & (fit.data != 0)
+    has_burst = (glitches[:, 2:] & glitches[:, 1:-1] & glitches[:, :-2]).any(axis=1).all()
+    if (misfits or has_burst or not is_flat_enough(fit)) and (rival := with_filter(fit)):
+        width = sweep.span * np.exp(rival.shape.parts(rival.values).log_kappa[0])
+        option = True if rival.shape.drive == "line" else rival.shape.drive
+        said = (
+            f"One line does not fit as well as a resonator behind a filter {si(width, 'Hz', 2)} "
+            f"wide. If there is a Purcell filter, pass purcell_filter={option!r}."
+        )
+        return [said, *misfits]
+    if any(words in "".join(misfits) for words in ("the geometry", "not fit", "Two lines")):
+        return [*misfits[:-1], f"{misfits[-1]} Behind a Purcell filter, pass purcell_filter=True."]
+    return misfits
+
+
 def find_alternatives(
     sweep: Sweep,
     rivals: list[Answer],
@@ -63,6 +81,7 @@ def find_alternatives(
     said: dict[bool, str] = {}
     disputed = []
     digits = {"resonances": 9, "kappa": 3, "kappa_ext": 3}
+    digits |= {FILTER + name: 3 for name in ("coupling", "kappa", "kappa_ext", "detuning")}
     for rival in rivals:
         other = sweep.quantities(rival, rival.fit.values)
         names = [
@@ -86,11 +105,16 @@ def find_alternatives(
     return list(said.values()), disputed
 
 
-def find_loose(found: dict[str, Any], errors: dict[str, Any]) -> list[str]:
-    """The parameters of the resonator whose errors are too large."""
-    kappa = found["kappa"]
+def find_loose(found: dict[str, Any], errors: dict[str, Any], kappa: float) -> list[str]:
+    """The parameters whose errors are too large, for a resonator whose linewidth is ``kappa``."""
     coupling = np.clip(found.get("kappa_ext", kappa), 1e-6 * kappa, kappa)
     loose = loose_resonator(Device(found.get("chi", [0, 0]), kappa, kappa_ext=coupling), errors)
+    sizes = {name: name for name in ("coupling", "kappa", "kappa_ext")} | {"detuning": "kappa"}
+    loose += [
+        FILTER + name
+        for name, size in sizes.items()
+        if FILTER + name in found and errors[FILTER + name] > LOOSE * abs(found[FILTER + size])
+    ]
     return loose + ["resonances"] * bool(errors["resonances"].max() > kappa)
 
 

@@ -71,8 +71,8 @@ class LineFit:
 
     @property
     def kappa(self) -> float:
-        """The linewidth, in spans."""
-        return float(np.exp(self.shape.parts(self.values).log_kappa[0]))
+        """The resonator's linewidth, in spans."""
+        return self.shape.linewidth(self.values)
 
     @property
     def outside(self) -> NDArray[np.intp]:
@@ -146,7 +146,7 @@ class LineFit:
         """That of ``values``. What the data cannot determine gets an enormous error."""
         variance = self.variance * self.redundancy
         # A resonance that jitters, or noise in the gain, makes the points on the line noisier.
-        weights = self.kept * np.abs(self.shape.fields(self.values)) ** 2 + 1e-100
+        weights = self.kept * self.shape.on_line(self.values) + 1e-100
         on_line = np.average(np.abs(self.residuals) ** 2, weights=weights) / (2 * self.variance)
         if on_line > 1 + 4 * np.linalg.norm(weights) / weights.sum():
             variance *= on_line

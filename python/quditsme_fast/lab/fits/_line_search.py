@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import ComplexArray, RealArray
+from ._filter_starts import filter_starts
 from ._least_squares import block_means
 from ._line_fit import PRICE, LineFit, running_median
-from ._line_shape import RIPPLE, LineShape, cable, fields
+from ._line_shape import RIPPLE, LineShape, cable, trial_lines
 
 _SEARCHED_POINTS = 512
 _TURNS = np.linspace(-1.5, 1.5, 25)
@@ -68,7 +69,7 @@ def line_shows(fit: LineFit) -> bool:
         rival.score(fit.redundancy) < score + margin
         # A misfit makes the residual so smooth that the scores tell nothing apart.
         and rival.variance < _CLEARLY_WORSE * fit.variance
-        and np.abs(rival.shape.baseline(rival.values)[0] - 1).max() < _LARGEST_BASELINE
+        and is_flat_enough(rival)
         for rival, margin in rivals
     )
 
@@ -100,7 +101,9 @@ def pulsed(fit: LineFit) -> LineFit | None:
     """A fit with a window of fitted length, if that is clearly better than this steady one."""
     shape = dataclasses.replace(fit.shape, window=(0, 1.2 / fit.kappa), stretches=True)
     values = fit.values.copy()
-    shape.parts(values).log_kappa[:] -= 0.4
+    parts = shape.parts(values)
+    # A narrower line, which behind a filter means a weaker coupling.
+    (parts.filter[1:2] if shape.drive else parts.log_kappa)[:] -= 0.2 if shape.drive else 0.4
     trial = _with_new_baseline(dataclasses.replace(fit, shape=shape, values=values), fit.size)
     return trial if _clearly_better(trial, fit) else None
 
@@ -115,11 +118,49 @@ def with_second_line(fit: LineFit) -> LineFit | None:
     parts, offsets = fit.shape.parts(fit.values), fit.shape.offsets
     first, trials = parts.resonances[0], []
     for second in (first - fit.kappa, first + fit.kappa, offsets[np.abs(fit.residuals).argmax()]):
-        values = shape.start(np.array([first, second]), fit.kappa, parts.delay[0])
+        kappa = np.exp(parts.log_kappa[0])
+        values = shape.start(np.array([first, second]), kappa, parts.delay[0], *parts.filter)
         shape.parts(values).shares[0] = 0.05
         trials.append(LineFit.at(shape, values, data, kept).solved(15))
     trial = min(trials, key=LineFit.score).with_baseline(fit.size)
     return trial if not len(trial.outside) and _clearly_better(trial, fit) else None
+
+
+def with_filter(fit: LineFit) -> LineFit | None:
+    """A fit with a Purcell filter, if it is clearly better than this one and its other rivals."""
+    # A long sweep is searched at some of its points only.
+    stride = -(-len(fit.shape.offsets) // (2 * _SEARCHED_POINTS))
+    offsets, data = fit.shape.offsets[::stride], fit.data[:, ::stride].copy()
+    if np.count_nonzero(data, axis=1).min() < 2:
+        return None
+    versions = _cleaned(offsets, data)
+    found = []
+    for drive in ("line", "resonator"):
+        shape = dataclasses.replace(fit.shape, offsets=offsets, terms=(), drive=drive)
+        found += _first_fits(shape, data, versions, (False, True))
+    best, conjugated = min(found, key=lambda answer: answer.fit.score())
+    shape, data = dataclasses.replace(best.shape, offsets=fit.shape.offsets), fit.data
+    kept = best.kept if stride == 1 else fit.kept
+    trial = LineFit.at(shape, best.values, data.conj() if conjugated else data, kept)
+    trial = trial.solved(15).without_glitches().with_baseline(fit.size)
+    if len(trial.outside) or not _clearly_better(trial, fit):
+        return None
+    others = [pulsed(fit) if not fit.shape.window else None]
+    others += [with_second_line(fit)] if fit.shape.levels == 1 else []
+    return trial if all(_clearly_better(trial, other) for other in others if other) else None
+
+
+def filter_shows(fit: LineFit) -> bool:
+    """Whether this fit with a Purcell filter is clearly better than one line alone."""
+    versions = _cleaned(fit.shape.offsets, fit.data) / fit.shape.baseline(fit.values)[0]
+    shape = dataclasses.replace(fit.shape, terms=(), drive=None)
+    rival = _first_fits(shape, fit.data, versions, (False,))[0].fit.with_baseline(fit.size + 3)
+    return _clearly_better(fit, rival) or rival.variance > _CLEARLY_WORSE * fit.variance
+
+
+def is_flat_enough(fit: LineFit) -> bool:
+    """Whether the baseline is near enough to flat that it does not stand in for a line."""
+    return bool(np.abs(fit.shape.baseline(fit.values)[0] - 1).max() < _LARGEST_BASELINE)
 
 
 def _clearly_better(trial: LineFit, fit: LineFit) -> bool:
@@ -205,6 +246,9 @@ def _starts(shape: LineShape, versions: ComplexArray) -> list[tuple[ComplexArray
     run = -(-len(shape.offsets) // _SEARCHED_POINTS)
     offsets = block_means(shape.offsets, run)
     straightened = block_means(versions * cable(shape.offsets, -rough), run)
+    if shape.drive:
+        found = filter_starts(shape, offsets, straightened, rough)
+        return [(versions[version], start) for version, start in found]
     # [version, delay, level, frequency]
     trials = straightened[:, None] * cable(offsets, -_TURNS)[:, None]
     # A sloping background stands in for what the steps in delay miss.
@@ -212,15 +256,10 @@ def _starts(shape: LineShape, versions: ComplexArray) -> list[tuple[ComplexArray
     trials -= trials @ background @ background.T
     unexplained = (np.abs(trials) ** 2).sum(axis=(2, 3))
     rows = trials.reshape(-1, len(offsets)).astype(np.complex64)
-    steps = np.gradient(offsets)
     ranked: list[list[tuple[float, tuple[float, ...]]]] = [[] for _ in versions]
-    for kappa in 0.5 ** np.arange(-np.log2(max(np.quantile(steps, 0.1), 1e-7))):
-        # Narrow lines are sought only where the sweep is dense enough to show them.
-        near = offsets[steps <= 2 * kappa, None] + kappa * np.linspace(-1, 1, 7)
-        places = np.unique(np.rint(near * 2 / kappa)) * kappa / 2
-        lines = fields(offsets, places, kappa, shape.window)
-        lines -= lines @ background @ background.T
-        lines /= np.linalg.norm(lines, axis=1, keepdims=True) + 1e-300
+    for kappa, places, lines in trial_lines(offsets, shape.window):
+        lines[:] -= lines @ background @ background.T
+        lines[:] /= np.linalg.norm(lines, axis=1, keepdims=True) + 1e-300
         matches = np.abs(rows @ lines.conj().T.astype(np.complex64)).reshape(*trials.shape[:3], -1)
         costs = unexplained - (matches.max(axis=3).astype(float) ** 2).sum(axis=2)
         for version, turn in enumerate(costs.argmin(axis=1)):

@@ -2,7 +2,8 @@
 
 Every geometry has the form ``exp(2πi·f·delay) B(f) (a + b·Σ_k P_jk u_k(f))``. ``u_k`` is level k's
 field, scaled to 1 on resonance, ``P_jk`` the share of level k in what was prepared as j, and ``B``
-the baseline. The geometries differ only in what ``a`` and ``b`` mean.
+the baseline. The geometries differ only in what ``a`` and ``b`` mean. Behind a Purcell filter,
+``u_k`` is the filter's field, and kappa is the filter's.
 
 Frequencies and rates are in spans of the sweep, and times in their inverse.
 """
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._typing import ComplexArray, RealArray
+from ...experiment import Device, PurcellFilter
 
 Window = tuple[float, float] | None
 
@@ -31,6 +33,18 @@ _STEP = 1e-6
 def fields(offsets: RealArray, resonances: RealArray, kappa: float, window: Window) -> ComplexArray:
     """``u[resonance, frequency]``: steady, or averaged over a window after the drive's start."""
     return _core.line_shape(offsets, resonances[:, None], kappa, *(window or (np.inf, np.inf)))
+
+
+def trial_lines(
+    offsets: RealArray, window: Window
+) -> Iterator[tuple[float, RealArray, ComplexArray]]:
+    """For widths that halve: the width, the places to search, and the lines there."""
+    steps = np.gradient(offsets)
+    for kappa in 0.5 ** np.arange(-np.log2(max(np.quantile(steps, 0.1), 1e-7))):
+        # Narrow lines are sought only where the sweep is dense enough to show them.
+        near = offsets[steps <= 2 * kappa, None] + kappa * np.linspace(-1, 1, 7)
+        places = np.unique(np.rint(near * 2 / kappa)) * kappa / 2
+        yield kappa, places, fields(offsets, places, kappa, window)
 
 
 def cable(offsets: RealArray, delay: float | RealArray) -> ComplexArray:
@@ -48,6 +62,7 @@ class Parts(NamedTuple):
 
     resonances: NDArray[Any]
     log_kappa: NDArray[Any]
+    filter: NDArray[Any]  # Its place, the logarithm of the coupling, and the resonator's own loss.
     log_stretch: NDArray[Any]  # Of the window.
     delay: NDArray[Any]
     amplitudes: NDArray[Any]  # The real and imaginary parts of a and b.
@@ -68,6 +83,7 @@ class LineShape:
         stretches: Whether the window's length is fitted.
         has_line: If not, the baseline alone must explain the data.
         absent: The places among ``pairs`` of the shares that are held at zero.
+        drive: That of the Purcell filter, or ``None`` if there is no filter.
     """
 
     offsets: RealArray
@@ -78,6 +94,7 @@ class LineShape:
     stretches: bool = False
     has_line: bool = True
     absent: tuple[int, ...] = ()
+    drive: str | None = None
 
     @functools.cached_property
     def pairs(self) -> tuple[NDArray[np.intp], ...]:
@@ -87,17 +104,20 @@ class LineShape:
 
     @functools.cached_property
     def _slices(self) -> list[slice]:
-        ends = np.cumsum([self.levels, 1, 1, 1, 4, len(self.pairs[0])]).tolist()
+        sizes = [self.levels, 1, 3 * bool(self.drive), 1, 1, 4, len(self.pairs[0])]
+        ends = np.cumsum(sizes).tolist()
         return [slice(*ends) for ends in zip([0, *ends], [*ends, None], strict=True)]
 
     def parts(self, values: NDArray[Any]) -> Parts:
         """The parameters by name."""
         return Parts._make(map(values.__getitem__, self._slices))
 
-    def start(self, resonances: RealArray, kappa: float, delay: float) -> RealArray:
+    def start(
+        self, resonances: RealArray, kappa: float, delay: float, *of_filter: float
+    ) -> RealArray:
         """Parameters for lines on a flat baseline, with ``a`` and ``b`` still to be found."""
         rest = np.zeros(4 + len(self.pairs[0]))
-        return np.array([*resonances, np.log(kappa), 0, delay, *rest])
+        return np.array([*resonances, np.log(kappa), *of_filter, 0, delay, *rest])
 
     def bounded(self, values: RealArray) -> RealArray:
         """The nearest parameters with which nothing overflows, and absent shares are zero."""
@@ -107,6 +127,12 @@ class LineShape:
         parts.log_kappa.clip(-20, 4, out=parts.log_kappa)
         parts.log_stretch.clip(-4, 4, out=parts.log_stretch)
         parts.shares[list(self.absent)] = 0
+        if self.drive:
+            parts.filter.clip((-50, -20, -50), (50, 4, 50), out=parts.filter)
+            # The loss may scatter about zero, but must leave the resonator damped.
+            kappa, coupling = np.exp([parts.log_kappa[0], parts.filter[1]])
+            reach = np.abs(parts.resonances - parts.filter[0]).max() + kappa / 2 + 2 * coupling
+            parts.filter[2] = max(parts.filter[2], -kappa * (coupling / reach) ** 2 / 2)
         for term, own in self._terms(values):
             if term == RIPPLE:
                 own[0] = max(own[0], FEWEST_CYCLES)
@@ -184,7 +210,34 @@ class LineShape:
         parts = self.parts(values)
         kappa, stretch = np.exp([*parts.log_kappa, *parts.log_stretch])
         window = self.window and (self.window[0] * stretch, self.window[1] * stretch)
-        return self.has_line * fields(self.offsets, parts.resonances, kappa, window)
+        if not self.drive:
+            return self.has_line * fields(self.offsets, parts.resonances, kappa, window)
+        place, log_coupling, loss = parts.filter
+        start, stop = window or (np.inf, np.inf)
+        mode = np.exp(log_coupling), kappa, place, self.drive == "resonator"
+        lines = _core.line_shape(self.offsets, parts.resonances[:, None], loss, start, stop, *mode)
+        return self.has_line * lines
+
+    def linewidth(self, values: RealArray) -> float:
+        """That of the narrowest line."""
+        parts = self.parts(values)
+        kappa = float(np.exp(parts.log_kappa[0]))
+        if not self.drive:
+            return kappa
+        place, log_coupling, loss = parts.filter
+        mode = PurcellFilter(np.exp(log_coupling), kappa, detuning=place)
+        chi = np.resize(parts.resonances, max(self.levels, 2))
+        return Device(chi, max(loss, 1e-12), purcell_filter=mode).linewidth
+
+    def on_line(self, values: RealArray) -> RealArray:
+        """Weights ``[level, frequency]`` that pick out the resonator's line, and not a filter's."""
+        own = self.fields(values)
+        if not self.drive:
+            return np.abs(own) ** 2
+        moved = values.copy()
+        self.parts(moved).resonances[:] += 1e-3 * self.linewidth(values)
+        change = np.abs(self.fields(moved) - own) + 1e-100
+        return np.asarray(change / change.max())
 
     def curves(self, values: RealArray) -> tuple[ComplexArray, ComplexArray]:
         """What ``a`` and ``b`` multiply, ``[frequency]`` and ``[level, frequency]``."""
@@ -204,8 +257,11 @@ class LineShape:
             moved[place] += step
             return np.asarray((self.fields(moved) - own) * (b / step * background))
 
-        of_place = of_fields(places.resonances, _STEP * np.exp(parts.log_kappa[0]))
+        short = _STEP * self.linewidth(values)
+        of_place = of_fields(places.resonances, short)
         of_kappa = of_fields(places.log_kappa, _STEP)
+        steps = _STEP * np.exp(parts.log_kappa[0]), _STEP, short
+        of_filter = list(map(of_fields, places.filter, steps))
         of_stretch = of_fields(places.log_stretch, _STEP) if self.stretches else 0 * own
         for level, shares in enumerate(preparation):
             line = background * (shares @ own)
@@ -215,11 +271,12 @@ class LineShape:
             present = [level, *others]
             slopes = [
                 *(shares[present, None] * of_place[present]),
-                *(shares @ of_kappa, shares @ of_stretch, 2j * np.pi * self.offsets * model),
+                *(shares @ slope for slope in (of_kappa, *of_filter, of_stretch)),
+                2j * np.pi * self.offsets * model,
                 *(background, 1j * background, line, 1j * line),
                 *(b * background * (own[others] - own[level])),
                 *(slope * model for slope in of_baseline),
             ]
-            shared = places[1:5]
+            shared = places[1:6]
             where = np.concatenate([present, *shared, places.shares[mine], places.baseline])
             yield where, np.array(slopes)

@@ -12,6 +12,8 @@ from ...experiment import MAX_LEVELS
 from ..reading import Spectra
 from ._line_search import Answer
 
+# What the names of a filter's parameters start with.
+FILTER = "purcell_filter."
 _FREQUENCIES = range(8, 200_002)
 # The depth of the line, on resonance, when all of kappa is coupling.
 _FULL_DEPTH = {"notch": 1, "reflection": 2}
@@ -39,7 +41,9 @@ class Sweep:
         parts = shape.parts(values)
         resonances, kappa = self.span * parts.resonances, self.span * np.exp(parts.log_kappa[0])
         background, line = parts.amplitudes.view(complex) + 1e-100
-        gain = line if self.geometry == "transmission" else background
+        # A drive on the resonator's own port does not reach the detector by any other way.
+        is_transmitted = self.geometry == "transmission" or shape.drive == "resonator"
+        gain = line if is_transmitted else background
         found = {
             "resonances": resonances,
             "kappa": kappa,
@@ -48,7 +52,7 @@ class Sweep:
             "phase": np.angle(gain.conjugate() if answer.conjugated else gain),
         }
         widths = {"q_loaded": kappa}
-        if self.geometry == "transmission":
+        if is_transmitted:
             found["leakage"] = background / line
         else:
             # The real part is the diameter correction: only it takes energy from the resonator.
@@ -56,6 +60,18 @@ class Sweep:
             coupling, loss = kappa * depth.real, kappa * (1 - depth.real)
             found |= {"kappa_ext": coupling, "kappa_int": loss, "asymmetry": np.angle(depth)}
             widths |= {"q_coupling": coupling, "q_internal": loss}
+        if shape.drive:
+            place, log_coupling, own_loss = parts.filter
+            origin = resonances[0] if self.hertz[0] > 0 else -self.middle
+            found |= {
+                FILTER + name: found.pop(name)
+                for name in ("kappa", "kappa_ext", "kappa_int")
+                if name in found
+            }
+            found[FILTER + "coupling"] = self.span * np.exp(log_coupling)
+            found[FILTER + "detuning"] = self.span * place - origin
+            found["kappa"] = found["kappa_int"] = self.span * own_loss
+            widths = {"q_internal": found["kappa"]}
         if shape.levels > 1:
             found["chi"] = resonances + (self.middle if self.hertz[0] <= 0 else -resonances[0])
         if len(parts.shares):

@@ -2,7 +2,7 @@
 
 Reversing Q looks the same as reflecting every shift about the drive's frequency, unless the pulse's
 phase changes. In homodyne detection the reflection alone changes nothing, and at some phases
-neither does that of a single level.
+neither does that of a single level. A known Purcell filter beside the drive tells the two apart.
 """
 
 import dataclasses
@@ -37,12 +37,14 @@ def best_image(
     amplitudes = readout.pulse.amplitudes
     across = (amplitudes * amplitudes[np.abs(amplitudes).argmax()].conj()).imag
     is_symmetric = np.abs(across).max() <= 1e-9 * readout.pulse.peak**2
+    mode = problem.model.purcell_filter
+    is_symmetric &= mode is None or mode.detuning == readout.detuning
     if is_symmetric or not readout.heterodyne:
         start = first.parameters.copy()
         start[: len(means)] *= -1
-        second = problem.fit(means.conj(), start, 1e-4)
+        second = problem.conjugated().fit(means.conj(), start, 1e-4)
     else:
-        second = problem.search(means.conj())
+        second = problem.conjugated().search(means.conj())
     images = [Image(False, first), Image(readout.heterodyne, second)]
 
     def shifts(image: Image) -> SignalArray:
@@ -56,14 +58,14 @@ def best_image(
         raise ValueError(f"The records contradict {conjugated=} with {shift_sign=}. Give only one.")
     if not is_symmetric:
         least = min(image.fit.cost for image in images)
-        slack = _DECISIVE * least / first.data.view(float).size
+        slack = _DECISIVE * problem.model.redundancy * least / first.data.view(float).size
         images = [image for image in images if image.fit.cost <= least + slack]
     if len(images) == 1:
         return images[0], True
     # The detuning is usually measured from level 0's resonance, which one image then puts at 0.
     near, far = sorted(images, key=lambda image: abs(shifts(image)[0]))
     kappa = problem.physical(near.fit.parameters)["kappa"]
-    error = kappa * np.sqrt(near.fit.covariance()[0, 0])
+    error = kappa * np.sqrt(near.fit.covariance()[0, 0] * problem.model.redundancy)
     if abs(shifts(far)[0]) > max(5 * abs(shifts(near)[0]), 8 * error):
         return near, True
     if readout.heterodyne:
@@ -71,10 +73,12 @@ def best_image(
     return max(images, key=lambda image: np.diff(shifts(image))[0]), False
 
 
-def open_sides(fit: Solution, rivals: dict[int, Solution], levels: int) -> list[int]:
+def open_sides(problem: RecordProblem, fit: Solution, rivals: dict[int, Solution]) -> list[int]:
     """The levels whose rival, with them on the other side of the drive, fits as well."""
-    slack = _DECISIVE * fit.cost / fit.data.size
-    detunings, errors = fit.parameters[:levels], np.sqrt(fit.covariance().diagonal()[:levels])
+    levels, redundancy = len(problem.weights), problem.model.redundancy
+    slack = _DECISIVE * redundancy * fit.cost / fit.data.size
+    detunings = fit.parameters[:levels]
+    errors = np.sqrt(redundancy * fit.covariance().diagonal()[:levels])
 
     def is_new(rival: Solution) -> bool:
         moves = (np.abs(sign * rival.parameters[:levels] - detunings) for sign in (1, -1))

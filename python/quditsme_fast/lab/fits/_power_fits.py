@@ -15,7 +15,7 @@ from ..._typing import RealArray
 from ...experiment import Device, Pulse, Readout
 from ...results import variable
 from ...solvers import pointer_states, steady_state
-from ._fit import LOOSE, Fit, set_aside_row, warn_set_aside
+from ._fit import LOOSE, Fit, require_one_device, set_aside_row, warn_set_aside
 from ._series import (
     LARGEST,
     Mask,
@@ -187,13 +187,13 @@ def fit_stark_shift(
     """The drive's true amplitude and the photon numbers, from the qudit's Stark shift.
 
     Args:
-        device: Its ``chi`` and ``kappa`` are trusted.
+        device: Its ``chi``, its ``kappa`` and any Purcell filter are trusted.
         amplitudes: Of a steady drive, at least four, in the instrument's units.
         shifts: The transition's frequency at each, in Hz, from any origin.
         detuning: The drive's frequency less the resonator's, in Hz.
         transition: The two levels.
     """
-    _checks.instance("device", device, Device)
+    require_one_device(device, "fit_stark_shift")
     given, measured = checked_series(amplitudes, shifts=shifts)
     pair = [
         _checks.integer("transition", j, least=0, most=device.levels - 1)
@@ -202,7 +202,8 @@ def fit_stark_shift(
     if len(set(pair)) != 2 or len(pair) != 2:
         raise ValueError(f"transition={transition!r} must be two different levels.")
     # The shift for each Hz² of a weak drive, once the resonator has settled.
-    probe = Pulse.square(1e-3 * device.kappa, _SETTLING_LIFETIMES / (2 * math.pi * device.kappa))
+    width = device.linewidth
+    probe = Pulse.square(1e-3 * width, _SETTLING_LIFETIMES / (2 * math.pi * width))
     settled = pointer_states(device, Readout(probe, detuning=detuning), [probe.duration])
     j, k = sorted(pair)
     response = settled.stark_shift[0, j, k] / probe.peak**2

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..._typing import ComplexArray, RealArray
+from ..._typing import ComplexArray, IntArray, RealArray
 from ._least_squares import Solution
 from ._mixture import Mixture
 from ._record_search import RecordProblem, ladder
@@ -59,7 +59,7 @@ def take_census(
         statistics: Of the records, in the units and with the sign of Q of ``fit``.
         problem: The model of the means.
         fit: Its best fit so far, which gives the shapes to look for.
-        noise: The standard deviation of a bin's quadrature.
+        noise: The standard deviation of a bin's quadrature, before any amplifier.
         free_preparation: Whether the shares of the levels will be used, and so add their errors.
     """
     found, model = problem.physical(fit.parameters), problem.model
@@ -73,7 +73,8 @@ def take_census(
     pure = seen(fields)
     # Even steps in the phase of the steady field, which go round the whole resonance.
     shifts = model.readout.detuning + found["kappa"] / 2 * np.tan(np.linspace(-1.565, 1.565, 384))
-    strays = _apart(seen(model.fields(shifts, *resonator)), pure, noise)
+    strays = seen(model.fields(shifts, *resonator))
+    strays = strays[_apart(model.whitened(strays), model.whitened(pure), noise)]
     # Jumps are looked for even where none are expected, so that they pass for nothing else.
     fitted_jumps = found.get("decay_rates", np.zeros(levels)) * model.duration
     sought = np.clip(fitted_jumps, [0.002] + [0.02] * (levels - 1), 2) / model.duration
@@ -91,7 +92,7 @@ def take_census(
         points = sample - pure[level]
         width = noise * math.sqrt(np.clip(roughness[level] / (roughness[0] or 1), 0.25, 16))
         drifts = _drifts(problem, fit, fields[level])
-        mixture = Mixture(points / width, paths / width, places / width, drifts)
+        mixture = Mixture(*(model.whitened(x) / width for x in (points, paths, places, drifts)))
         expected, widths = np.zeros(1 + len(places)), np.full(1 + len(places), _LIKELY_SHARE)
         expected[0] = expected_jumps[level]
         if problem.free_decay if level else problem.free_excitation:
@@ -140,10 +141,10 @@ def _drifts(problem: RecordProblem, fit: Solution, field: ComplexArray) -> RealA
     return np.array(curves).view(float)
 
 
-def _apart(curve: RealArray, levels: RealArray, noise: float) -> RealArray:
-    """Evenly spaced points of a curve ``[point, coordinate]`` that stand clear of the levels."""
+def _apart(curve: RealArray, levels: RealArray, noise: float) -> IntArray:
+    """Which evenly spaced points of a curve ``[point, coordinate]`` stand clear of the levels."""
     along = np.append(0, np.linalg.norm(np.diff(curve, axis=0), axis=1).cumsum())
     spacing = max(_STRAY_SPACING * noise, along[-1] / _MOST_STRAYS)
-    points = curve[np.unique(along // spacing, return_index=True)[1]]
-    distances = np.linalg.norm(points[:, None] - levels, axis=2).min(axis=1)
-    return np.asarray(points[distances > _NEAREST_STRAY * noise])
+    rows = np.unique(along // spacing, return_index=True)[1]
+    distances = np.linalg.norm(curve[rows, None] - levels, axis=2).min(axis=1)
+    return np.asarray(rows[distances > _NEAREST_STRAY * noise])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._typing import ComplexArray, RealArray, SignalArray
+from ...experiment import Amplifier
 from ._least_squares import Solution, solve
 from ._record_model import RecordModel
 
@@ -67,6 +68,16 @@ class RecordProblem:
             jumps = np.append(parameters[levels + 2 + self.free_coupling :], 0)[:levels]
             found["decay_rates"] = np.roll(jumps, 1) / model.duration
         return found
+
+    def conjugated(self) -> "RecordProblem":
+        """That of the records' complex conjugate, in which an amplifier's band is mirrored."""
+        if (amplifier := self.model.readout.amplifier) is None:
+            return self
+        return self.with_amplifier(dataclasses.replace(amplifier, detuning=-amplifier.detuning))
+
+    def with_amplifier(self, amplifier: Amplifier) -> "RecordProblem":
+        """The problem behind another amplifier."""
+        return dataclasses.replace(self, model=self.model.with_amplifier(amplifier))
 
     def jump_rates(self, found: dict[str, Any]) -> RealArray:
         """The fitted or the known jumps ``[from, to]`` in 1/s."""
@@ -149,7 +160,9 @@ class RecordProblem:
     def bypass_varies(self, fit: Solution) -> bool:
         """Whether the records see the drive change. If not, its bypass looks like an offset."""
         found, place = self.physical(fit.parameters), len(self.weights) + 1
-        is_late = fit.parameters[place] > 4 * math.sqrt(fit.covariance()[place, place])
+        is_late = fit.parameters[place] > 4 * math.sqrt(
+            fit.covariance()[place, place] * self.model.redundancy
+        )
         bypass = self.model.bypass(found["kappa"], found["delay"] if is_late else 0)
         return bool(np.abs(bypass - bypass[-1]).max() > 0.1 * np.abs(bypass).max())
 
@@ -190,6 +203,8 @@ def _starts(model: RecordModel, means: SignalArray) -> list[RealArray]:
     # One long record, of which each delay sees a part.
     long = dataclasses.replace(model, bins=late + bins + early)
     widths = np.arange(0, math.log(2 * bins), 0.6)
+    if model.purcell_filter:  # It sets the least linewidth, and the likeliest.
+        widths = math.log(2 * math.pi * model.duration * model.through_filter) + np.arange(4) * 0.6
     kappas = np.exp(widths) / (2 * math.pi * model.duration)
     start = late * model.width
     shapes = np.vstack(

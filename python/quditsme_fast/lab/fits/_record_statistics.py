@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _checks
-from ..._typing import IntArray, RealArray, SignalArray
+from ..._typing import ComplexArray, IntArray, RealArray, SignalArray
 from ...experiment import MAX_LEVELS
 from .._record_screen import Repeats, Screen, describe, in_doubles
 from .._records import Records, as_records, joined
@@ -78,9 +78,22 @@ class _Moments:
         return (self._squares - np.abs(self._sum) ** 2 / self.count) / (self.count - 1)
 
 
+def _window(samples: int) -> RealArray:
+    return np.hanning(samples + 1)[:-1].astype(float)
+
+
+def expected_spectrum(covariances: ComplexArray) -> RealArray:
+    """``RecordStatistics.spectrum`` for noise with these covariances ``[lag]`` in a quadrature."""
+    window = _window(samples := len(covariances))
+    overlaps = np.fft.irfft(np.abs(np.fft.rfft(window, 2 * samples)) ** 2)[:samples]
+    return np.asarray(
+        2 * np.fft.fft(covariances * overlaps / overlaps[0]).real - covariances[0].real
+    )
+
+
 def _waves(records: NDArray[Any]) -> NDArray[Any]:
     """The windowed Fourier transforms, whose power for white noise is a quadrature's variance."""
-    window = np.hanning(records.shape[1] + 1)[:-1]
+    window = _window(records.shape[1])
     power = (window**2).sum() * (2 if np.iscomplexobj(records) else 1)
     return np.fft.fft(records * (window / np.sqrt(power)))
 
@@ -227,6 +240,14 @@ class RecordStatistics:
             spectrum=(np.roll(self.spectrum[::-1], 1) if conjugated else self.spectrum) / scale**2,
         )
 
+    def scatter(self, influence: RealArray) -> RealArray:
+        """The covariance of values that answer to the weighted means as ``influence`` says.
+
+        It comes from the records' own scatter, so that it holds with jumps and coloured noise.
+        """
+        by_level = influence.reshape(len(influence), len(self.counts), -1).swapaxes(0, 1)
+        return np.asarray((by_level @ self.covariances @ by_level.swapaxes(1, 2)).sum(axis=0))
+
     def roughness(self) -> RealArray:
         """Each level's noise from bin to bin, as a variance, which jumps hardly change."""
         shape = (self.means.shape[1], -1)
@@ -247,6 +268,17 @@ class RecordStatistics:
         added = shares @ np.abs(waves) ** 2 - np.abs(shares @ waves) ** 2
         return np.asarray(np.maximum(self.spectrum - added, self.spectrum / 100))
 
+    @property
+    def cycles(self) -> RealArray:
+        """The size of each frequency of the spectrum, in cycles for each record."""
+        samples = len(self.spectrum)
+        return np.asarray(np.abs(np.fft.fftfreq(samples, 1 / samples)), float)
+
+    @property
+    def is_noise(self) -> NDArray[np.bool_]:
+        """Which frequencies are fast enough to hold little of wrong preparation and of drift."""
+        return self.cycles > 2.5
+
     def noise(self, band: float) -> tuple[float, float, float]:
         """The noise's variance for a sample, its relative error, and how far it is from white.
 
@@ -257,10 +289,7 @@ class RecordStatistics:
             If the noise is white, its variance, the error and 1. If not, those of the white noise
             that equals it in the signal's band, and the ratio of the most to the least in any band.
         """
-        samples = len(self.spectrum)
-        cycles = np.abs(np.fft.fftfreq(samples, 1 / samples))
-        # The slowest cycles hold wrong preparation and drift, which are not the amplifier's noise.
-        usable = cycles > 2.5
+        samples, cycles, usable = len(self.spectrum), self.cycles, self.is_noise
         edges = np.linspace(0, samples / 2, 5)
         bands = [usable & (cycles <= max(min(band, samples / 8), 6))]
         bands += [usable & (cycles > low) & (cycles <= low + edges[1]) for low in edges[:-1]]

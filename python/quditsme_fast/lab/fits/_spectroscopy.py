@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,21 +12,22 @@ from numpy.typing import ArrayLike, NDArray
 from ... import _checks
 from ..._errors import warn_accuracy
 from ..._typing import ComplexArray, RealArray
-from ...experiment import GEOMETRIES, Device
+from ...experiment import GEOMETRIES, Device, PurcellFilter
 from ...results import variable
 from ..reading import Spectra
-from ._fit import LOOSE, Fit, bounded_coupling, set_aside_row, warn_set_aside
+from ._fit import LOOSE, Fit, bounded_coupling, bounded_loss, set_aside_row, warn_set_aside
 from ._least_squares import propagate
-from ._line_doubts import find_alternatives, find_loose, find_misfits
+from ._line_doubts import find_alternatives, find_filter, find_loose, find_misfits
 from ._line_fit import LineFit
-from ._line_search import Answer, answers, line_shows
+from ._line_search import Answer, answers, filter_shows, line_shows
 from ._line_shape import LineShape
-from ._line_sweep import Sweep, checked_sweep, checked_window
+from ._line_sweep import FILTER, Sweep, checked_sweep, checked_window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RESONATOR = ("chi", "kappa", "kappa_ext", "resonator_frequency")
+_OF_FILTER = ("coupling", "kappa", "kappa_ext", "detuning")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -36,13 +37,17 @@ class SpectroscopyFit(Fit):
     ``uncertainties`` holds ``resonances``, ``kappa``, ``gain``, ``phase`` and ``delay``; with
     ``chi``, ``preparation``, ``resonator_frequency``, ``kappa_ext``, ``kappa_int`` (that is,
     ``kappa - kappa_ext``), the quality factors, ``asymmetry`` and ``leakage`` where they apply.
+    A filter's are ``"purcell_filter.coupling"`` and so on.
 
     Attributes:
         device: ``chi`` is measured from level 0's resonance, its ``resonator_frequency``; or from
             zero, if the frequencies were detunings. ``None`` for a single spectrum.
         resonances: ``[level]``, on the scale of ``frequencies``.
-        kappa: The full linewidth in Hz.
-        kappa_ext: The part of it that is coupling to the line. ``None`` in transmission.
+        kappa: The full linewidth in Hz. Behind a filter, the resonator's own loss.
+        kappa_ext: The part of it that is coupling to the line. ``None`` in transmission, and behind
+            a filter.
+        purcell_filter: The filter, if one was fitted. Its ``detuning`` counts from where ``chi``
+            does.
         gain: The size of the response far from resonance; in transmission, on resonance.
         phase: Its phase in the middle of the sweep, in radians.
         delay: The cable's delay in seconds.
@@ -66,6 +71,7 @@ class SpectroscopyFit(Fit):
     resonances: RealArray = variable("level", units="Hz", default=None)
     kappa: float = variable(units="Hz", default=None)
     kappa_ext: float | None = variable(units="Hz", default=None)
+    purcell_filter: PurcellFilter | None = None
     gain: float = variable()
     phase: float = variable(units="rad")
     delay: float = variable(units="s")
@@ -89,6 +95,12 @@ class SpectroscopyFit(Fit):
             implied |= {"kappa": device.kappa, "kappa_ext": device.kappa_ext}
         self._fill_in(**implied)
 
+    def _other_fields(self) -> dict[str, Any]:
+        others = super()._other_fields()
+        if self.purcell_filter is None:  # Earlier releases then read the file.
+            del others["purcell_filter"]
+        return others
+
     @property
     def resonator_frequency(self) -> float | None:
         """Level 0's resonance in Hz. ``None`` if the frequencies were detunings."""
@@ -96,8 +108,8 @@ class SpectroscopyFit(Fit):
 
     @property
     def q_loaded(self) -> float | None:
-        """The quality factor ``resonator_frequency / kappa``."""
-        return self._quality(self.kappa)
+        """The quality factor ``resonator_frequency / kappa``. ``None`` behind a filter."""
+        return None if self.purcell_filter else self._quality(self.kappa)
 
     @property
     def q_coupling(self) -> float | None:
@@ -106,7 +118,9 @@ class SpectroscopyFit(Fit):
 
     @property
     def q_internal(self) -> float | None:
-        """That of ``kappa - kappa_ext``. It is infinite if the fit finds no internal loss."""
+        """That of the resonator's own loss. It is infinite if the fit finds none."""
+        if self.purcell_filter:
+            return self._quality(self.kappa)
         return None if self.kappa_ext is None else self._quality(self.kappa - self.kappa_ext)
 
     def _quality(self, width: float | None) -> float | None:
@@ -129,6 +143,9 @@ class SpectroscopyFit(Fit):
         }
         if not self.device and self.resonator_frequency is None:
             rows["resonance"] = self._value("resonances", self.resonances, "Hz")
+        for name in _OF_FILTER:
+            if (key := FILTER + name) in errors:
+                rows[key] = self._value(key, getattr(self.purcell_filter, name), "Hz")
         for name in ("q_loaded", "q_coupling", "q_internal"):
             if name in errors:
                 rows[name] = self._value(name, getattr(self, name))
@@ -161,6 +178,7 @@ def fit_spectroscopy(
     window: float | tuple[float, float] | None = None,
     wrong_preparation: float = 0.05,
     conjugated: bool | None = None,
+    purcell_filter: bool | Literal["line", "resonator"] = False,
 ) -> SpectroscopyFit:
     """Fit one line, or the lines of all levels together. It finds its own starting values.
 
@@ -176,6 +194,9 @@ def fit_spectroscopy(
             The shares are fitted, and this bounds them only where the data do not. 0 fits none.
         conjugated: Whether Q has a network analyser's sign, opposite to the model's. ``None``
             finds out.
+        purcell_filter: Whether to fit a filter between the resonator and the line too. ``True`` is
+            ``"line"``: the drive comes through the filter. With ``"resonator"`` it comes through
+            a port of the resonator's own.
     """
     geometry = _checks.choice("geometry", geometry, GEOMETRIES)
     hertz, data = checked_sweep(frequencies, response)
@@ -183,12 +204,14 @@ def fit_spectroscopy(
     plausible = _checks.non_negative("wrong_preparation", wrong_preparation, limit=1)
     if conjugated is not None and not isinstance(conjugated, bool | np.bool_):
         raise _checks.wrong_type("conjugated", conjugated, "True, False or None")
+    drive = _checked_drive(purcell_filter)
     sweep = Sweep(geometry, hertz, float(np.median(np.abs(data[data != 0]))))
     shape = LineShape(
         (hertz - sweep.middle) / sweep.span,
         len(data),
         times and (times[0] * sweep.span, times[1] * sweep.span),
         plausible if plausible > 1e-9 else 0.0,
+        drive=drive,
     )
     # An instrument's mark for an overflow, such as 9.9e37, must not overflow our sums.
     scaled = data / np.maximum(sweep.scale, 1e-9 * np.abs(data))
@@ -202,19 +225,36 @@ def fit_spectroscopy(
 
     misfits: list[str] = []
     alternatives: list[str] = []
-    undetermined = [name for name in _RESONATOR if name in found]
+    linewidth = sweep.span * best.kappa
+    of_filter = [FILTER + name for name in _OF_FILTER if FILTER + name in found]
+    undetermined = [name for name in _RESONATOR if name in found] + of_filter
     if line_shows(chosen):
         misfits = find_misfits(sweep, chosen, found)
         alternatives, disputed = find_alternatives(sweep, rivals, conjugated, found, errors)
-        undetermined = list(dict.fromkeys([*find_loose(found, errors), *disputed]))
+        if drive and not filter_shows(chosen):
+            alternatives.append(
+                "One line without a filter fits alike. Sweep across the whole filter, in steps "
+                "below the resonator's width, or leave purcell_filter out."
+            )
+            disputed += undetermined
+        undetermined = list(dict.fromkeys([*find_loose(found, errors, linewidth), *disputed]))
     else:
         misfits.append(
             "No line stands out from the noise and the baseline. It may lie "
             "outside the sweep, between its steps or below its noise."
         )
-    if "kappa_ext" in found:
-        coupling = (found["kappa_ext"], found["kappa"], errors["kappa_int"])
-        found["kappa_ext"] = bounded_coupling(*coupling, misfits)
+    port = FILTER if drive else ""
+    if port + "kappa_ext" in found:
+        coupling = (found[port + "kappa_ext"], found[port + "kappa"], errors[port + "kappa_int"])
+        found[port + "kappa_ext"] = bounded_coupling(*coupling, misfits)
+    inputs = {"geometry": geometry, "window": times, "wrong_preparation": plausible}
+    mode = None
+    if drive:
+        inputs["purcell_filter"] = drive
+        found["kappa"] = bounded_loss(found["kappa"], linewidth, errors["kappa"], misfits)
+        mode = PurcellFilter(**{k.removeprefix(FILTER): found[k] for k in of_filter}, drive=drive)
+    else:
+        misfits = find_filter(sweep, chosen, misfits)
     found["resonances"] = found["resonances"] + sweep.middle
     if "resonator_frequency" in found:
         found["resonator_frequency"] = max(found["resonances"][0], 1.0)
@@ -224,12 +264,13 @@ def fit_spectroscopy(
     if conjugated:
         baseline, model = baseline.conj(), model.conj()
     result = SpectroscopyFit(
-        inputs={"geometry": geometry, "window": times, "wrong_preparation": plausible},
+        inputs=inputs,
         uncertainties=errors,
         undetermined=tuple(undetermined),
         misfits=tuple(misfits),
         alternatives=tuple(alternatives),
-        device=Device(**resonator) if len(data) > 1 else None,
+        device=Device(**resonator, purcell_filter=mode) if len(data) > 1 else None,
+        purcell_filter=mode,
         **{
             name: found[name] if np.ndim(found[name]) else np.asarray(found[name]).item()
             for name in stored
@@ -250,6 +291,15 @@ def fit_spectroscopy(
     return result._warned(
         "Sweep across the whole of each line, in steps below its width, and average for longer."
     )
+
+
+def _checked_drive(purcell_filter: object) -> str | None:
+    if isinstance(purcell_filter, bool | np.bool_ | None):
+        return "line" if purcell_filter else None
+    if not isinstance(purcell_filter, str):
+        wanted = "True, False, 'line' or 'resonator', since the fit finds the filter's numbers"
+        raise _checks.wrong_type("purcell_filter", purcell_filter, wanted)
+    return _checks.choice("purcell_filter", purcell_filter, ("line", "resonator"))
 
 
 def _set_aside(fit: LineFit) -> NDArray[np.bool_]:
