@@ -47,6 +47,31 @@ def test_amplitude_scans(fault, figures):
     assert linear.all()
 
 
+@pytest.mark.parametrize(
+    ("qudits", "spacing", "t1"), [(3, 8e6, None), (16, 8e6, 30e-6), (16, 12e6, 30e-6)]
+)
+def test_a_crowded_line(qudits, spacing, t1, figures):
+    places = 7e9 + spacing * np.arange(qudits)
+    line = qs.Line([qs.Device([0, -5e6, -9e6], 8e6, t1=t1, resonator_frequency=f) for f in places])
+    tones = [qs.Readout(qs.Pulse.square(18e6, 250e-9), detuning=-4e6, eta=0.2)] * qudits
+    mixed = [np.eye(3) / 3] * qudits
+    runs = (qs.sample_shots(line, tones, mixed, shots=5000, seed=seed) for seed in (1, 2))
+    train, test = ((run.iq, run.initial_level) for run in runs)
+    together = qs.LineDiscriminator.fit(*train).evaluate(*test).fidelities.mean()
+    alone = np.mean(
+        [
+            qs.Discriminator.fit(*(x[:, k] for x in train))
+            .evaluate(*(x[:, k] for x in test))
+            .fidelity
+            for k in range(qudits)
+        ]
+    )
+    figures[f"{qudits} qutrits {spacing / 1e6:g} MHz apart"] = (
+        f"{1 - together:.2%} misread together, {1 - alone:.2%} one by one"
+    )
+    assert together - alone > 3 * np.sqrt((2 - together - alone) / test[0].size)
+
+
 @pytest.mark.parametrize("fault", ["none", "decay", "near cloud", "wide level"])
 def test_speed(fault, one_core, figures):
     iq, prepared, _ = spoiled_shots(fault, count=333_334)

@@ -64,7 +64,7 @@ def find_filter(sweep: Sweep, fit: LineFit, misfits: list[str]) -> list[str]:
             f"One line does not fit as well as a resonator behind a filter {si(width, 'Hz', 2)} "
             f"wide. If there is a Purcell filter, pass purcell_filter={option!r}."
         )
-        return [said, *misfits]
+        return [" If not: ".join([said, *misfits[:1]]), *misfits[1:]]
     if any(words in "".join(misfits) for words in ("the geometry", "not fit", "Two lines")):
         return [*misfits[:-1], f"{misfits[-1]} Behind a Purcell filter, pass purcell_filter=True."]
     return misfits
