@@ -11,7 +11,7 @@ constexpr double kRadiansInAStep = 0.2;
 // A crossing's rate changes as the field moves by its own shot noise, so a step is a part of that.
 constexpr double kFieldInAStep = 0.1;
 // A crossing resets the field only roughly, so longer steps do after it.
-constexpr double kLongerAfterCrossing = 2.5;
+constexpr double kLongerAfterCrossing = 4;
 constexpr double kMostPathSteps = 1e6;
 
 // Adds the integrals of a cubic with these values and slopes to the samples that it spans.
@@ -96,9 +96,15 @@ Complex FieldPath::push(const PathPoint& point, double within) const {
          nonlinear_->drift(0, 1) * point.fields[1];
 }
 
-inline TwoFields FieldPath::speed(const LevelRates& level, const TwoFields& fields,
-                                  const TwoFields& drive) const {
-  TwoFields moving = drive - nonlinear_->drift * fields;
+[[gnu::always_inline]] inline TwoFields FieldPath::speed(const LevelRates& level,
+                                                         const TwoFields& fields,
+                                                         const TwoFields& drive) const {
+  TwoFields moving;
+  if (nonlinear_->port == 0) {
+    moving[0] = drive[0] - nonlinear_->drift(0, 0) * fields[0];
+  } else {
+    moving = drive - nonlinear_->drift * fields;
+  }
   moving[0] += level.shift(std::norm(fields[0])) * Complex(fields[0].imag(), -fields[0].real());
   return moving;
 }

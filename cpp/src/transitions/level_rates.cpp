@@ -94,6 +94,8 @@ void LevelRates::extend(double photons) {
   const Branches& branches = *nonlinear_->branches;
   branch_ = level_ < nonlinear_->system.levels ? branches.follow_named(level_, last, *poll_)
                                                : branches.follow(level_, last, *poll_);
+  table_ = branch_->pull.data();
+  last_interval_ = static_cast<double>(last - 1);
   covered_ = std::pow(std::sqrt(static_cast<double>(last) + 0.25) - 3.5, 2);  // inverts `needed`
   for (std::size_t i = exits_.size() - decays_; i < branch_->crossings.size(); ++i) {
     const Crossing& crossing = branch_->crossings[i];
@@ -107,15 +109,6 @@ void LevelRates::extend(double photons) {
     exits_.push_back({crossing.partner, factor / std::exp(centred.log_ways(centred.centre)),
                       crossing, 2 * std::log(most / least)});
   }
-}
-
-// Less its value without photons.
-double LevelRates::pull(double photons) const {
-  const std::vector<double>& table = branch_->pull;
-  const double place = std::min(photons, static_cast<double>(table.size() - 2));
-  const auto n = static_cast<std::size_t>(place);
-  return kTwoPi *
-         (table[n] - table[0] + (place - static_cast<double>(n)) * (table[n + 1] - table[n]));
 }
 
 double LevelRates::pull_slope(double photons) const {

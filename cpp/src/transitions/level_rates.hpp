@@ -69,7 +69,14 @@ class LevelRates {
 
  private:
   void extend(double photons);
-  [[nodiscard]] double pull(double photons) const;
+
+  // Less its value without photons.
+  [[nodiscard]] double pull(double photons) const {
+    const double place = std::min(photons, last_interval_);
+    const auto n = static_cast<std::ptrdiff_t>(place);
+    return kTwoPi *
+           (table_[n] - table_[0] + (place - static_cast<double>(n)) * (table_[n + 1] - table_[n]));
+  }
 
   const NonlinearSystem* nonlinear_;
   const Monitor* poll_;
@@ -78,6 +85,8 @@ class LevelRates {
   double kerr_;
   double covered_ = INFINITY;
   std::shared_ptr<const Branch> branch_;
+  const double* table_ = nullptr;  // its pull
+  double last_interval_ = 0;
   std::vector<Exit> exits_;
   std::size_t decays_ = 0;  // the first of the exits
   double decay_rate_ = 0;

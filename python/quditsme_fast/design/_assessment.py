@@ -4,20 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _core
 from .._format import numbers, summary
-from .._typing import RealArray
+from .._typing import Figure, RealArray
 from ..experiment import nonlinear
 from ..results import Result, variable
 from ._preparation import preparation_matrix
 from ._sample_shots import sample_shots
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SHOTS_IN_A_PLOT = 15_000
 _MOST_ROWS_PRINTED = 8

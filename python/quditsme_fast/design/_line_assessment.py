@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._format import numbers, summary
-from .._typing import RealArray
+from .._typing import Figure, RealArray
 from ..experiment import each_device
 from ..results import Result, variable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -5,21 +5,18 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._format import numbers, si, summary
-from .._typing import ComplexArray, IntArray, RealArray
+from .._typing import ComplexArray, Figure, IntArray, RealArray
 from ..results import Result, variable
 from ..storage.atomic import replacing
 from ._instruments import INSTRUMENTS, level_pairs, vote
 from ._measured_thresholds import fit_to_shots
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _JSON_VERSION = 1
 

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from .._format import describe_model, numbers, si, summary
-from .._typing import ComplexArray, RealArray
+from .._typing import ComplexArray, Figure, RealArray
 from . import _state_measures
 from ._result import Layout, Result, kept, variable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -5,17 +5,14 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .._errors import NotKeptError
+from .._typing import Dataset, Figure
 from .._version import __version__
 from ..storage import codec, netcdf
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.figure import Figure
 
 T = TypeVar("T")
 
@@ -81,7 +78,7 @@ class Result:
             if (value := getattr(self, name, None)) is not None:
                 yield _laid_out(name, layout, value)
 
-    def to_xarray(self) -> xarray.Dataset:
+    def to_xarray(self) -> Dataset:
         """The arrays with named axes and units, and the inputs as attributes."""
         import xarray
 
@@ -128,13 +125,13 @@ class Result:
         return others
 
     @classmethod
-    def from_xarray(cls, dataset: xarray.Dataset) -> Self:
+    def from_xarray(cls, dataset: Dataset) -> Self:
         """The result whose ``to_xarray`` gave this Dataset."""
         others = codec.loads(dataset.attrs["fields"])
         return cls._rebuild(dataset, {**others, "inputs": codec.loads(dataset.attrs["inputs"])}, "")
 
     @classmethod
-    def _rebuild(cls, dataset: xarray.Dataset, others: dict[str, Any], prefix: str) -> Self:
+    def _rebuild(cls, dataset: Dataset, others: dict[str, Any], prefix: str) -> Self:
         values = dict(others)
         for field in dataclasses.fields(cls):
             name = prefix + _stored_name(field)

@@ -5,17 +5,14 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from .. import _checks
 from .._errors import NotKeptError
 from .._format import describe_model, numbers, si, summary
-from .._typing import ComplexArray, RealArray, SignalArray
+from .._typing import ComplexArray, Figure, RealArray, SignalArray
 from . import _state_measures
 from ._result import Layout, Result, kept, variable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 SIGNAL_UNITS = "s^-0.5"
 

@@ -5,17 +5,15 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._memory import require_memory
+from .._typing import Dataset
 from . import netcdf
 from ._blocks import OWN, Block, Column
-
-if TYPE_CHECKING:
-    import xarray
 
 _BYTES_AT_ONCE = 2**22
 _BLANKS = {"f": math.nan, "c": complex(math.nan, math.nan), "O": ""}
@@ -42,7 +40,7 @@ class GridTable:
         filled: Which points of the flattened grid have come.
     """
 
-    def __init__(self, frame: "xarray.Dataset") -> None:
+    def __init__(self, frame: Dataset) -> None:
         self.frame = frame
         self._grid = {name: frame.sizes[name] for name in frame.attrs["swept"].split()}
         self.filled = np.zeros(math.prod(self._grid.values()), bool)
@@ -68,7 +66,7 @@ class GridTable:
         """The size of the whole grid, as far as the points so far tell."""
         return sum(blank.values.nbytes for blank in self._blanks().values()) * len(self.filled)
 
-    def in_memory(self, blocks: Iterable[Block]) -> "xarray.Dataset":
+    def in_memory(self, blocks: Iterable[Block]) -> Dataset:
         """The whole Dataset. Gaps are NaN, or empty text."""
         require_memory(self.nbytes, "The sweep's Dataset", "Let the sweep finish with store=.")
         dataset = self._frame_with_labels()
@@ -120,7 +118,7 @@ class GridTable:
             blanks[name] = Column(seen.dims, seen.units, blank)
         return blanks
 
-    def _frame_with_labels(self) -> "xarray.Dataset":
+    def _frame_with_labels(self) -> Dataset:
         dataset, blanks = self.frame.copy(), self._blanks()
         for name, seen in self._seen.items():
             if name not in blanks:
@@ -148,7 +146,7 @@ class GridTable:
         return self._prefixed(name) if name in self._seen or name in self.frame.variables else name
 
     def point_in(
-        self, dataset: "xarray.Dataset", index: int, like: Mapping[str, Column]
+        self, dataset: Dataset, index: int, like: Mapping[str, Column]
     ) -> dict[str, Column]:
         """A point of the finished Dataset, with its padding, and named as ``like`` is."""
         place = np.unravel_index(index, tuple(self._grid.values()))

@@ -7,13 +7,11 @@ import zlib
 from collections.abc import Iterator
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 from .._memory import require_memory
+from .._typing import Dataset
 from . import atomic
-
-if TYPE_CHECKING:
-    import xarray
 
 FORMAT = "quditsme_fast"
 # The newest that this release reads. A file has the lowest version that can hold it.
@@ -56,7 +54,7 @@ def layout(shape: tuple[int, ...], dtype: Any) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def creating(
-    dataset: "xarray.Dataset", path: str | os.PathLike[str]
+    dataset: Dataset, path: str | os.PathLike[str]
 ) -> Iterator[tuple[Any, atomic.PatientFile]]:
     """Write a Dataset, and give the open h5netcdf file, to add to, and the file beneath it."""
     import h5netcdf
@@ -77,13 +75,13 @@ def creating(
             raw.write(_seal(raw, size))
 
 
-def write(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
+def write(dataset: Dataset, path: str | os.PathLike[str]) -> None:
     """Write a Dataset atomically."""
     with creating(dataset, path):
         pass
 
 
-def _checksum(dataset: "xarray.Dataset") -> str:
+def _checksum(dataset: Dataset) -> str:
     text = "\n".join(str(dataset.attrs.get(name, "")) for name in _CHECKED_ATTRIBUTES)
     return f"{zlib.crc32(text.encode(errors='replace')):08x}"
 
@@ -114,7 +112,7 @@ def _damage_reported(path: str | os.PathLike[str]) -> Iterator[None]:
         raise ValueError(f"{path} is damaged, or is not a netCDF4 file: {error}") from error
 
 
-def open_lazily(path: Path) -> "xarray.Dataset":
+def open_lazily(path: Path) -> Dataset:
     """Open a file of ours, and refuse any other. Arrays are read when they are used."""
     import xarray
 
@@ -148,7 +146,7 @@ def open_lazily(path: Path) -> "xarray.Dataset":
     raise ValueError(f"{path} {fault}.")
 
 
-def in_memory(dataset: "xarray.Dataset", path: Path) -> "xarray.Dataset":
+def in_memory(dataset: Dataset, path: Path) -> Dataset:
     """Read all of an open file, and close it."""
     with dataset:
         require_memory(dataset.nbytes, f"Loading {path}", "Read parts with xarray.open_dataset.")

@@ -1,17 +1,13 @@
 """What ``save`` and ``plot`` are to other results, for the xarray Dataset of a sweep."""
 
 import os
-from typing import TYPE_CHECKING
 
 from .. import _checks
+from .._typing import Dataset, Figure
 from ..storage import SWEEP, netcdf
 
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.figure import Figure
 
-
-def save_sweep(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
+def save_sweep(dataset: Dataset, path: str | os.PathLike[str]) -> None:
     """Write a sweep, or a part of one, as a netCDF4 file that ``qs.load`` reads.
 
     Unlike ``to_netcdf``, it always takes complex arrays, and the file appears whole or not at all.
@@ -19,7 +15,7 @@ def save_sweep(dataset: "xarray.Dataset", path: str | os.PathLike[str]) -> None:
     netcdf.write(_checked(dataset), path)
 
 
-def plot_sweep(dataset: "xarray.Dataset", variable: str | None = None) -> "Figure":
+def plot_sweep(dataset: Dataset, variable: str | None = None) -> Figure:
     """Draw a variable: as lines over one swept parameter, or as heat maps over two.
 
     Arrays are shown at their last time and averaged over trajectories or shots, and density
@@ -36,7 +32,7 @@ def plot_sweep(dataset: "xarray.Dataset", variable: str | None = None) -> "Figur
     return plot_variable(dataset, _checks.choice("variable", variable or default, names))
 
 
-def _checked(dataset: "xarray.Dataset") -> "xarray.Dataset":
+def _checked(dataset: Dataset) -> Dataset:
     import xarray
 
     if _checks.instance("dataset", dataset, xarray.Dataset).attrs.get("kind") != SWEEP:

@@ -1,16 +1,11 @@
 """What a sweep's Dataset holds before any point has run: its grid, its seeds and its inputs."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from .._typing import IntArray
+from .._typing import Dataset, IntArray
 from .._version import __version__
 from ..storage import POINT_SEED, SWEEP, codec, netcdf
 from ._job import Job
-
-if TYPE_CHECKING:
-    import xarray
 
 # Records to filter, for one, are too large to repeat in an attribute.
 _LARGEST_INPUT = 100_000
@@ -21,7 +16,7 @@ def point_seeds(seed: int, points: int) -> IntArray:
     return (np.random.SeedSequence(seed).generate_state(points, np.uint64) >> 1).astype(np.int64)
 
 
-def make_frame(job: Job, seed: int, seeds: IntArray) -> "xarray.Dataset":
+def make_frame(job: Job, seed: int, seeds: IntArray) -> Dataset:
     """The Dataset without the function's variables."""
     import xarray
 

@@ -3,19 +3,15 @@
 import contextlib
 import json
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
 
 from .. import _core
 from .._errors import warn_accuracy
-from .._typing import IntArray
+from .._typing import Dataset, IntArray
 from .._version import __version__
 from ..storage import Store
 from ._fingerprint import fingerprint, is_complete
 from ._job import Job
 from ._recheck import OTHER_PROCESSOR, ROUNDING, Point, Recheck, chosen
-
-if TYPE_CHECKING:
-    import xarray
 
 # The digest of a variable that the sweep itself changes, such as a counter: it is not an input.
 _CHANGES = "changes"
@@ -86,7 +82,7 @@ class Resumption:
             )
 
     @contextlib.contextmanager
-    def running(self, frame: "xarray.Dataset") -> Iterator[None]:
+    def running(self, frame: Dataset) -> Iterator[None]:
         """Ready the store for points, and afterwards note which inputs the function changed."""
         if self._earlier is None:
             frame = frame.assign_attrs(instruction_set=_core.instruction_set())
@@ -103,5 +99,5 @@ class Resumption:
                 with contextlib.suppress(OSError):
                     self._write(frame, marked)
 
-    def _write(self, frame: "xarray.Dataset", digests: dict[str, str]) -> None:
+    def _write(self, frame: Dataset, digests: dict[str, str]) -> None:
         self._store.write_frame(frame.assign_attrs(fingerprint=json.dumps(digests)))

@@ -7,7 +7,7 @@ import functools
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .. import _checks
 from .._errors import warn_accuracy
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
+from .._typing import Dataset
 from ..experiment import Device, Line, Readout
 from ..storage import POINT_ERROR, POINT_WARNING, Block, Column, GridTable, Store
 from ._backlog import Backlog
@@ -26,9 +27,6 @@ from ._grid import Grid
 from ._job import Job
 from ._recheck import Recheck
 from ._resume import Resumption
-
-if TYPE_CHECKING:
-    import xarray
 
 _ERRORS_IN_A_BLOCK = 1000
 
@@ -47,7 +45,7 @@ def sweep(
     threads: int | None = None,
     progress: Progress = "auto",
     **arguments: Any,
-) -> xarray.Dataset:
+) -> Dataset:
     """Call ``function(device, readout, **arguments)`` at every point of a grid.
 
     The numbers are the same, bit for bit, wherever the points run. A point that fails does not
@@ -109,7 +107,7 @@ def sweep(
 
 def _stored(
     store: Store, job: Job, seed: int | None, workers: Callable[[], Workers], progress: Progress
-) -> xarray.Dataset:
+) -> Dataset:
     with store.claimed():
         resumption = Resumption(store, job, seed)
         run = _Run(job, resumption.seed, workers, progress)
@@ -141,7 +139,7 @@ class _Run:
         self._errors: dict[int, str] = {}
         self.table = GridTable(make_frame(job, seed, self.seeds))
 
-    def in_memory(self) -> xarray.Dataset:
+    def in_memory(self) -> Dataset:
         blocks: list[Block] = []
 
         def keep(finished: list[Block]) -> None:
@@ -153,7 +151,7 @@ class _Run:
         blocks += self._failures()
         return self.table.in_memory(blocks.pop() for _ in range(len(blocks)))
 
-    def into(self, store: Store) -> xarray.Dataset:
+    def into(self, store: Store) -> Dataset:
         store.reopen()
         try:
             self._compute(store.append)

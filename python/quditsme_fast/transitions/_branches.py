@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .. import _checks, _core
 from .._format import si, summary
 from .._progress import Progress, part_of, progress_bar
-from .._typing import RealArray
+from .._typing import Figure, RealArray
 from ..experiment import Device, branches_of, transmon_of
 from ..results import Layout, Result, variable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_PRINTED = 12
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +12,9 @@ from .. import _checks, _core
 from .._format import numbers, si, summary
 from .._memory import allocate
 from .._progress import Progress, progress_bar
-from .._typing import RealArray
+from .._typing import Figure, RealArray
 from ..experiment import MAX_LEVELS, Device, Transmon, branches_of, transmon_of
 from ..results import Result, variable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -7,20 +7,17 @@ import shlex
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ... import _core
 from ..._errors import held_warnings
 from ..._format import si, summary
+from ..._typing import Dataset, Figure
 from ...results import Result, Trajectories
 from ...sweeps import Grid, sweep
 from ..experiment_file import Experiment, paper_text, parse_experiment, read_experiment
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.figure import Figure
 
 _SAMPLE_TRAJECTORIES = 3
 _SOME_POINTS_FAILED = 1
@@ -144,7 +141,7 @@ def _run_sweep(experiment: Experiment, out: Path, scheduler: str | None) -> int:
     return _SOME_POINTS_FAILED if dataset.attrs["failed_points"] else 0
 
 
-def _grid_that_ran(experiment: Experiment, dataset: "xarray.Dataset") -> Grid:
+def _grid_that_ran(experiment: Experiment, dataset: Dataset) -> Grid:
     """Durations may have gone to whole samples, and the Dataset knows each parameter's units."""
     units = {
         name: dataset[name].units for name in experiment.over if "units" in dataset[name].attrs
@@ -174,7 +171,7 @@ def _print_summary(experiment: Experiment, seconds: float, outcome: str) -> None
     print(summary(experiment.solver.__name__, rows), outcome, sep="\n")
 
 
-def _figures(experiment: Experiment, result: Result) -> Iterator[tuple[str, "Figure"]]:
+def _figures(experiment: Experiment, result: Result) -> Iterator[tuple[str, Figure]]:
     from ...results import plots
 
     if not isinstance(result, Trajectories):
@@ -199,7 +196,7 @@ def _with_states(experiment: Experiment, result: Trajectories) -> Trajectories:
     return few
 
 
-def _write_figures(out: Path, figures: Iterator[tuple[str, "Figure"]], arrays: str) -> None:
+def _write_figures(out: Path, figures: Iterator[tuple[str, Figure]], arrays: str) -> None:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
