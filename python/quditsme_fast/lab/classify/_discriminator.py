@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ... import _checks
 from ..._errors import warn_accuracy
 from ..._format import numbers, summary
-from ..._typing import IntArray, RealArray, SignalArray
+from ..._typing import Figure, IntArray, RealArray, SignalArray
 from ...results import Result, variable
 from . import _shots
 from ._ambiguity import ambiguities
@@ -22,9 +22,6 @@ from ._cluster_choice import fit_clusters
 from ._clusters import Clusters, count_assignments
 from ._evaluation import Evaluation
 from ._set_aside import Reason, describe, find_reasons
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # More than this many shots of a level move its centre by under 1 % of the noise.
 _FITTED_PER_LEVEL = 25_000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,9 @@ from numpy.typing import NDArray
 from ... import _checks
 from ..._errors import warn_accuracy
 from ..._format import summary
-from ..._typing import IntArray, RealArray
+from ..._typing import Figure, IntArray, RealArray
 from ...results import Layout, Result, variable
 from ._set_aside import Reason, describe, warn_set_aside
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,15 +13,12 @@ from ... import _checks
 from ..._errors import warn_accuracy
 from ..._format import numbers, summary
 from ..._progress import Progress, progress_bar
-from ..._typing import IntArray, RealArray, SignalArray
+from ..._typing import Figure, IntArray, RealArray, SignalArray
 from ...experiment import MAX_LEVELS
 from ...results import Layout, Result, variable
 from . import _shots
 from ._clusters import count_assignments
 from ._crosstalk import Group, design_of, fit_groups, level_marks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_QUDITS = 64
 _MOST_WEIGHTS = 8

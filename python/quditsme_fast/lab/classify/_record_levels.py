@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,7 @@ from ... import _core
 from ..._errors import held_warnings, warn_accuracy
 from ..._format import numbers, summary
 from ..._progress import Progress, progress_bar
-from ..._typing import IntArray, RealArray, SignalArray
+from ..._typing import Figure, IntArray, RealArray, SignalArray
 from ...experiment import Device, Readout
 from ...results import Layout, Result, variable
 from ...solvers import check_experiment, filter_records, initial_log_likelihoods, mean_records
@@ -23,9 +23,6 @@ from .._record_screen import Screen, describe, in_doubles
 from .._records import Records, as_records, sampling_interval
 from . import _shots
 from ._clusters import count_assignments
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
 from ..._errors import warn_accuracy
-from ..._typing import IntArray, RealArray
+from ..._typing import Figure, IntArray, RealArray
 from ...results import variable
 from ..classify import (
     Discriminator,
@@ -23,9 +23,6 @@ from ..classify import (
     warn_set_aside,
 )
 from ._fit import Fit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Preparation and gain drift over a real scan by less than these.
 _TOLERATED_WIDENING = 0.15

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, overload
+from typing import Any, ClassVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
-from ..._typing import RealArray, SignalArray
+from ..._typing import Figure, RealArray, SignalArray
 from ...experiment import Device, Readout
 from ...results import variable
 from .._record_screen import describe, in_doubles
 from .._records import Records
 from ._fit import Fit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
-from ..._typing import IntArray, RealArray, SignalArray
+from ..._typing import Figure, IntArray, RealArray, SignalArray
 from ...design import sample_shots
 from ...experiment import Device, Readout
 from ...results import variable
@@ -25,9 +25,6 @@ from ..classify import (
 )
 from ._fit import LOOSE, Fit, require_one_device
 from ._least_squares import Solution, propagate
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SIMULATED_PER_LEVEL = 25_000
 _KEPT = 15_000

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
 from ..._errors import warn_accuracy
-from ..._typing import RealArray
+from ..._typing import Figure, RealArray
 from ...experiment import Device, Pulse, Readout
 from ...results import variable
 from ...solvers import pointer_states, steady_state
@@ -26,9 +26,6 @@ from ._series import (
     standard_error,
     without_glitches,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SETTLING_LIFETIMES = 80
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import _checks
 from ..._errors import warn_accuracy
-from ..._typing import ComplexArray, RealArray
+from ..._typing import ComplexArray, Figure, RealArray
 from ...experiment import GEOMETRIES, Device, PurcellFilter
 from ...results import variable
 from ..reading import Spectra
@@ -22,9 +22,6 @@ from ._line_fit import LineFit
 from ._line_search import Answer, answers, filter_shows, line_shows
 from ._line_shape import LineShape
 from ._line_sweep import FILTER, Sweep, checked_sweep, checked_window
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _RESONATOR = ("chi", "kappa", "kappa_ext", "resonator_frequency")
 _OF_FILTER = ("coupling", "kappa", "kappa_ext", "detuning")
