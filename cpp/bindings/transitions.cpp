@@ -69,8 +69,9 @@ void bind_fields(py::module_& module) {
   });
   module.def("dressed_leakage",
              [](py::handle device, const Readout& readout, int threads, py::handle report) {
-               return without_gil(dressed_leakage, to_nonlinear(device), readout,
-                                  to_execution(threads, report));
+               const DressedLeakage found = without_gil(dressed_leakage, to_nonlinear(device),
+                                                        readout, to_execution(threads, report));
+               return std::pair(found.probability, found.unfollowed);
              });
 }
 

@@ -25,7 +25,13 @@ def _scalar(value: object) -> object:
 
 def wrong_type(name: str, value: object, wanted: str) -> TypeError:
     """The error for an argument of the wrong type."""
-    return TypeError(f"{name} must be {wanted}, not {type(value).__name__} {reprlib.repr(value)}.")
+    if (kind := type(value).__name__) == "Line":
+        return TypeError(
+            f"{name} must be {wanted}, not a Line. line.alone(index) gives one device."
+        )
+    return TypeError(
+        f"{name} must be {wanted}, not {kind} {' '.join(reprlib.repr(value).split())}."
+    )
 
 
 def instance(name: str, value: object, kind: type[T]) -> T:

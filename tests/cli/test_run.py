@@ -161,3 +161,31 @@ def test_the_solvers_of_a_transmon_run_from_a_file(run, kind, tmp_path):
     assert main(["run", str(tmp_path / "run.toml"), "--out", str(tmp_path)]) == 0
     assert type(qs.load(tmp_path / "result.nc")) is kind
     assert (tmp_path / "result.png").exists()
+
+
+@pytest.mark.parametrize("line", [False, True])
+def test_a_sweep_holds_the_file_s_power_and_added_noise(line, tmp_path):
+    def run(kappa, more=""):
+        brackets = ("[[{}]]" if line else "[{}]").format
+        (tmp_path / "run.toml").write_text(f"""
+            {brackets("device")}
+            chi = [0, "-4 MHz"]
+            kappa = "{kappa}"
+            kappa_ext = "2 MHz"
+            resonator_frequency = "7 GHz"
+            {brackets("readout")}
+            geometry = "reflection"
+            power = "-125 dBm"
+            added_photons = 2
+            pulse = {{ duration = "200 ns" }}
+            [run]
+            solver = "assess"
+            shots = 10
+            {more}
+        """)
+        assert main(["run", str(tmp_path / "run.toml"), "--out", str(tmp_path / "out")]) == 0
+
+    run("8 MHz", '[sweep]\nkappa = ["8 MHz", "3 MHz"]\ngeometry = ["notch", "reflection"]')
+    swept = qs.load(tmp_path / "out/sweep/sweep.nc").snr.isel(kappa=1, geometry=1)
+    run("3 MHz")
+    np.testing.assert_allclose(swept.squeeze(), qs.load(tmp_path / "out/result.nc").snr.squeeze())

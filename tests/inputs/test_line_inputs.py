@@ -69,7 +69,7 @@ def test_bad_inputs_are_named(make, message):
 @pytest.mark.parametrize(
     ("readouts", "message"),
     [
-        (TONE, "one for each of 2"),
+        (TONE, "a list of 2 readouts"),
         ([TONE, dataclasses.replace(TONE, eta=0.1)], r"readouts\[1\] has eta=0.1"),
         ([TONE, AMPLIFIED], "amplifier"),
         ([TONE, dataclasses.replace(TONE, pulse=TONE.pulse.then(TONE.pulse))], "duration of 200"),

@@ -194,8 +194,9 @@ def test_a_coarse_dt_warns_with_the_share_that_is_lost():
     fine = qs.mean_records(far, [quiet, readouts[1]], dt=0.01 * ns)
     kept = np.mean(np.abs(coarse[1] - coarse[0]) ** 2) / np.mean(np.abs(fine[1] - fine[0]) ** 2)
     assert kept == pytest.approx(0.41, abs=0.01)
-    with pytest.warns(qs.AccuracyWarning, match="loses 59 %"):
+    with pytest.warns(qs.AccuracyWarning, match=r"loses 59 %.*dt=2e-10 loses less"):
         qs.solve_sme(far, readouts, 0, trajectories=1)
+    qs.solve_sme(far, readouts, 0, trajectories=1, dt=2e-10)
 
 
 def test_what_a_line_cannot_honour_is_refused():
@@ -248,3 +249,28 @@ def test_results_save_load_and_plot(tmp_path):
         assert loaded.inputs["device"] == line
         assert loaded.plot().axes
         assert repr(loaded) == repr(result)
+
+
+def test_another_qudit_s_tone_counts_towards_the_critical_photon_number():
+    line, readouts = pair((None, None))
+    line = line.rebuilt(**{"n_crit[1]": 10, "resonator_frequency[1]": 6997 * MHz})
+    loud = dataclasses.replace(
+        readouts[0], pulse=qs.Pulse.square(30 * MHz, 150 * ns), detuning=10e6
+    )
+    silent = dataclasses.replace(readouts[1], pulse=qs.Pulse.square(0, 150 * ns))
+    with pytest.warns(qs.AccuracyWarning, match="n_crit=10"):
+        photons = np.abs(qs.pointer_states(line, [loud, silent]).alpha) ** 2
+    with pytest.warns(qs.AccuracyWarning, match="n_crit=10"):
+        found = qs.assess(line, [loud, silent], shots=10)
+    np.testing.assert_allclose(found.peak_photons, photons.max(axis=(0, 1)), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"oscillator": 7.05}, "far below"), ({"positions": [0, 90]}, "radians")],
+)
+@pytest.mark.filterwarnings("ignore:dt=")
+def test_a_line_s_own_slips_of_units_warn(changes, message):
+    line, readouts = pair((None, None))
+    with pytest.warns(qs.AccuracyWarning, match=message):
+        qs.pointer_states(line.rebuilt(**changes), readouts, [0])

@@ -75,7 +75,7 @@ def test_ctrl_c_stops_the_preparation_and_the_shots_of_a_line(shots):
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: qs.branches(ABOVE.rebuilt(levels=8, offset_charge=0.3), max_photons=1000),
+        lambda: qs.branches(ABOVE.rebuilt(levels=5, offset_charge=0.3), max_photons=1000),
         lambda: qs.transition_map(ABOVE, np.linspace(6e9, 8e9, 5000), [200]),
         lambda: qs.leakage(ABOVE, ringing_down(ABOVE, 7.009e9, 40e6), model="dressed"),
         lambda: qs.assess(ABOVE, SHORT[1], shots=10**10, model="semiclassical"),

@@ -89,10 +89,10 @@ def test_the_composite_state_warns_when_it_does_not_fit():
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: qs.steady_state(paper_device(kerr=1e5), MHz, 0), "kerr"),
+        (lambda: qs.steady_state(paper_device(kerr=1e5), MHz, 0, model="linear"), "kerr"),
         (lambda: qs.pointer_states(paper_device(kerr=1e5), paper_readout()), "kerr"),
         (lambda: qs.mean_records(paper_device(kerr=1e5), paper_readout()), "kerr"),
-        (lambda: paper_device(kerr=1e5).amplitude_for(1, 0), "kerr"),
+        (lambda: paper_device(kerr=1e5).amplitude_for(1, 0, model="linear"), "kerr"),
         (lambda: qs.composite_state(paper_device(), paper_readout(), 0, fock=20), "(?i)t1"),
         (lambda: qs.steady_state(paper_device(), [1, 2], [1, 2, 3]), "broadcast"),
     ],

@@ -32,6 +32,44 @@ def test_both_models_give_the_full_model_s_leakage(device, tone, amplitude, expe
     assert max(rates.probability[0], dressed.probability[0]) < 1e-7
 
 
+def wide_crossing(*circuit, photons, offset_charge=0):
+    device = qs.Device.from_transmon(*circuit, 15e6, levels=2, offset_charge=offset_charge)
+    pulse = qs.Pulse([7.5e6 * np.sqrt(photons), 0], [60e-9, 50e-9])
+    return device, qs.Readout(pulse, detuning=device.chi[1])
+
+
+@pytest.mark.filterwarnings("ignore:Of level 1's leakage")
+def test_the_dressed_model_holds_for_a_gap_of_67_megahertz():
+    found = qs.leakage(*wide_crossing(4.21e9, -363e6, 186e6, 2.78e9, photons=4, offset_charge=0.2))
+    assert found.model == "dressed"
+    assert found.probability[1] == pytest.approx(0.0223, rel=0.15)  # of the full model
+
+
+def test_a_partner_that_decays_quickly_warns_and_the_full_model_lies_within_its_share():
+    with pytest.warns(qs.AccuracyWarning, match="has decayed on") as caught:
+        found = qs.leakage(*wide_crossing(6.03e9, -257e6, 126e6, 4.96e9, photons=6))
+    share = int(str(caught[0].message).split(", ")[1].split("%")[0]) / 100
+    assert (1 - share) * found.probability[1] < 0.02488 < found.probability[1]
+
+
+@pytest.mark.parametrize(
+    ("fields", "wait", "tolerance"),
+    [
+        ({"t1": 0.3e-6}, 200e-9, 0.25),
+        ({"t1": {(0, 1): 0.5e-6, (1, 0): 2e-6}}, 60e-9, 1),
+        ({"levels": 3, "t1": {(0, 1): 0.3e-6, (1, 2): 0.3e-6}}, 60e-9, 0.15),
+    ],
+)
+def test_both_models_apply_t1_alike(fields, wait, tolerance):
+    device = ABOVE.rebuilt(purcell=True, **fields)
+    readout = dataclasses.replace(READOUT, pulse=qs.Pulse([17e6, 0], [100e-9, wait]))
+    rates, dressed = (qs.leakage(device, readout, model=m) for m in ("semiclassical", "dressed"))
+    assert rates.probability.max() > 1e-4
+    np.testing.assert_allclose(
+        dressed.probability[:2], rates.probability[:2], rtol=tolerance, atol=1e-6
+    )
+
+
 def test_a_slow_passage_gives_landau_and_zener_s_exponent():
     device = ABOVE.rebuilt(offset_charge=0.1)
     (crossing,) = qs.branches(device, max_photons=20).crossings

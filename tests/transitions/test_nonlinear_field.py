@@ -99,6 +99,8 @@ def test_bistability_warns_and_gives_the_weaker_field():
         field = qs.steady_state(device, 10 * MHz, -4 * MHz)[0]
     roots = np.sort(np.roots([0.05**2, -2 * 4 * 0.05, 4**2 + 1, -100]).real)
     assert abs(field) ** 2 == pytest.approx(roots[0])
+    with pytest.warns(qs.AccuracyWarning, match="can hold 80 photons, but a slowly raised drive"):
+        device.amplitude_for(80, -4 * MHz)
     readout = qs.Readout(qs.Pulse.square(13 * MHz, 2 * us), detuning=-4 * MHz)
     with pytest.warns(qs.AccuracyWarning, match="near bistability"):
         qs.sample_shots(device, readout, 0, **SEMICLASSICAL)

@@ -35,8 +35,8 @@ std::vector<Complex> line_matched_weights(const Line& line, double dt,
 /// Each qudit is assigned from its own points, to the nearest of its jump-free centres. These are
 /// means over the other qudits' levels.
 struct LineAssessment {
-  /// [qudit]. Photons are counted with the others in level 0, and `residual_photons` is that of the
-  /// qudit's resonator and filter.
+  /// [qudit]. Photons are counted with all others in one level, and `residual_photons` is that of
+  /// the qudit's resonator and filter.
   std::vector<Assessment> qudits;
   std::size_t shots = 0;           ///< That were drawn in all.
   std::vector<double> assignment;  ///< Between joint levels. Empty if they are too many.

@@ -55,10 +55,16 @@ Survey survey(const NonlinearDevice& device, const Readout& readout, std::size_t
 std::vector<double> rate_leakage(const NonlinearDevice& device, const Readout& readout,
                                  const Execution& execution = {});
 
-/// The same from a master equation of the dressed states, which holds for crossings of any width.
-/// It takes no filter and no `kerr`.
-std::vector<double> dressed_leakage(const NonlinearDevice& device, const Readout& readout,
-                                    const Execution& execution = {});
+/// The same from a master equation of the dressed states, which holds for strong crossings too. It
+/// takes no filter and no `kerr`.
+struct DressedLeakage {
+  std::vector<double> probability;  ///< [level]
+  /// [level]: what leaked and then decayed towards a level that is nearly resonant with the
+  /// resonator. Only its decay was followed, and other crossings can bring some of it back.
+  std::vector<double> unfollowed;
+};
+DressedLeakage dressed_leakage(const NonlinearDevice& device, const Readout& readout,
+                               const Execution& execution = {});
 
 /// Like matched_weights, sample_shots and assess. A final level may lie above the device's.
 std::vector<Complex> semiclassical_weights(const NonlinearDevice& device, const Readout& readout,

@@ -139,8 +139,11 @@ class Census {
 // 1. Qudit a's own jumps are rare but bring it near a boundary, so they get contexts of their own.
 class CrossFidelity {
  public:
-  explicit CrossFidelity(const Judge& judge)
-      : judge_(&judge), contexts_(judge.model->are_jumps_slow() ? kContexts / 4 : kContexts) {
+  // Where jumps are slow, few shots get few contexts.
+  CrossFidelity(const Judge& judge, std::size_t shots)
+      : judge_(&judge),
+        contexts_(judge.model->are_jumps_slow() ? 12 * std::clamp<std::size_t>(shots / 10'000, 1, 5)
+                                                : kContexts) {
     for (std::size_t a = 0; a < judge.qudits(); ++a) {
       directions_.push_back(lattice_directions(judge.classifiers[a].levels() - 1));
       for (std::size_t j = 0; j < judge.classifiers[a].levels(); ++j) {
@@ -289,8 +292,14 @@ void find_dephasing(const LineEquation& equation, const LineGrid& grid, std::siz
 void count_photons(const LineEquation& equation, const LineGrid& grid, std::size_t q,
                    const Heartbeat& heartbeat, Assessment& found) {
   const Qudit& qudit = equation.network().qudits[q];
-  std::vector<Levels> all(qudit.levels());
-  for (std::size_t j = 0; j < all.size(); ++j) all[j] = with_level({}, q, j);
+  const Network& network = equation.network();
+  std::vector<Levels> all;
+  for (std::size_t others = 0; others < most_levels(network); ++others) {
+    Levels levels{};
+    for (std::size_t b = 0; b < network.qudits.size(); ++b)
+      levels = with_level(levels, b, std::min(others, network.qudits[b].levels() - 1));
+    for (std::size_t j = 0; j < qudit.levels(); ++j) all.push_back(with_level(levels, q, j));
+  }
   equation.compare_with_ground(
       grid, all, std::nullopt, heartbeat,
       [&](std::size_t /*level*/, std::size_t node, const Columns& x, std::size_t lane) {
@@ -341,7 +350,7 @@ LineAssessment assess_line(const Line& line, const Integration& integration,
             });
   Census(judge).run(shots, threads, progress, found);
   Progress later(second_half);
-  CrossFidelity(judge).run(shots.count, threads, later, found);
+  CrossFidelity(judge, shots.count).run(shots.count, threads, later, found);
   found.expansion_error = std::max(model.error(), model.covariance_error());
   return found;
 }

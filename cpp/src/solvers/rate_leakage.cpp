@@ -45,7 +45,7 @@ class JumpTree {
 
   // The chance that a path has this weight's history, and then ends leaked.
   [[nodiscard]] double leaked(const PathPoint& start, double weight,
-                              int depth = 0) const {  // NOLINT(*-recursion)
+                              int depth = 0) {  // NOLINT(*-recursion)
     const std::vector<PathPoint> trace = path_->trace(start);
     double sum = start.level >= first_leaked_ ? weight * std::exp(-trace.back().hazard) : 0;
     for (std::size_t exit = 0; exit < path_->rates(start.level).exits().size(); ++exit) {
@@ -58,8 +58,12 @@ class JumpTree {
         continue;
       }
       const int parts = 1 + static_cast<int>(24 * std::sqrt(std::min(importance, 1.0)));
+      // Always the middles of few parts would make a chain of decays too regular. So later jumps
+      // spread their places evenly, by steps of the golden ratio.
+      place_ = std::fmod(place_ + std::numbers::phi, 1.0);
+      const double place = depth == 0 ? 0.5 : std::max(place_, 1e-9);
       for (int part = 0; part < parts; ++part) {
-        const double quantile = chances.back() * (part + 0.5) / parts;
+        const double quantile = chances.back() * (part + place) / parts;
         const auto i =
             static_cast<std::size_t>(std::ranges::lower_bound(chances, quantile) - chances.begin());
         const double within = (quantile - chances[i - 1]) / (chances[i] - chances[i - 1]);
@@ -78,6 +82,7 @@ class JumpTree {
   FieldPath* path_;
   std::size_t first_leaked_;
   double scale_;
+  double place_ = 0.5;
 };
 
 Survey survey_level(const NonlinearSystem& nonlinear, FieldPath& path, std::size_t level) {

@@ -16,7 +16,7 @@ std::size_t joint_levels(const Network& network) {
   for (const Qudit& qudit : network.qudits) levels *= static_cast<double>(qudit.levels());
   require(levels <= kMaxLevels, "The line has ", levels,
           " joint levels, but states are limited to ", kMaxLevels,
-          ". Keep fewer devices or levels, or draw shots, which take any number.");
+          ". Keep fewer devices or levels, or draw shots, which have no such limit.");
   return static_cast<std::size_t>(levels);
 }
 

@@ -86,6 +86,18 @@ void keep_reached(std::vector<Candidate>& candidates,
 
 }  // namespace
 
+std::vector<double> dressing_photons(const BareCircuit& circuit, Progress& progress) {
+  std::vector<double> photons;
+  for (std::size_t level = 0; level < circuit.energies.size(); ++level, progress.poll()) {
+    Strip strip(circuit, level);
+    const BranchWalk start(strip, circuit.energies[level]);
+    photons.push_back(mean_over(strip, start.state().vector, [&](Strip::BareState bare) {
+      return bare.level < level ? std::max(bare.offset, 0) : 0;
+    }));
+  }
+  return photons;
+}
+
 DressedStates::DressedStates(const BareCircuit& circuit, std::size_t level, std::size_t rungs,
                              Progress& progress) {
   Strip strip(circuit, level);

@@ -32,4 +32,8 @@ struct DressedStates {
   std::size_t first_photon = 0;  // that state
 };
 
+// [level]: the bare photons in its dressed state of no photons. Times κ, that is its decay through
+// the resonator, which is fast for a high level whose transition lies near the resonator.
+std::vector<double> dressing_photons(const BareCircuit& circuit, Progress& progress);
+
 }  // namespace quditsme

@@ -65,16 +65,22 @@ std::pair<Complex, Complex> NonlinearSystem::one_mode(double detuning) const {
   return {drift(0, 0) + turn - passed * drift(1, 0), input[0] - passed * input[1]};
 }
 
+double NonlinearSystem::decay(std::size_t from, std::size_t to) const {
+  const std::size_t top = system.levels - 1;
+  if (from <= top) return to <= top ? system.rates.jump(from, to) : 0;
+  const double steps = static_cast<double>(from) / static_cast<double>(top);
+  return to + 1 == from ? steps * system.rates.out_of(top) : 0;
+}
+
 LevelRates::LevelRates(const NonlinearSystem& nonlinear, std::size_t level, const Monitor& poll)
     : nonlinear_(&nonlinear), poll_(&poll), level_(level), kerr_(nonlinear.system.kerr()) {
   const System& system = nonlinear.system;
   const std::size_t top = system.levels - 1;
-  for (std::size_t to = 0; to <= top; ++to) {
-    const double rate = system.rates.jump(std::min(level, top), to);
-    if (rate > 0 && level <= top) exits_.push_back({to, rate});
-    decay_rate_ += rate * std::max(1.0, static_cast<double>(level) / static_cast<double>(top));
+  for (std::size_t to = 0; to < nonlinear.levels(); ++to) {
+    const double rate = nonlinear.decay(level, to);
+    if (rate > 0) exits_.push_back({to, rate});
+    decay_rate_ += rate;
   }
-  if (decay_rate_ > 0 && level > top) exits_.push_back({level - 1, decay_rate_});
   decays_ = exits_.size();
   const std::vector<double>& shifts = system.qudits[0].shifts;
   base_ = shifts[level <= top ? level : 0];
@@ -87,8 +93,9 @@ LevelRates::LevelRates(const NonlinearSystem& nonlinear, std::size_t level, cons
 void LevelRates::extend(double photons) {
   if (!nonlinear_->branches) return;
   const double needed = photons + shot_noise_reach(photons) + 2;
-  require(needed <= kMaxBranchPhotons, "The resonator reaches ", photons, " photons. With their ",
-          "shot noise, that is past the limit of ", kMaxBranchPhotons, ". Lower the amplitude.");
+  require(needed <= kMaxBranchPhotons, "The resonator passes ", std::floor(photons),
+          " photons. With their ", "shot noise, that is past the limit of ", kMaxBranchPhotons,
+          ". Lower the amplitude.");
   const std::size_t last =
       std::min((static_cast<std::size_t>(needed) / 8 + 1) * 8, kMaxBranchPhotons);
   const Branches& branches = *nonlinear_->branches;

@@ -26,6 +26,9 @@ struct NonlinearSystem {
     return std::max(system.levels, branches ? branches->circuit().energies.size() : 0);
   }
 
+  // The rate of T1. Above the device's levels, the top one's ladder continues.
+  [[nodiscard]] double decay(std::size_t from, std::size_t to) const;
+
   // The resonator alone, with a filter that follows it at once: its drift without the qudit's
   // shift, and its share of the drive. `detuning` moves the tone.
   [[nodiscard]] std::pair<Complex, Complex> one_mode(double detuning = 0) const;

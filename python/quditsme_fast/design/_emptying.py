@@ -82,10 +82,10 @@ def emptying_pulse(
     if nonlinear is not None:
         checked_domain(nonlinear, emptied, range(device.levels), noise=False)
     if (left := (np.abs(left_by(tail).reshape(device.levels, -1)) ** 2).sum(1).max()) > _EMPTY:
+        more = f", and at least {enough} steps" if count < enough else ""
         warn_accuracy(
-            f"steps={count} in duration={duration:g} s leave {left:.2g} photons. Allow more time, "
-            f"and at least {enough} steps: {'two' if device.purcell_filter else 'one'} for each of "
-            f"the {device.levels} levels."
+            f"steps={count} in duration={duration:g} s leave {left:.2g} photons. Allow more time"
+            f"{more}."
         )
     return emptied.pulse
 

@@ -36,7 +36,7 @@ class LineAssessment(Result):
         jump_error: What jumps add to that.
         preparation_error: What wrong preparation adds to both.
         peak_photons: ``[qudit]``: the most that all tones put into its resonator, in any of its
-            levels and with the others in level 0.
+            levels and with all others in any one level together.
         residual_photons: The most that they leave in its resonator and filter.
         expansion_error: As in ``LineShots``.
         seed: The seed that was given or drawn.

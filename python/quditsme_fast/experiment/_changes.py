@@ -46,7 +46,9 @@ def changed_readout(
     assert isinstance(device, Line)
     changed = []
     for index, own in enumerate(_keys.for_each(values, len(readout))):
-        for name in ("amplitude", "power"):
+        for name, rival in (("amplitude", "power"), ("power", "amplitude")):
+            if f"{rival}[{index}]" in values and f"{name}[{index}]" not in values:
+                own.pop(name, None)
             if f"{name}[{index}]" not in values and not own.get("pulse", readout[index].pulse).peak:
                 own.pop(name, None)
         changed.append(_changed(device.alone(index), readout[index], own, device))

@@ -32,6 +32,8 @@ def amplitude_at(
     dbm = _checks.real("dbm", dbm, limit=1000)
     if dbm > _MOST_DBM:
         raise ValueError(f"dbm={dbm:g} is more than a watt. The power at a chip is near -120 dBm.")
+    if 0 < dbm < 1e-6:
+        raise ValueError(f"dbm={dbm:g} looks like watts. Pass 10 * log10(watts) + 30.")
     coupling = port.towards_one_end(geometry)
     if kappa_in is not None:
         coupling = _checks.positive("kappa_in", kappa_in, limit=_checks.MAX_FREQUENCY)

@@ -102,7 +102,7 @@ class Line(Frozen):
         return math.prod(device.levels for device in self.devices)
 
     def tone_offsets(self, readouts: Sequence[Readout]) -> RealArray:
-        """Each readout's tone less the oscillator, in Hz: where it lies in the line's record."""
+        """Each readout's tone less the oscillator, in Hz. It turns as ``exp(-2πi offset t)``."""
         tones = self.resonator_frequencies + [r.detuning for r in checked_readouts(self, readouts)]
         offsets: RealArray = tones - (self.oscillator or tones.mean())
         return offsets
@@ -158,6 +158,10 @@ def checked_readouts(line: Line, readouts: object) -> tuple[Readout, ...]:
     if not isinstance(several, Sequence) or isinstance(several, str):
         raise _checks.wrong_type("A line's readout", readouts, "a list of Readout")
     checked = tuple(_checks.instance("Each readout", readout, Readout) for readout in several)
+    if isinstance(readouts, Readout) and len(line.devices) > 1:
+        raise ValueError(
+            f"A line needs a list of {len(line.devices)} readouts: one for each device."
+        )
     _require_one_each("The list of readouts", len(checked), len(line.devices))
     first = checked[0]
     for index, readout in enumerate(checked):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks, _core
-from .._errors import warn_accuracy
+from .._errors import held_warnings, warn_accuracy
 from .._typing import ComplexArray, RealArray
 from ..circuits import Transmon, ionising_circuit
 
@@ -92,6 +92,17 @@ def amplitude_holding(
     device: Device, model: NonlinearDevice | None, photons: float, detuning: float
 ) -> float:
     """See ``Device.amplitude_for``."""
-    amplitude = 1.0 if model is None else _core.transitions.amplitude(model, photons, detuning)
-    fields = steady_fields(device, model, np.asarray(amplitude), np.asarray(detuning))
-    return amplitude if model else math.sqrt(photons) / float(np.abs(fields).max())
+    if model is None:
+        per_hertz = steady_fields(device, None, np.asarray(1.0), np.asarray(detuning))
+        return math.sqrt(photons) / float(np.abs(per_hertz).max())
+    amplitude = _core.transitions.amplitude(model, photons, detuning)
+    with held_warnings() as doubts:
+        fields = steady_fields(device, model, np.asarray(amplitude), np.asarray(detuning))
+    if not math.isclose(reached := np.abs(fields).max() ** 2, photons, rel_tol=1e-3):
+        doubts = [
+            f"The resonator is bistable: this amplitude can hold {photons:g} photons, but a slowly "
+            f"raised drive reaches {reached:.3g}. Ask for fewer, or detune to the other side."
+        ]
+    for doubt in doubts:
+        warn_accuracy(doubt)
+    return amplitude

@@ -24,7 +24,8 @@ from ..experiment import (
     each_readout,
     own_states,
 )
-from ._slips import warn_of_drive_slips, warn_of_slips
+from ._slips import warn_of_drive_slips, warn_of_line_slips, warn_of_slips
+from ._tones import stray_field
 
 MODELS = ("auto", "effective", "composite", "paper")
 
@@ -55,21 +56,24 @@ class Problem:
         return {**given, **others}
 
 
-def check_experiment(device: object, readout: object, *, dispersive: bool = True) -> None:
+def check_experiment(
+    device: object, readout: object, *, dispersive: bool = True, stray: float = 0
+) -> None:
     """Refuse a device and readout that do not belong together, and warn of doubtful ones.
 
-    A model that is not ``dispersive`` holds beyond the critical photon number.
+    A model that is not ``dispersive`` holds beyond the critical photon number. ``stray`` is the
+    size of the field that other tones add.
     """
     device = _checks.instance("device", device, Device)
     readout = _checks.instance("readout", readout, Readout)
     duration = readout.pulse.duration
     warn_of_slips(device, readout)
     filling = math.inf if device.purcell_filter else 2 / device.kappa
-    most_photons = (readout.pulse.peak * min(filling, 2 * math.pi * duration)) ** 2
+    most_photons = (readout.pulse.peak * min(filling, 2 * math.pi * duration) + stray) ** 2
     n_crit = math.inf if device.n_crit is None or not dispersive else device.n_crit
     if most_photons + device.n_thermal <= min(MAX_PHOTONS, n_crit / 2):
         return
-    photons = _core.peak_photons(device, readout) + device.n_thermal
+    photons = (math.sqrt(_core.peak_photons(device, readout)) + stray) ** 2 + device.n_thermal
     if photons > MAX_PHOTONS:
         raise ValueError(
             f"A pulse of amplitude {si(readout.pulse.peak, 'Hz')} at "
@@ -78,7 +82,8 @@ def check_experiment(device: object, readout: object, *, dispersive: bool = True
         )
     if photons > n_crit / 2:
         warn_accuracy(
-            f"The resonator reaches {photons:.3g} photons, above half of n_crit={n_crit:.3g}, "
+            f"The resonator reaches {'about ' * bool(stray)}{photons:.3g} photons, "
+            f"above half of n_crit={n_crit:.3g}, "
             "where the dispersive model starts to fail. Lower the pulse's amplitude."
         )
 
@@ -90,8 +95,10 @@ def checked_readout(device: Device | Line, readout: object, *, dispersive: bool 
         assert isinstance(readout, Readout)
         return readout
     readouts = checked_readouts(device, readout)
-    for member, own in zip(each_device(device), readouts, strict=True):
-        check_experiment(member, own)
+    warn_of_line_slips(device)
+    for index, (member, own) in enumerate(zip(each_device(device), readouts, strict=True)):
+        stray = stray_field(device, readouts, index) if member.n_crit else 0
+        check_experiment(member, own, stray=stray)
     return readouts
 
 
@@ -101,7 +108,7 @@ def require_few_levels(device: Device | Line) -> None:
         raise ValueError(
             f"The line has {device.levels:,} joint levels, but states and each level's fields are "
             f"limited to {MAX_LEVELS}. Keep fewer devices or levels, or use sample_shots or "
-            "assess, which take any number."
+            "assess, which take up to 32 qudits."
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import warn_accuracy
 from .._format import si
-from ..experiment import Device, Drive, Readout
+from ..experiment import Device, Drive, Line, Readout
 
 # A linewidth of at least this shows that frequencies are in Hz.
 _REAL_LINEWIDTH = 1e4
@@ -51,6 +51,17 @@ def warn_of_drive_slips(device: Device, drive: Drive) -> None:
     if 1 < (duration := drive.pulse.duration) < _ENDLESS:
         warn_accuracy(
             f"A drive lasts {duration:g} s. For {duration:g} ns, write {duration:g} * ns."
+        )
+
+
+def warn_of_line_slips(line: Line) -> None:
+    """Warn of each of a line's own values that has the wrong unit."""
+    for position in () if line.positions is None else line.positions.tolist():
+        warn_of_degrees("A position", position)
+    if line.oscillator is not None and line.oscillator < line.resonator_frequencies.min() / 100:
+        warn_accuracy(
+            f"oscillator={si(line.oscillator, 'Hz')} lies far below the resonators. It is a "
+            "frequency in Hz, like theirs, and not a detuning."
         )
 
 
@@ -122,7 +133,7 @@ def _slips(device: Device, readout: Readout) -> Iterator[str]:
                 f"The amplifier's detuning={si(band.detuning, 'Hz')} looks like its own frequency. "
                 "Subtract the tone's frequency from it."
             )
-    if device.resonator_frequency is not None and device.resonator_frequency < kappa:
+    if device.resonator_frequency is not None and device.resonator_frequency < min(kappa, 1e8):
         value = device.resonator_frequency
         yield f"resonator_frequency is {value:g} Hz. For {value:g} GHz, write {value:g} * GHz."
     far = max(_ABSOLUTE, 20 * kappa)

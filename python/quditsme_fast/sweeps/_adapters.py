@@ -19,7 +19,7 @@ def steady_state(device: Device, readout: Readout, *, model: str = "auto") -> An
     return {"alpha": Column(("level",), "1", fields)}
 
 
-def spectrum(device: Device | Line, readout: Readouts, frequencies: ArrayLike) -> Any:
+def spectrum(device: Device | Line, readout: Readouts, frequencies: ArrayLike | None = None) -> Any:
     """In the readout's geometry."""
     return solvers.spectrum(device, frequencies, geometry=each_readout(readout)[0].geometry)
 

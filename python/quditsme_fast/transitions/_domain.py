@@ -1,4 +1,4 @@
-"""Where the semiclassical model can be trusted."""
+"""Where the models of transitions can be trusted."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ _MOST_PULL_SPREAD = 0.1
 _MOST_KERR_SPREAD = 0.25
 _LEAST_STIFFNESS = 0.4
 _MOST_WIDENING = 1.5
+_MOST_UNFOLLOWED = 0.45
 
 
 class Doubt(NamedTuple):
@@ -34,6 +35,19 @@ def doubts_of(surveys: dict[int, Any]) -> list[Doubt]:
     """The gravest first."""
     found = [doubt for level, survey in surveys.items() for doubt in _doubts(level, survey)]
     return sorted(found, key=lambda doubt: not doubt.is_fatal)
+
+
+def dressed_doubts(probability: list[float], unfollowed: list[float]) -> list[Doubt]:
+    """Those of the dressed model. See ``DressedLeakage`` in the core."""
+    return [
+        Doubt(
+            f"Of level {level}'s leakage, {min(lost / chance, 1):.0%} has decayed on through the "
+            "resonator. The dressed model does not follow it through further crossings, which can "
+            "bring it back, so the leakage may be too high by up to that share."
+        )
+        for level, (chance, lost) in enumerate(zip(probability, unfollowed, strict=True))
+        if chance > _LEAST_CHANCE and lost > _MOST_UNFOLLOWED * chance
+    ]
 
 
 def raise_or_warn(doubts: list[Doubt]) -> None:
@@ -66,15 +80,16 @@ def checked_domain(
 
 
 def _doubts(level: int, survey: dict[str, Any]) -> Iterator[Doubt]:
-    dressed = "Use fewer photons, or leakage(..., model='dressed'), which has no such error."
+    dressed = "Use fewer photons, or leakage(..., model='dressed') without any filter or kerr."
     total = sum(chance for _, chance, _ in survey["exits"])
     for values, chance, strength in survey["exits"]:
         if strength > _DOUBTFUL_STRENGTH and chance > max(_LEAST_CHANCE, 0.05 * total):
             is_fatal = strength > _HOPELESS_STRENGTH
+            limit, factor = (_HOPELESS_STRENGTH, 100) if is_fatal else (_DOUBTFUL_STRENGTH, 5)
             yield Doubt(
                 f"The crossing {Crossing(*values)} is too strong for the semiclassical model: its "
-                f"rate is Λ={strength:.2g} of the linewidth, above {_DOUBTFUL_STRENGTH}. Its "
-                f"chance may be off by a factor of {100 if is_fatal else 3}. {dressed}",
+                f"rate is Λ={strength:.2g} of the linewidth, above {limit:g}. Its "
+                f"chance may be off by a factor of {factor}. {dressed}",
                 is_fatal,
             )
     if survey["pull_spread"] > _MOST_PULL_SPREAD:

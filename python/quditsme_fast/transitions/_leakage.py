@@ -10,17 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _core
+from .._errors import warn_accuracy
 from .._progress import Progress, part_of, progress_bar
 from .._typing import RealArray
 from ..experiment import Device, NonlinearDevice, Readout, branches_of, transmon_of
 from ..solvers import check_duration, check_experiment
-from ._domain import Doubt, doubts_of, raise_or_warn, surveys_of
+from ._domain import Doubt, doubts_of, dressed_doubts, raise_or_warn, surveys_of
 from ._leakage_result import Leakage
 
 # The spectrum is even in the offset charge, with a period of 1.
 _FIRST_CHARGES = np.linspace(0, 0.5, 51)
 _MOST_ADDED_CHARGES = 60
 _MOST_CHARGES = 1000
+_SLOW_PHOTONS = 100
 
 
 def leakage(
@@ -41,7 +43,7 @@ def leakage(
         device: Made with ``from_transmon`` or ``from_measured``, with no thermal photons.
         readout: The pulse and its detuning. The detection does not matter.
         model: ``"semiclassical"`` takes milliseconds, and holds for weak crossings. ``"dressed"``
-            solves a master equation in seconds, holds for any, and takes no filter and no ``kerr``.
+            solves a master equation, holds for strong ones too, and takes no filter and no ``kerr``.
             ``"auto"`` uses the first inside its domain, and the second outside.
         offset_charge: In Cooper pairs; by default the device's. ``"any"`` averages over all, as a
             drifting charge does, and a list over its entries. Both give the worst as well.
@@ -110,16 +112,21 @@ def _at_one_charge(
     doubts = doubts_of(surveys)
     can_be_dressed = not (device.purcell_filter or device.kerr)
     is_dressed = model == "dressed" or (model == "auto" and bool(doubts) and can_be_dressed)
+    peaks = [survey["peak_photons"] for survey in surveys.values()]
     if is_dressed:
-        doubts = []
-        probability = _core.transitions.dressed_leakage(nonlinear, readout, threads, report)
+        if model == "auto" and max(peaks) > _SLOW_PHOTONS:
+            warn_accuracy(
+                f"At {max(peaks):.0f} photons this pulse needs the dressed model, which may take "
+                f"many minutes. Pass model='dressed' to accept that. {doubts[0].message}"
+            )
+        probability, lost = _core.transitions.dressed_leakage(nonlinear, readout, threads, report)
+        doubts = dressed_doubts(probability, lost)
     else:
         raise_or_warn([doubt for doubt in doubts if doubt.is_fatal])
         probability = _core.transitions.rate_leakage(nonlinear, readout)
     if report:
         report(1)
     exits = [[*values, chance] for s in surveys.values() for values, chance, _ in s["exits"]]
-    peaks = [survey["peak_photons"] for survey in surveys.values()]
     return _AtOneCharge(probability, is_dressed, peaks, exits, doubts)
 
 

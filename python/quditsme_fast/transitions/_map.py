@@ -107,5 +107,7 @@ def transition_map(
 def _axis(name: str, values: ArrayLike) -> RealArray:
     array = np.atleast_1d(_checks.real_array(name, values, limit=_checks.MAX_FREQUENCY))
     if array.ndim != 1 or not array.size:
-        raise ValueError(f"{name} has shape {array.shape}, but must list at least one value.")
+        raise ValueError(
+            f"{name} has shape {array.shape}, but must be a flat list of at least one value."
+        )
     return array.copy()

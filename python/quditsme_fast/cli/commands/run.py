@@ -16,7 +16,7 @@ from ..._errors import held_warnings
 from ..._format import si, summary
 from ..._typing import Dataset, Figure
 from ...results import Result, Trajectories
-from ...sweeps import Grid, sweep
+from ...sweeps import NEED_NO_READOUT, Grid, sweep
 from ..experiment_file import Experiment, paper_text, parse_experiment, read_experiment
 
 _SAMPLE_TRAJECTORIES = 3
@@ -168,6 +168,8 @@ def _print_summary(experiment: Experiment, seconds: float, outcome: str) -> None
         "readout": repr(experiment.readout),
         "time": f"{si(seconds, 's', 3)} ({_core.instruction_set()}, threads: {threads})",
     }
+    if experiment.solver in NEED_NO_READOUT:
+        del rows["readout"]
     print(summary(experiment.solver.__name__, rows), outcome, sep="\n")
 
 

@@ -21,6 +21,7 @@ from ...experiment import (
     changed_readout,
     checked_readouts,
     device_keys,
+    field_of,
     readout_keys,
 )
 from ...results import load
@@ -89,7 +90,7 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
     if _solver(document.get("run")) in NEED_NO_READOUT:
         document.setdefault("readout", {"pulse": {"amplitude": 0, "duration": "1 ns"}})
     table("The file", document, known, ("device", "readout", "run"))
-    device, readout = _device_and_readout(document)
+    device, readout, lab_values = _device_and_readout(document)
     solver = _solver(document["run"])
     options = [*device_keys(device), *readout_keys(device), *parameters(solver)[0][2:], "select"]
     options = [name for name in dict.fromkeys(options) if name not in _NOT_SWEPT]
@@ -102,9 +103,28 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
         key: series(_drives if key == "drives" else reader_of(key), f"sweep.{key}", values)
         for key, values in sweep.items()
     }
+    over |= _held(lab_values, over, device)
     return Experiment(
         solver, device, readout, _arguments(document, solver, over, folder), over, select
     )
+
+
+def _held(lab_values: Table, over: Table, device: Device | Line) -> Table:
+    """The values in a lab's units that each point of a sweep must convert for its own device."""
+    if over.keys().isdisjoint([*device_keys(device), "geometry"]):
+        # A swept power still needs the file's input port, and a swept port its power.
+        if not any(field_of(key) in ("power", "kappa_in") for key in over):
+            return {}
+        if not any(field_of(key) == "kappa_in" for key in (*over, *lab_values)):
+            return {}
+    held = {}
+    for key, value in lab_values.items():
+        name, _, index = key.partition("[")
+        rivals = [name, *{"power": ["amplitude", "pulse"], "added_photons": ["eta"]}.get(name, [])]
+        if over.keys().isdisjoint([*rivals, *(f"{rival}[{index}" for rival in rivals)]):
+            # A line has one detector.
+            held[name if name == "added_photons" else key] = [value]
+    return held
 
 
 def _undotted(sweep: object) -> object:
@@ -120,7 +140,7 @@ def _undotted(sweep: object) -> object:
     return flat
 
 
-def _device_and_readout(document: Table) -> tuple[Any, Any]:
+def _device_and_readout(document: Table) -> tuple[Any, Any, Table]:
     devices, readouts = document["device"], document["readout"]
     if not isinstance(devices, list):
         if "line" in document:
@@ -130,7 +150,7 @@ def _device_and_readout(document: Table) -> tuple[Any, Any]:
         device = _device("device", devices)
         readout, lab_values = _readout("readout", readouts)
         with within("readout"):
-            return device, changed_readout(device, readout, lab_values)
+            return device, changed_readout(device, readout, lab_values), lab_values
     members = [_device(f"device[{index}]", keys) for index, keys in enumerate(devices)]
     keys = read("line", table("line", document.get("line", {}), parameters(Line)[0][1:]))
     with within("line"):
@@ -148,9 +168,8 @@ def _device_and_readout(document: Table) -> tuple[Any, Any]:
         made.append(readout)
         changes |= {f"{key}[{index}]": value for key, value in lab_values.items()}
     with within("readout"):
-        return line, checked_readouts(
-            line, changed_readout(line, checked_readouts(line, made), changes)
-        )
+        converted = changed_readout(line, checked_readouts(line, made), changes)
+        return line, checked_readouts(line, converted), changes
 
 
 def _device(name: str, value: object) -> Any:
