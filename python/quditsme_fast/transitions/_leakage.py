@@ -43,7 +43,7 @@ def leakage(
         device: Made with ``from_transmon`` or ``from_measured``, with no thermal photons.
         readout: The pulse and its detuning. The detection does not matter.
         model: ``"semiclassical"`` takes milliseconds, and holds for weak crossings. ``"dressed"``
-            solves a master equation, holds for strong ones too, and takes no filter and no ``kerr``.
+            solves a master equation, holds for strong ones too, and takes no filter or ``kerr``.
             ``"auto"`` uses the first inside its domain, and the second outside.
         offset_charge: In Cooper pairs; by default the device's. ``"any"`` averages over all, as a
             drifting charge does, and a list over its entries. Both give the worst as well.
