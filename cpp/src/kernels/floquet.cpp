@@ -75,6 +75,7 @@ class FloquetBasis {
   }
 
   // The real rotation that leaves the least of the entry (p, q). Returns whether it was needed.
+  // NOLINTNEXTLINE(readability-make-member-function-const): it changes what the members point to
   bool rotate(std::size_t p, std::size_t q) {
     Pair* first = value + p * size_;
     Pair* second = value + q * size_;
@@ -143,7 +144,8 @@ struct LaneModes {
     const double slope = __builtin_sqrt(parting * parting + coupling * coupling);
     const double gap = __builtin_fabs(spacing * coupling) / slope;
     const double place = photons - spacing * parting / (slope * slope);
-    if (!(gap < kNarrowPhotons * slope && gap < kWidestGap && place > 0.5)) return 0;
+    const bool is_narrow = gap < kNarrowPhotons * slope && gap < kWidestGap && place > 0.5;
+    if (!is_narrow) return 0;
     return coupling / (parting + __builtin_copysign(slope, parting));
   }
 

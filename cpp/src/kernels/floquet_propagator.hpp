@@ -19,7 +19,7 @@ class Arena {
   template <class Entry>
   Entry* take(std::size_t count) {
     auto* taken = reinterpret_cast<Entry*>(next_);
-    next_ += count * sizeof(Entry) / sizeof(Real);
+    next_ = reinterpret_cast<Real*>(taken + count);
     return taken;
   }
 

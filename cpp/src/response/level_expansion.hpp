@@ -8,6 +8,7 @@
 
 #include <functional>
 #include <map>
+#include <utility>
 
 #include "paths/line_path.hpp"
 
@@ -111,7 +112,7 @@ class LevelExpansion {
     for (std::size_t n = 0; n < pairs.size(); ++n) {
       if (source.error(&values[n * size()]) > negligible) coupled.push_back(pairs[n]);
     }
-    pairs = coupled;
+    pairs = std::move(coupled);
   }
 
   void add(const std::vector<Members>& candidates, const Source& source, double negligible) {

@@ -68,7 +68,10 @@ FieldStep<kModes> Propagator<kModes>::long_step(double length) const {
   // from the identity, beside which a slow mode's would be rounded away.
   double part = length;
   int doublings = 0;
-  for (; part > longest_short_; part /= 2) ++doublings;
+  while (part > longest_short_) {
+    part /= 2;
+    ++doublings;
+  }
   FieldStep<kModes> step = short_step(part);
   Square<kModes> change = negated_ * step.once;
   for (; doublings > 0; --doublings, part *= 2) {

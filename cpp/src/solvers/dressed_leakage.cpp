@@ -94,12 +94,12 @@ class DressedEquation {
 
  private:
   // Adds T1 out of one entry of the state, and returns its total rate. The device's T1 holds the
-  // decay through the resonator, which is `known` already.
+  // decay through the resonator, which is `counted` already.
   double add_t1(const NonlinearSystem& nonlinear, std::size_t entry, std::size_t level,
-                double known) {
+                double counted) {
     double total = 0;
     for (std::size_t to = 0; to < levels_; ++to) {
-      const double rate = nonlinear.decay(level, to) - (to + 1 == level ? known : 0);
+      const double rate = nonlinear.decay(level, to) - (to + 1 == level ? counted : 0);
       if (rate <= 0) continue;
       decays_.push_back({entry, to, rate});
       total += rate;
@@ -240,9 +240,9 @@ DressedLeakage dressed_leakage(const NonlinearDevice& device, const Readout& rea
       "The dressed model cannot honour a purcell_filter or kerr. Solve the device without them, ",
       "with the linewidth that the filter gives as its kappa.");
   require(readout.initial_field == 0.0, "The dressed model starts from an empty resonator.");
-  std::vector<double> peaks;
+  std::vector<double> peaks(levels);
   for (std::size_t j = 0; j < levels; ++j)
-    peaks.push_back(survey(device, readout, j, execution).peak_photons);
+    peaks[j] = survey(device, readout, j, execution).peak_photons;
   Progress progress(execution);
   const std::vector<double> dressing = dressing_photons(device.branches->circuit(), progress);
   std::vector<DressedOutcome> outcomes(levels);

@@ -71,6 +71,7 @@ double slowest_linewidth(const Line& line) {
   double slowest = INFINITY;
   for (std::size_t level = 0; level < most; ++level) {
     std::vector<std::size_t> levels;
+    levels.reserve(network.qudits.size());
     for (const Qudit& qudit : network.qudits) levels.push_back(std::min(level, qudit.levels() - 1));
     for (const Complex rate : eigenvalues(network.drift_in(levels)))
       slowest = std::min(slowest, 2 * rate.real() / kTwoPi);

@@ -26,16 +26,19 @@ class SteadyResponse {
     const double most = drive / (drift_.real() * drift_.real());
     std::optional<double> root;
     double below = 0;
-    for (double from = 0; from < most; from += spacing) {
+    double to = 0;
+    while (to < most) {
+      const double from = to;
       // A branch is not followed far past the answer for the sake of a warning.
       if (root && from > std::min(3 * *root + 30, 750.0)) break;
-      const double to = std::min(from + spacing, most);
+      to = std::min(from + spacing, most);
       const double slope = (drift(to) - drift(from)).imag() / (to - from);
       const double offset = drift(from).imag() - slope * from;
       const double spread = std::sqrt(offset * offset - 3 * drift_.real() * drift_.real());
       const double first = (-2 * offset - std::copysign(spread, slope)) / (3 * slope);
       for (const double photons : {first, first + 2 * spread / (3 * std::abs(slope)), to}) {
-        if (!(photons > from && photons <= to)) continue;
+        const bool is_inside = photons > from && photons <= to;
+        if (!is_inside) continue;
         const bool enough = needed(photons) >= drive || photons == most;
         if (root && !enough) return {*root, true};
         if (!root && enough) root = bisect(drive, below, photons);

@@ -75,7 +75,8 @@ Strip::Strip(const BareCircuit& circuit, std::size_t level) {
     }
   }
   bare_ = joined(circuit, std::move(bare_), origin_);
-  std::minstd_rand random;  // NOLINT(cert-msc*): the same numbers are wanted each time
+  // NOLINTNEXTLINE(cert-msc*,bugprone-random-generator-seed): the same numbers are wanted each time
+  std::minstd_rand random;
   for (std::size_t i = 0; i < bare_.size(); ++i) {
     const auto [k, l] = bare_[i];
     if (k == level && l == 0) origin_ = i;
