@@ -62,7 +62,7 @@ def test_a_line_tone_comes_back_as_its_device_alone():
 
 def test_tones_that_leak_or_alias_warn():
     tone = np.exp(2j * np.pi * 25 * MHz * ns * np.arange(200))
-    with pytest.warns(qs.AccuracyWarning, match="25 MHz and 50 MHz leak 64%.*decimation=39"):
+    with pytest.warns(qs.AccuracyWarning, match="25 MHz and 50 MHz leak 64%.*decimation=40"):
         split = qs.demodulate(tone, TONES, dt=ns, decimation=20)
     np.testing.assert_allclose(np.abs(split[2]), 0.64, atol=0.005)
     with pytest.warns(qs.AccuracyWarning, match="leak 100%.*No decimation"):
@@ -130,6 +130,30 @@ def test_sixteen_qutrits_through_glitches_dropped_shots_and_wrong_preparation():
     with pytest.warns(qs.AccuracyWarning, match="Set aside 210 of 3,000 shots"):
         fit = qs.LineDiscriminator.fit(iq[:3000], labels)
     assert (fit.predict(iq[3000:]) != prepared[3000:]).mean() < separate / 2
+
+
+@pytest.mark.parametrize("size", [15, 60, 1e4])
+def test_glitches_that_lie_together_are_set_aside(size):
+    iq, prepared = crowded_shots(3, 4000, seed=1, spacing=0.9, signal=25)
+    iq[::40, 1] += size * iq[:, 1].std()
+    with pytest.warns(qs.AccuracyWarning, match="Set aside 100 of 4,000 shots"):
+        qs.LineDiscriminator.fit(iq, prepared)
+
+
+def test_a_rare_level_far_from_the_others_is_no_glitch():
+    random = np.random.default_rng(0)
+    prepared = (random.random((2000, 2)) < 0.1).astype(int)
+    fit = qs.LineDiscriminator.fit(500 * prepared + random.normal(size=(2000, 2)), prepared)
+    assert fit.set_aside == 0
+    np.testing.assert_array_equal(fit.training.fidelities, 1)
+
+
+def test_shots_in_other_units_or_with_another_offset_warn():
+    iq, prepared = crowded_shots(3, 4000, seed=1, spacing=0.9, signal=25)
+    fit = qs.LineDiscriminator.fit(iq, prepared)
+    for changed in (1000 * iq, iq + 30 * iq.std()):
+        with pytest.warns(qs.AccuracyWarning, match="lie far from those that were fitted"):
+            fit.evaluate(changed, prepared)
 
 
 def test_levels_that_go_together_in_training_are_not_guessed_from_each_other():

@@ -105,15 +105,10 @@ def _warn_of_overlap(tones: RealArray, dt: float, run: int, samples: int, *, is_
     pairs = np.transpose(np.triu_indices(len(tones), 1))
     # A real record holds each tone at minus its frequency too.
     beats = dt * tones[pairs] @ np.array([[1, 1], [-1, 1]])[:, : 1 + is_real]
-    beats -= np.rint(beats)
-
-    def leaks(length: int) -> RealArray:
-        return np.asarray(np.abs(np.sinc(beats * length) / np.sinc(beats)).max(axis=1))
-
-    if (leak := leaks(run).max(initial=0)) > _TOLERATED_LEAK:
-        first, second = (si(tone, "Hz") for tone in tones[pairs[leaks(run).argmax()]])
-        runs = range(2, min(samples, 4096) + 1)
-        clean = next((length for length in runs if leaks(length).max() <= _TOLERATED_LEAK), None)
+    leaks = _leaks(beats, run).max(axis=1)
+    if (leak := leaks.max(initial=0)) > _TOLERATED_LEAK:
+        first, second = (si(tone, "Hz") for tone in tones[pairs[leaks.argmax()]])
+        clean = _clean_run(np.append(beats, 2 * dt * tones if is_real else []), samples)
         remedy = f"Use decimation={clean}, for one." if clean else "No decimation parts them all."
         warn_accuracy(
             f"At decimation={run} and dt={si(dt, 's')}, the tones at {first} and {second} leak "
@@ -121,15 +116,28 @@ def _warn_of_overlap(tones: RealArray, dt: float, run: int, samples: int, *, is_
         )
 
 
+def _leaks(beats: RealArray, run: int) -> RealArray:
+    """The share of each beat, in cycles per sample, that the mean over a run keeps."""
+    beats = beats - np.rint(beats)
+    return np.asarray(np.abs(np.sinc(beats * run) / np.sinc(beats)))
+
+
+def _clean_run(beats: RealArray, longest: int) -> int | None:
+    """The first run that averages all beats away, and is no worse than the next longer one."""
+    for run in range(2, min(longest, 4096) + 1):
+        leak = _leaks(beats, run).max()
+        if leak <= _TOLERATED_LEAK and (run == longest or leak <= _leaks(beats, run + 1).max()):
+            return run
+    return None
+
+
 def _image_free(carrier: ComplexArray, frequency: float, dt: float) -> ComplexArray:
     """Least-squares weights for a real signal, which cancel its image at twice the frequency."""
     run = carrier.shape[1]
     image = (carrier**2).mean(axis=1, keepdims=True)
     if (leak := float(np.abs(image).max())) > _TOLERATED_LEAK:
-        runs = np.arange(2, 1025)
-        leaks = np.abs(np.cumsum(np.exp(4j * np.pi * frequency * dt * np.arange(1024))))[1:] / runs
-        clean = runs[leaks <= _TOLERATED_LEAK]
-        remedy = f"Use decimation={clean[0]}, for one." if len(clean) else "Record I and Q."
+        clean = _clean_run(np.array([2 * frequency * dt]), 1024)
+        remedy = f"Use decimation={clean}, for one." if clean else "Record I and Q."
         problem = f"decimation={run} at frequency={si(frequency, 'Hz')} and dt={si(dt, 's')}"
         if leak > 0.9:
             raise ValueError(f"{problem} cannot tell I from Q in real records. {remedy}")

@@ -25,6 +25,7 @@ _LEAST_DISTURBANCE = 0.02
 # A shot is fitted as another level than the prepared one if that is likelier by this logarithm.
 _WRONG_PREPARATION = 4.0
 _ROUNDS = 3
+_FAR = 5
 # Boundaries are blurred by these shares of the noise in turn, so that no single shot holds one.
 _BLURS = (1.0, 0.3)
 
@@ -56,13 +57,30 @@ def design_of(marks: list[RealArray]) -> RealArray:
     return np.hstack([np.ones((len(marks[0]), 1)), *marks])
 
 
+def reach_of(points: RealArray, rows: IntArray) -> RealArray:
+    """How far from 0 each coordinate goes in most shots of the level that takes it furthest."""
+    parts = (points[own == level] for own in rows.T for level in np.unique(own))
+    reach = np.max([np.quantile(np.abs(part), 0.75, axis=0) for part in parts], axis=0)
+    return np.where(reach > 0, reach, 1.0)
+
+
+def is_far(points: RealArray) -> Mask:
+    """Whether each shot, in units of the reach, lies where no level and no noise would take it."""
+    return np.asarray((np.abs(points) > _FAR).any(axis=1))
+
+
 def fit_groups(
-    points: RealArray, rows: IntArray, sizes: IntArray, report: Callable[[float], None]
+    points: RealArray,
+    units: RealArray,
+    rows: IntArray,
+    sizes: IntArray,
+    report: Callable[[float], None],
 ) -> tuple[list[Group], Mask]:
     """Each qudit's group, and which shots were glitches or dropped.
 
     Args:
         points: ``[n, coordinate]``, centred, with each qudit's coordinates side by side.
+        units: Their ``reach_of``.
         rows: The place of each prepared level among its qudit's, ``[n, qudit]``.
         sizes: How many levels each qudit has.
         report: Takes the fraction that is done.
@@ -72,8 +90,6 @@ def fit_groups(
             f"iq has {len(points):,} shots, but the crosstalk of {len(sizes)} qudits needs "
             f"{least:,}, and should have thousands."
         )
-    units = np.quantile(np.abs(points), 0.75, axis=0)
-    units[units == 0] = 1
     sound = _sound(points := points / units)
     points, prepared = points[sound], rows[sound]
     rows = prepared.copy()
@@ -92,8 +108,10 @@ def fit_groups(
 
 def _sound(points: RealArray) -> Mask:
     """The shots that are neither dropped, nor far beyond where the levels and the noise reach."""
-    kept = usable = ~Faults.of(points).dropped & (np.abs(points).max(axis=1) < 100)
-    if usable.mean() < 0.5:
+    usable = ~Faults.of(points).dropped & (np.abs(points).max(axis=1) < 100)
+    # Glitches that lie together would widen the spread until it held them.
+    kept = usable & ~is_far(points)
+    if kept.mean() < 0.5:
         raise ValueError("Most of iq repeats one value, or is glitches. Pass single, noisy shots.")
     for _ in range(_ROUNDS):
         # The levels' spread is included, so that a wrongly prepared shot is no glitch.

@@ -18,7 +18,7 @@ from ...experiment import MAX_LEVELS
 from ...results import Layout, Result, variable
 from . import _shots
 from ._clusters import count_assignments
-from ._crosstalk import Group, design_of, fit_groups, level_marks
+from ._crosstalk import Group, design_of, fit_groups, is_far, level_marks, reach_of
 
 _MOST_QUDITS = 64
 _MOST_WEIGHTS = 8
@@ -101,6 +101,7 @@ class LineDiscriminator(Result):
     training: LineEvaluation
     set_aside: int
     _origin: SignalArray = variable("qudit", "weight")
+    _reach: RealArray = variable("coordinate")
     _is_prepared: NDArray[np.bool_] = variable("qudit", "prepared")
     _owners: IntArray = variable("cluster")
     _weights: RealArray = variable("cluster", "coordinate")
@@ -125,8 +126,9 @@ class LineDiscriminator(Result):
         origin: Any = np.median(shots[fitted].view(float), axis=0).view(shots.dtype)
         points = (shots[fitted] - origin).reshape(len(fitted), -1).view(float)
         with progress_bar(progress, "fit") as show:
-            sizes = is_prepared.sum(axis=1)
-            groups, spoiled = fit_groups(points, rows[fitted], sizes, show or (lambda _: None))
+            sizes, reach = is_prepared.sum(axis=1), reach_of(points, rows[fitted])
+            report = show or (lambda _: None)
+            groups, spoiled = fit_groups(points, reach, rows[fitted], sizes, report)
         if spoiled.any():
             warn_accuracy(
                 f"Set aside {spoiled.sum():,} of {len(spoiled):,} shots as glitches or dropped. "
@@ -137,6 +139,7 @@ class LineDiscriminator(Result):
             training=None,  # type: ignore[arg-type]
             set_aside=int(spoiled.sum()),
             _origin=origin,
+            _reach=reach,
             _is_prepared=is_prepared,
             _owners=np.repeat(np.arange(len(groups)), [len(group.offsets) for group in groups]),
             _weights=np.vstack([group.weights for group in groups]),
@@ -153,6 +156,12 @@ class LineDiscriminator(Result):
                 f"{origin.dtype} shots of shape [n, {', '.join(map(str, origin.shape))}]."
             )
         points = (shots - origin).reshape(len(shots), origin.size).view(float)
+        far = np.count_nonzero(is_far(points / self._reach))
+        if far > max(len(shots) / 2, _shots.LEAST_SHOTS):
+            warn_accuracy(
+                f"{far:,} of {len(shots):,} shots lie far from those that were fitted. Check their "
+                "units, gain and offset, or fit again."
+            )
         assigned = np.empty(shots.shape[:2], np.int64)
         for qudit, levels in enumerate(map(np.flatnonzero, self._is_prepared)):
             own = self._owners == qudit
@@ -167,7 +176,11 @@ class LineDiscriminator(Result):
         assigned = self.predict(iq)
         rows, is_prepared = _checked_labels(prepared, assigned)
         if not np.array_equal(is_prepared, self._is_prepared):
-            raise ValueError("prepared must hold, for each qudit, just the levels of the fit.")
+            levels = [np.flatnonzero(own).tolist() for own in self._is_prepared]
+            raise ValueError(
+                f"prepared must hold, for each qudit, just the levels of the fit: {levels}. "
+                "predict takes any shots."
+            )
         sizes, size = is_prepared.sum(axis=1), is_prepared.shape[1]
         pairs = zip(np.asarray(prepared).astype(np.int64).T, assigned.T, strict=True)
         # A fit to all qudits' levels at once keeps a qudit's own from adding to the noise.

@@ -345,7 +345,8 @@ def _complaints(excess: float, colour: float, model: RecordModel) -> list[str]:
     if model.readout.amplifier:
         coloured = (
             "The noise is not that of one Lorentzian band and white later noise: it departs by a "
-            f"factor of {colour:.3g} between frequencies. Leave the amplifier out, {remedy}"
+            f"factor of {colour:.3g} between frequencies. The gain and eta may be far off. If the "
+            f"band is much wider than the signal's, leave the amplifier out, {remedy}"
         )
     return [misfit] * (excess > 1) + [coloured] * bool(colour > 1)
 
