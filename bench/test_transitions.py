@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import qutip
+from scipy.sparse import csc_matrix
 
 import quditsme_fast as qs
 from harness.timing import best_in_turns, best_seconds
@@ -46,8 +47,12 @@ def test_a_point_of_the_map_against_qutip(one_core, figures):
     assert theirs > 150 * ours
 
 
-def test_branches_against_scqubits(one_core, figures):
+def test_branches_against_scqubits(one_core, figures, monkeypatch):
     scqubits = pytest.importorskip("scqubits")
+    # scqubits 4.3 refuses the sparse arrays that QuTiP 5.3 hands it, and takes only matrices.
+    utilities = scqubits.utils.spectrum_utils
+    convert = utilities.Qobj_to_scipy_csc_matrix
+    monkeypatch.setattr(utilities, "Qobj_to_scipy_csc_matrix", lambda x: csc_matrix(convert(x)))
     transmon = scqubits.Transmon(EJ=18.9, EC=0.27, ng=0.2, ncut=35, truncated_dim=20)
     resonator = scqubits.Oscillator(E_osc=4.75, truncated_dim=200)
     space = scqubits.HilbertSpace([transmon, resonator])

@@ -185,7 +185,8 @@ def test_a_sweep_holds_the_file_s_power_and_added_noise(line, tmp_path):
         """)
         assert main(["run", str(tmp_path / "run.toml"), "--out", str(tmp_path / "out")]) == 0
 
-    run("8 MHz", '[sweep]\nkappa = ["8 MHz", "3 MHz"]\ngeometry = ["notch", "reflection"]')
+    grid = 'kappa = ["8 MHz", "3 MHz"]\ngeometry = ["notch", "reflection"]'
+    run("8 MHz", f'[sweep]\n{grid}\nselect = ["snr"]')
     swept = qs.load(tmp_path / "out/sweep/sweep.nc").snr.isel(kappa=1, geometry=1)
     run("3 MHz")
     np.testing.assert_allclose(swept.squeeze(), qs.load(tmp_path / "out/result.nc").snr.squeeze())

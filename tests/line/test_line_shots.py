@@ -275,7 +275,7 @@ def test_bad_input_is_refused():
         ({"state": [0, 0, 0]}, "one for each of its 2"),
         ({"state": np.zeros(9)}, "ket of zeros"),
         ({"shots": 2**40}, "of memory"),
-        ({"readout": readouts[0]}, "one for each of 2"),
+        ({"readout": readouts[0]}, "a list of 2 readouts"),
         ({"device": line.rebuilt(kerr=1e3)}, "kerr"),
         (
             {"device": line.rebuilt(oscillator=1e12), "readout": comb(2, 1, duration=us)[1]},

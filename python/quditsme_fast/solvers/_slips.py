@@ -3,6 +3,7 @@
 Each test compares a value with the linewidth, so that a problem in units of κ passes them all.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 
@@ -56,8 +57,11 @@ def warn_of_drive_slips(device: Device, drive: Drive) -> None:
 
 def warn_of_line_slips(line: Line) -> None:
     """Warn of each of a line's own values that has the wrong unit."""
-    for position in () if line.positions is None else line.positions.tolist():
-        warn_of_degrees("A position", position)
+    positions = [] if line.positions is None else sorted(line.positions.tolist(), key=abs)
+    for before, position in itertools.pairwise([0, *positions]):
+        # Many resonators add up to many radians, but in small steps.
+        if abs(position) - abs(before) > 2 * math.pi:
+            warn_of_degrees("A position", position)
     if line.oscillator is not None and line.oscillator < line.resonator_frequencies.min() / 100:
         warn_accuracy(
             f"oscillator={si(line.oscillator, 'Hz')} lies far below the resonators. It is a "
