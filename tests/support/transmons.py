@@ -91,6 +91,9 @@ def compare_branches(transmon, photons):
     for level in range(2):
         ladder = dense.ladder(level)
         own = [crossing for crossing in found.crossings if crossing.level == level]
+        # Where a ladder goes around a crossing and the branch changes sides, they part ways.
+        wide = [int(crossing.photons) for crossing in own if crossing.gap > abs(crossing.slope)]
+        ladder = ladder[: max(min(wide, default=photons), 1) + 1]
         pull = found.pull[level] + device.resonator_frequency - transmon.resonator_frequency
         n = np.arange(len(ladder) - 1)
         # The pull leaves out each crossing's repulsion, which the dense energies hold.

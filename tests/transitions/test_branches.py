@@ -28,7 +28,7 @@ def test_two_known_crossings(device, expected, pull):
     assert found.pull[1, 20] + from_bare == pytest.approx(pull, abs=1e3)
 
 
-@pytest.mark.parametrize("seed", [0, 7, 8, 11, 13, 18, 19, 24])
+@pytest.mark.parametrize("seed", [0, 7, 8, 11, 13, 18, 19, 24, 48, 150])
 def test_random_transmons_have_the_dense_spectrum(seed):
     assert compare_branches(random_transmon(seed), 30)[0] > 30
 

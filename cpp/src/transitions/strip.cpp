@@ -65,7 +65,7 @@ double overlap(const StripVector& left, const StripVector& right) {
 Strip::Strip(const BareCircuit& circuit, std::size_t level) {
   const std::vector<double>& energies = circuit.energies;
   // Half of this width misplaced a crossing at 86 photons by 3.
-  const double width = std::max(7 * circuit.resonator, 5 * energies[1]);
+  const double width = 7 * std::max(circuit.resonator, energies[1]);
   for (std::size_t k = 0; k < energies.size(); ++k) {
     const double middle = (energies[level] - energies[k]) / circuit.resonator;
     const double reach = width / circuit.resonator;
