@@ -101,7 +101,7 @@ class LineDiscriminator(Result):
     training: LineEvaluation
     set_aside: int
     _origin: SignalArray = variable("qudit", "weight")
-    _reach: RealArray = variable("coordinate")
+    _reach: RealArray | None = variable("coordinate", default=None)  # not in every saved file
     _is_prepared: NDArray[np.bool_] = variable("qudit", "prepared")
     _owners: IntArray = variable("cluster")
     _weights: RealArray = variable("cluster", "coordinate")
@@ -156,7 +156,7 @@ class LineDiscriminator(Result):
                 f"{origin.dtype} shots of shape [n, {', '.join(map(str, origin.shape))}]."
             )
         points = (shots - origin).reshape(len(shots), origin.size).view(float)
-        far = np.count_nonzero(is_far(points / self._reach))
+        far = 0 if self._reach is None else np.count_nonzero(is_far(points / self._reach))
         if far > max(len(shots) / 2, _shots.LEAST_SHOTS):
             warn_accuracy(
                 f"{far:,} of {len(shots):,} shots lie far from those that were fitted. Check their "
