@@ -1,0 +1,1 @@
+"""Sequences of measurements, waits and gates, with feedback."""
