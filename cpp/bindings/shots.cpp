@@ -3,6 +3,7 @@
 #include "convert.hpp"
 #include "quditsme/line_shots.hpp"
 #include "quditsme/record_noise.hpp"
+#include "shot_arrays.hpp"
 
 namespace quditsme::bindings {
 
@@ -76,9 +77,12 @@ void bind_line_shots(py::module_& module) {
     const Line line = to_line(from, readouts);
     std::vector<std::vector<double>> populations;
     for (const py::handle state : states) populations.push_back(to_vector<double>(state));
-    return without_gil(sample_line_shots, line, populations,
-                       to_integration(weights, dt, line, threads), ShotRequest{count, seed, first},
-                       shot_outputs(arrays), to_execution(threads, report));
+    ShotArrays filled(arrays);
+    const double error = without_gil(
+        sample_line_shots, line, populations, to_integration(weights, dt, line, threads),
+        ShotRequest{count, seed, first}, filled.outputs(), to_execution(threads, report));
+    filled.add_jumps();
+    return error;
   });
   module.def("line_table_bytes",
              [](py::handle from, py::handle readouts, double dt, std::size_t rows, bool records) {
@@ -112,9 +116,11 @@ void bind_shots(py::module_& module) {
                                 const Array<double>& populations, py::handle weights, double dt,
                                 std::size_t count, std::uint64_t seed, std::uint64_t first,
                                 const py::dict& arrays, int threads, py::handle report) {
+    ShotArrays filled(arrays);
     without_gil(sample_shots, device, readout, view(populations),
                 to_integration(weights, dt, device, readout), ShotRequest{count, seed, first},
-                shot_outputs(arrays), to_execution(threads, report), Segment{});
+                filled.outputs(), to_execution(threads, report), Segment{});
+    filled.add_jumps();
   });
   module.def("table_bytes", &shot_table_bytes);
   module.def("matched_weights", [](const Device& device, const Readout& readout, double dt) {

@@ -1,5 +1,6 @@
 #include "convert.hpp"
 #include "quditsme/semiclassical.hpp"
+#include "shot_arrays.hpp"
 
 namespace quditsme::bindings {
 namespace {
@@ -85,9 +86,11 @@ void bind_semiclassical_shots(py::module_& module) {
                                 std::size_t count, std::uint64_t seed, std::uint64_t first,
                                 const py::dict& arrays, int threads, py::handle report) {
     const NonlinearDevice device = to_nonlinear(from);
+    ShotArrays filled(arrays);
     without_gil(sample_semiclassical_shots, device, readout, view(populations),
                 to_integration(weights, dt, device, readout), ShotRequest{count, seed, first},
-                shot_outputs(arrays), to_execution(threads, report));
+                filled.outputs(), to_execution(threads, report));
+    filled.add_jumps();
   });
   module.def("assess", [](py::handle from, const Readout& readout, py::handle weights, double dt,
                           std::size_t count, std::uint64_t seed, int threads, py::handle report) {

@@ -26,6 +26,13 @@ struct ShotRequest {
 };
 using Shots = ShotRequest;
 
+/// One true jump of a shot.
+struct LevelJump {
+  double time = 0;        ///< From the pulse's start.
+  std::size_t level = 0;  ///< Where it leads.
+  std::size_t qudit = 0;  ///< On a line.
+};
+
 /// Arrays for sample_shots to fill. An empty one is skipped.
 struct ShotOutputs {
   std::span<double> iq;                   ///< [shot][weight][quadrature]
@@ -34,6 +41,8 @@ struct ShotOutputs {
   /// [shot][sample][quadrature]. Asking for these keeps each shot's levels and jumps, but draws
   /// other noise, and `iq` is then the integral of these records.
   std::span<double> records;
+  /// [shot]: the jumps within its record, in the order of time. They need `records`.
+  std::span<std::vector<LevelJump>> jumps;
 };
 
 /// Draws shots of a qudit that starts with these `populations`, [level]. Shots that are run in

@@ -45,6 +45,21 @@ class Pointers : public PointerCursor {
     }
   }
 
+  void restart(const Complex* fields, double from) override {
+    pulse_ = PulseCursor(*system_->pulse, from);
+    for (Column<kModes>& alpha : alphas_) {
+      for (Complex& entry : alpha.entries) entry = *fields++;
+    }
+    starts_ = alphas_;
+    for (Column<kModes>& work : works_) std::ranges::fill(work.entries, 0);
+    auto pair = pairs_.begin();
+    for_each_pair([&](std::size_t j, std::size_t k) {
+      if (pair == pairs_.end()) return;
+      pair->start = inner(starts_[k], pair->form * starts_[j]);
+      ++pair;
+    });
+  }
+
   void write_rates(PointerRates& rates) const override {
     const std::size_t levels = alphas_.size();
     rates.shift.resize(levels * levels);

@@ -56,12 +56,17 @@ class PointerCursor {
   // The same less the overlaps: the factor of |j, α_j><k, α_k| in the joint state.
   [[nodiscard]] Matrix log_joint_factors();
 
+  // Writes the entries j != k of log_coherence_factors, since the cursor started.
+  virtual void write_own_factors(Matrix& factors) = 0;
+
+  // Starts anew from these fields, [level][mode], at the time `from` of one device's pulse. After
+  // the first write_own_factors, a device's cursor allocates nothing in that, this or advance().
+  virtual void restart(const Complex* fields, double from) = 0;
+
  protected:
   PointerCursor(const System& system, Matrix earlier_factors, double from);
 
-  // Each writes the entries j < k and their conjugates.
   virtual void add_log_overlaps(double sign, Matrix& sums) const = 0;
-  virtual void write_own_factors(Matrix& factors) = 0;  // since the cursor started
 
   const System* system_;
   PulseCursor pulse_;

@@ -179,6 +179,7 @@ double sample_line_shots(const Line& line, const std::vector<std::vector<double>
   require_size(outputs.initial_level, shots.count * qudits, "initial_level");
   require_size(outputs.final_level, shots.count * qudits, "final_level");
   require_size(outputs.records, shots.count * length, "records");
+  require_jump_lists(outputs, shots.count);
   Progress progress(execution);
 
   const auto run = [&](std::size_t shots_per_task, const auto& points_of) {
@@ -192,7 +193,7 @@ double sample_line_shots(const Line& line, const std::vector<std::vector<double>
           std::copy_n(path.initial.begin(), qudits, &outputs.initial_level[row * qudits]);
         if (!outputs.final_level.empty())
           std::copy_n(path.final().begin(), qudits, &outputs.final_level[row * qudits]);
-        ++row;
+        write_jumps(path, outputs, row++);
       }
       heartbeat.beat(heartbeat.context, static_cast<double>(paths.size()));
     };

@@ -114,10 +114,11 @@ class SemiclassicalRun {
 
   // Moves `point` to the end of a shot that jumps, as FirstJumps::finish does.
   void finish(FieldPath& path, const Batch& batch, std::size_t place, const JumpSampler& starts,
-              std::uint64_t seed, PathPoint& point, std::span<Complex> samples = {}) const {
+              std::uint64_t seed, PathPoint& point, std::span<Complex> samples = {},
+              Path* taken = nullptr) const {
     const FirstJumps& jumps = *starts_[static_cast<std::size_t>(batch.initial[place])];
     const double hazard = batch.first_jump(starts, place).time * jumps.jump_free().hazard;
-    jumps.finish(path, hazard, seed, batch.start + place, point, samples);
+    jumps.finish(path, hazard, seed, batch.start + place, point, samples, taken);
   }
 
   // Calls visit(batch, crossed) for each batch. `crossed` says of each of its jumped shots whether
@@ -186,8 +187,8 @@ class SemiclassicalRecorder {
       coloured_.emplace(*band, run.grid.dt(), means_.samples());
   }
 
-  // Writes one shot's record, and its points and final level in the batch.
-  void record(const JumpSampler& starts, Batch& batch, std::size_t place, double* record) {
+  // Writes one shot's record, and its points and final level in the batch. Returns its jumps.
+  const Path& record(const JumpSampler& starts, Batch& batch, std::size_t place, double* record) {
     const System& detector = run_->detector;
     const ShotGrid& grid = run_->grid;
     const std::vector<Complex>& mean = mean_of(starts, batch, place);
@@ -204,11 +205,13 @@ class SemiclassicalRecorder {
     }
     for (std::size_t w = 0; w < sums.size(); ++w)
       detector.write_detected(sums[w] * grid.dt(), &batch.points[place * run_->size()], w);
+    return taken_;
   }
 
  private:
   const std::vector<Complex>& mean_of(const JumpSampler& starts, Batch& batch, std::size_t place) {
     const auto level = static_cast<std::size_t>(batch.initial[place]);
+    taken_.jumps.clear();
     if (batch.uniforms[place] >= starts.jump_thresholds()[level]) {
       if (jump_free_[level].empty())
         jump_free_[level] = means_.jump_free(path_, level, run_->grid.weights());
@@ -216,7 +219,7 @@ class SemiclassicalRecorder {
     }
     jumped_.assign(means_.samples(), 0);
     PathPoint end;
-    run_->finish(path_, batch, place, starts, seed_, end, jumped_);
+    run_->finish(path_, batch, place, starts, seed_, end, jumped_, &taken_);
     batch.final[place] = static_cast<std::int16_t>(end.level);
     means_.convert(jumped_);
     return jumped_;
@@ -228,6 +231,7 @@ class SemiclassicalRecorder {
   RecordMeans means_;
   std::vector<std::vector<Complex>> jump_free_;  // [level], once it is needed
   std::vector<Complex> jumped_;
+  Path taken_;
   std::optional<ColouredNoise> coloured_;
   Normals normals_;
   std::uint64_t seed_;
@@ -270,7 +274,8 @@ void sample_semiclassical_shots(const NonlinearDevice& device, const Readout& re
       batch.begin(range, starts, shots.seed);
       for (std::size_t place = batch.first; place < batch.last; ++place) {
         const std::size_t row = batch.start + place - shots.first;
-        recorder.record(starts, batch, place, &outputs.records[row * length]);
+        const Path& path = recorder.record(starts, batch, place, &outputs.records[row * length]);
+        write_jumps(path, outputs, row);
         heartbeat.beat(heartbeat.context, 1);
       }
       batch.write(outputs, shots.first);

@@ -32,6 +32,23 @@ inline void validate_populations(std::span<const double> populations, std::size_
           "populations must be ", levels, " numbers, none negative, that add up to 1.");
 }
 
+inline void require_jump_lists(const ShotOutputs& outputs, std::size_t shots) {
+  require_size(outputs.jumps, shots, "jumps");
+  require(outputs.jumps.empty() || !outputs.records.empty(), "Only kept records have jumps.");
+}
+
+// Writes the jumps of a Path or a LinePath into this row of the outputs, if they are wanted.
+template <class AnyPath>
+void write_jumps(const AnyPath& path, const ShotOutputs& outputs, std::size_t row) {
+  if (outputs.jumps.empty()) return;
+  std::vector<LevelJump>& list = outputs.jumps[row];
+  list.clear();
+  for (const auto& jump : path.jumps) {
+    list.push_back({jump.time, jump.to});
+    if constexpr (requires { jump.qudit; }) list.back().qudit = jump.qudit;
+  }
+}
+
 // `point` and `record` are the numbers in one shot's.
 inline void require_sizes(const ShotOutputs& outputs, std::size_t shots, std::size_t point,
                           std::size_t record) {
@@ -39,6 +56,7 @@ inline void require_sizes(const ShotOutputs& outputs, std::size_t shots, std::si
   require_size(outputs.initial_level, shots, "initial_level");
   require_size(outputs.final_level, shots, "final_level");
   require_size(outputs.records, shots * record, "records");
+  require_jump_lists(outputs, shots);
 }
 
 // The matched weights for these mean records over Network::gain, [level][sample].

@@ -64,6 +64,7 @@ struct ShotRun {
         if (call->range.first == 0) state.initial = state.pending.level;
         if (call->range.first > 0) std::copy_n(&call->before.sums[row * size], size, points);
         paths->walk(state.pending, end, shots.seed, shots.first + row, path);
+        write_jumps(path, outputs, row);
         double* record = unkept.empty() ? &outputs.records[row * length] : unkept.data();
         recorder.record(path, shots.first + row, state, record, points, heartbeat);
         batch.initial[place] = static_cast<std::int16_t>(state.initial);

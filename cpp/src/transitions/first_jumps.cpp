@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "paths/jump_sampler.hpp"
-
 namespace quditsme {
 namespace {
 
@@ -64,7 +62,7 @@ const PathPoint& FirstJumps::ending(FieldPath& path, std::size_t exit, std::size
 }
 
 void FirstJumps::finish(FieldPath& path, double hazard, std::uint64_t seed, std::uint64_t shot,
-                        PathPoint& point, std::span<Complex> samples) const {
+                        PathPoint& point, std::span<Complex> samples, Path* jumps) const {
   const std::size_t level = trace_[0].level;
   path.rates(level).reach(peak_photons_);
   point = samples.empty() ? last_within(trace_, &PathPoint::hazard, hazard) : trace_[0];
@@ -90,6 +88,7 @@ void FirstJumps::finish(FieldPath& path, double hazard, std::uint64_t seed, std:
       }
     }
     path.jump(point, exit);
+    if (jumps != nullptr) jumps->jumps.push_back({point.time, point.level});
   }
 }
 

@@ -6,6 +6,7 @@
 
 #include <mutex>
 
+#include "paths/jump_sampler.hpp"
 #include "transitions/field_path.hpp"
 
 namespace quditsme {
@@ -21,9 +22,9 @@ class FirstJumps {
 
   // Moves `point` to the end of a shot whose first jump comes at this hazard, which is below
   // jump_free()'s. If there are `samples`, as in FieldPath::Traces, it integrates the whole path
-  // for them.
+  // for them, and adds its jumps to any `jumps`.
   void finish(FieldPath& path, double hazard, std::uint64_t seed, std::uint64_t shot,
-              PathPoint& point, std::span<Complex> samples = {}) const;
+              PathPoint& point, std::span<Complex> samples = {}, Path* jumps = nullptr) const;
 
  private:
   // The ends of the paths that take one exit at evenly spaced times, and jump no more.

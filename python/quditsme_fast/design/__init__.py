@@ -3,16 +3,18 @@
 from ._assess import assess
 from ._assessment import Assessment
 from ._emptying import emptying_pulse
+from ._jumps import Jumps, jump_bytes
 from ._line_assessment import LineAssessment
 from ._optimize import optimize
 from ._optimum import Optimum
 from ._preparation import PreparationError, preparation_matrix
 from ._sample_shots import sample_shots
-from ._shots import LineShots, Shots
+from ._shots import LineShots, Shots, shot_fields
 from ._weights import matched_weights
 
 __all__ = [
     "Assessment",
+    "Jumps",
     "LineAssessment",
     "LineShots",
     "Optimum",

@@ -14,7 +14,8 @@ from .._progress import Progress, progress_bar
 from .._typing import RealArray
 from ..experiment import Device, Line, Readouts, State, density_matrix, own_states
 from ..solvers import warn_if_tones_are_averaged
-from ._shots import LineShots, Shots
+from ._jumps import jump_bytes
+from ._shots import LineShots, Shots, shot_fields
 from ._weights import Integration, warn_of_expansion
 
 MAX_SHOTS = 2**40
@@ -55,8 +56,8 @@ def sample_shots(
             ``[sample]`` for all qudits, ``[qudit, sample]`` or ``[qudit, w, sample]``.
         dt: The length of a sample in seconds. The pulse must last a whole number of them.
         seed: Shot n depends on the inputs, the seed and n only. ``None`` draws one and reports it.
-        keep: ``"records"`` keeps each whole record. The shots then have the same levels and jumps
-            as without it, but other noise.
+        keep: ``"records"`` keeps each whole record, and the true jumps. The shots then have the
+            same levels and jumps as without it, but other noise.
         threads: How many to use; by default all. No result depends on it.
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
         first_shot: The number of the first shot, so that an ensemble can be drawn in parts.
@@ -76,10 +77,12 @@ def sample_shots(
         "initial_level": ((count, *run.qudits), np.int16),
         "final_level": ((count, *run.qudits), np.int16),
     }
+    extra = run.table_bytes(records=bool(keep))
     if keep:
         layouts["records"] = ((count, run.samples), signal)
+        extra += count * jump_bytes(device, run.samples * run.dt)
     remedy = "Draw fewer shots at a time with first_shot, keep less, or raise dt."
-    arrays = allocate(layouts, remedy, extra=run.table_bytes(records=bool(keep)))
+    arrays = allocate(layouts, remedy, extra=extra)
     if keep:
         warn_if_tones_are_averaged(device, run.readout, run.dt)
     run.check_domain(np.flatnonzero(populations[0]).tolist())
@@ -91,11 +94,10 @@ def sample_shots(
         else:
             error = _core.shots.sample_line_shots(device, run.readout, populations, *request)
     inputs = run.inputs(state=state, shots=count, keep=keep, first_shot=first)
-    records = arrays.pop("records", None)
     if not isinstance(device, Line):
-        return Shots(inputs=inputs, seed=seed, _records=records, **arrays)
+        return Shots(inputs=inputs, seed=seed, **shot_fields(arrays))
     warn_of_expansion(error)
-    return LineShots(inputs=inputs, seed=seed, _records=records, expansion_error=error, **arrays)
+    return LineShots(inputs=inputs, seed=seed, expansion_error=error, **shot_fields(arrays))
 
 
 def _checked_state(state: Any, device: Device | Line) -> tuple[Any, list[RealArray]]:

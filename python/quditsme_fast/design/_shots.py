@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from .._errors import NotKeptError
 from .._format import numbers, summary
-from .._typing import Figure, SignalArray
+from .._typing import Figure, RealArray, SignalArray
+from ..experiment import each_readout
 from ..results import SIGNAL_UNITS, Result, kept, variable
+from ..solvers import increasing_times
+from ._jumps import Jumps, levels_along
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,11 +34,29 @@ class Shots(Result):
     final_level: NDArray[np.int16] = variable("shot")
     seed: int
     _records: SignalArray | None = variable("shot", "sample", units=SIGNAL_UNITS, default=None)
+    _jump_times: RealArray | None = variable("shot", "jump", units="s", default=None)
+    _jump_levels: NDArray[np.int16] | None = variable("shot", "jump", default=None)
 
     @property
     def records(self) -> SignalArray:
         """``[n, sample]``, in 1/√s. Needs ``keep="records"``."""
         return kept(self._records, "records", "records")
+
+    @property
+    def jumps(self) -> Jumps:
+        """The true jumps' ``times`` and the ``levels`` after them. Needs ``keep="records"``."""
+        if self._jump_times is None or self._jump_levels is None:
+            raise NotKeptError("jumps was not kept. Run again with keep='records'.")
+        return Jumps(self._jump_times, self._jump_levels)
+
+    def levels_at(self, times: ArrayLike) -> NDArray[np.int16]:
+        """The true levels ``[n, t]``, or a line's ``[n, t, qudit]``. Needs ``keep="records"``.
+
+        Args:
+            times: Increasing, in seconds from the pulse's start.
+        """
+        duration = each_readout(self.inputs["readout"])[0].pulse.duration
+        return levels_along(self.jumps, self.initial_level, increasing_times(times, duration))
 
     def plot(self) -> Figure:
         """Draw the clusters and their histograms, by initial level."""
@@ -74,6 +97,8 @@ class LineShots(Shots):
     initial_level: NDArray[np.int16] = variable("shot", "qudit")
     final_level: NDArray[np.int16] = variable("shot", "qudit")
     expansion_error: float = variable()
+    _jump_times: RealArray | None = variable("shot", "qudit", "jump", units="s", default=None)
+    _jump_levels: NDArray[np.int16] | None = variable("shot", "qudit", "jump", default=None)
 
     def plot(self) -> Figure:
         """Draw each qudit's clusters, by its initial level."""
@@ -92,3 +117,9 @@ class LineShots(Shots):
                 "mean final levels": numbers(self.final_level.mean(axis=0), 3),
             },
         )
+
+
+def shot_fields(arrays: dict[str, Any]) -> dict[str, Any]:
+    """The arrays that the core has filled or added, by the names of the fields of ``Shots``."""
+    hidden = ("records", "jump_times", "jump_levels")
+    return {"_" * (name in hidden) + name: array for name, array in arrays.items()}

@@ -10,7 +10,7 @@ from ._qutip import to_qutip
 from ._record_scale import warn_if_misscaled
 from ._slips import check_duration, warn_of_carrier, warn_of_degrees
 from ._spectrum import spectrum
-from ._times import sample_count
+from ._times import increasing_times, sample_count
 from ._tones import warn_if_tones_are_averaged
 from ._trajectories import solve_sme, solve_sse
 

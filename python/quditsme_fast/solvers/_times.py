@@ -35,10 +35,11 @@ def checked_times(times: object, device: Device | Line, readout: Readouts) -> Re
     )
     if times is None:
         return np.linspace(0, duration, _DEFAULT_INTERVALS + 1)
-    return _increasing_times(times, duration)
+    return increasing_times(times, duration)
 
 
-def _increasing_times(times: object, duration: float) -> RealArray:
+def increasing_times(times: object, duration: float) -> RealArray:
+    """Increasing times within a run of this duration."""
     array = np.atleast_1d(_checks.real_array("times", times))
     if array.ndim != 1 or not array.size:
         raise ValueError(f"times has shape {array.shape}, but must list at least one time.")
@@ -67,7 +68,7 @@ def times_on_grid(times: object, duration: float, dt: float) -> tuple[RealArray,
         array = places * dt
         array[-1] = duration
         return array, places.astype(np.int64)
-    array = _increasing_times(times, duration)
+    array = increasing_times(times, duration)
     saves = np.rint(array / dt).astype(np.int64)
     if (between := np.abs(array / dt - saves) > 1e-6).any():
         index = between.argmax()

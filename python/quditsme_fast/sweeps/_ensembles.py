@@ -82,7 +82,16 @@ def joined(counting: Counting, parts: Sequence[Result], sizes: Sequence[int]) ->
         if "layout" not in field.metadata or arrays[0] is None:
             continue
         if field.metadata["layout"].dims[:1] == (counting.axis,):
-            changes[field.name] = np.concatenate(arrays)
+            changes[field.name] = np.concatenate(_of_one_width(arrays))
         elif field.name != "times":  # All else is a mean over the members.
             changes[field.name] = sum(map(np.multiply, arrays, sizes)) / sum(sizes)
     return dataclasses.replace(parts[0], **changes)
+
+
+def _of_one_width(arrays: list[Any]) -> list[Any]:
+    """Each piece has filled its lists of jumps up to its own longest, with NaN or -1."""
+    if len({array.shape[1:] for array in arrays}) == 1:
+        return arrays
+    width = max(array.shape[1] for array in arrays)
+    blank = math.nan if arrays[0].dtype.kind == "f" else -1
+    return [np.pad(a, [(0, 0), (0, width - a.shape[1])], constant_values=blank) for a in arrays]
