@@ -1,7 +1,6 @@
 #include "quditsme/shots.hpp"
 
-#include "convert.hpp"
-#include "quditsme/line_shots.hpp"
+#include "boundaries.hpp"
 #include "quditsme/record_noise.hpp"
 #include "shot_arrays.hpp"
 
@@ -50,12 +49,14 @@ Array<Complex> transformed(const Readout& readout, double dt, const Array<Comple
   return copy;
 }
 
-py::dict line_dict(const LineAssessment& found, const Line& line) {
+py::dict line_dict(const LineAssessment& found, const std::vector<Boundaries>& boundaries,
+                   const Line& line) {
   const std::size_t count = line.devices.size();
   py::list qudits;
   std::size_t joint = 1;
   for (std::size_t q = 0; q < count; ++q) {
     qudits.append(to_dict(found.qudits[q], line.devices[q].levels()));
+    qudits[q]["boundaries"] = from_boundaries(boundaries[q]);
     joint *= line.devices[q].levels();
   }
   py::dict fields;
@@ -93,14 +94,16 @@ void bind_line_shots(py::module_& module) {
     return to_matrix(without_gil(line_matched_weights, line, dt, to_execution()),
                      line.devices.size());
   });
-  module.def(
-      "assess_line", [](py::handle from, py::handle readouts, py::handle weights, double dt,
-                        std::size_t count, std::uint64_t seed, int threads, py::handle report) {
-        const Line line = to_line(from, readouts);
-        return line_dict(without_gil(assess_line, line, to_integration(weights, dt, line, threads),
-                                     ShotRequest{count, seed}, to_execution(threads, report)),
-                         line);
-      });
+  module.def("assess_line", [](py::handle from, py::handle readouts, py::handle weights, double dt,
+                               std::size_t count, std::uint64_t seed, int threads,
+                               py::handle report, py::handle criterion) {
+    const Line line = to_line(from, readouts);
+    const auto [found, boundaries] =
+        without_gil([](const auto&... all) { return assess_line(all...); }, line,
+                    to_integration(weights, dt, line, threads), ShotRequest{count, seed},
+                    to_criterion(criterion), to_execution(threads, report));
+    return line_dict(found, boundaries, line);
+  });
 }
 
 }  // namespace
@@ -127,25 +130,29 @@ void bind_shots(py::module_& module) {
     return to_matrix(without_gil(matched_weights, device, readout, dt, to_execution()),
                      device.levels() - 1);
   });
-  module.def(
-      "assess", [](const Device& device, const Readout& readout, py::handle weights, double dt,
-                   std::size_t count, std::uint64_t seed, int threads, py::handle report) {
-        return to_dict(
-            without_gil(assess, device, readout, to_integration(weights, dt, device, readout),
-                        ShotRequest{count, seed}, to_execution(threads, report)),
-            device.levels());
-      });
+  module.def("assess", [](const Device& device, const Readout& readout, py::handle weights,
+                          double dt, std::size_t count, std::uint64_t seed, int threads,
+                          py::handle report, py::handle criterion) {
+    const auto [found, boundaries] =
+        without_gil([](const auto&... all) { return assess(all...); }, device, readout,
+                    to_integration(weights, dt, device, readout), ShotRequest{count, seed},
+                    to_criterion(criterion), to_execution(threads, report));
+    py::dict fields = to_dict(found, device.levels());
+    fields["boundaries"] = from_boundaries(boundaries);
+    return fields;
+  });
   module.def("describe_clusters", [](const Device& device, const Readout& readout,
                                      py::handle weights, double dt) {
     return to_dict(without_gil(describe_clusters, device, readout,
                                to_integration(weights, dt, device, readout), to_execution()),
                    device.levels());
   });
-  module.def("log_assignment_error",
-             [](const Device& device, const Readout& readout, py::handle weights, double dt) {
-               return without_gil(log_assignment_error, device, readout,
-                                  to_integration(weights, dt, device, readout), to_execution());
-             });
+  module.def("log_assignment_error", [](const Device& device, const Readout& readout,
+                                        py::handle weights, double dt, py::handle criterion) {
+    return without_gil([](const auto&... all) { return log_assignment_error(all...); }, device,
+                       readout, to_integration(weights, dt, device, readout),
+                       to_criterion(criterion), to_execution());
+  });
 }
 
 }  // namespace quditsme::bindings

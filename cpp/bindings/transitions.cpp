@@ -1,5 +1,4 @@
-#include "convert.hpp"
-#include "quditsme/semiclassical.hpp"
+#include "boundaries.hpp"
 #include "shot_arrays.hpp"
 
 namespace quditsme::bindings {
@@ -93,12 +92,15 @@ void bind_semiclassical_shots(py::module_& module) {
     filled.add_jumps();
   });
   module.def("assess", [](py::handle from, const Readout& readout, py::handle weights, double dt,
-                          std::size_t count, std::uint64_t seed, int threads, py::handle report) {
+                          std::size_t count, std::uint64_t seed, int threads, py::handle report,
+                          py::handle criterion) {
     const NonlinearDevice device = to_nonlinear(from);
-    const SemiclassicalAssessment found = without_gil(
-        assess_semiclassical, device, readout, to_integration(weights, dt, device, readout),
-        ShotRequest{count, seed}, to_execution(threads, report));
+    const auto [found, boundaries] =
+        without_gil([](const auto&... all) { return assess_semiclassical(all...); }, device,
+                    readout, to_integration(weights, dt, device, readout), ShotRequest{count, seed},
+                    to_criterion(criterion), to_execution(threads, report));
     py::dict fields = to_dict(found, device.device.levels());
+    fields["boundaries"] = from_boundaries(boundaries);
     fields["transition_free_assignment"] =
         to_matrix(found.transition_free_assignment, device.device.levels());
     return fields;

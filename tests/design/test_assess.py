@@ -41,7 +41,7 @@ def test_a_qubits_error_follows_its_closed_form(detection):
     assert 1 - found.fidelity == pytest.approx(error, abs=4 * found.fidelity_error)
     assert found.fidelity_error == pytest.approx(np.sqrt(error * (1 - error) / 800_000), rel=0.05)
     assert found.error_budget == pytest.approx({"overlap": 1 - found.fidelity, "jumps": 0})
-    smooth = _core.shots.log_assignment_error(QUBIT, readout, "matched", 1 * ns)
+    smooth = _core.shots.log_assignment_error(QUBIT, readout, "matched", 1 * ns, None)
     assert np.exp(smooth) == pytest.approx(error, rel=1e-4)
 
 
@@ -91,7 +91,7 @@ def test_the_optimisers_error_agrees_with_counting(levels, weights, detection):
     device = qs.Device(1.5 * MHz * np.arange(levels), 2.7 * MHz, t1=15 * us, n_thermal=0.02)
     readout = paper_readout(1 * us, 4 * MHz, eta=0.3, detection=detection, detuning=2 * MHz)
     counted = qs.assess(device, readout, weights=weights, dt=10 * ns, shots=150_000, seed=2)
-    smooth = np.exp(_core.shots.log_assignment_error(device, readout, weights, 10 * ns))
+    smooth = np.exp(_core.shots.log_assignment_error(device, readout, weights, 10 * ns, None))
     assert smooth == pytest.approx(
         1 - counted.fidelity, abs=4 * counted.fidelity_error + smooth / 100
     )

@@ -1,15 +1,16 @@
 // How well shots tell the levels apart, by counting them.
 #include <algorithm>
 
+#include "paths/typical_paths.hpp"
 #include "response/photon_counts.hpp"
-#include "solvers/nearest_center.hpp"
+#include "solvers/classifier.hpp"
 #include "solvers/shot_sampler.hpp"
 
 namespace quditsme {
 namespace {
 
 Assessment describe(Clusters& clusters) {
-  const NearestCenter& classifier = clusters.classifier;
+  const Classifier& classifier = clusters.classifier;
   const PhotonCounts photons = count_photons(clusters.system, clusters.progress);
   return {.snr = classifier.snr(),
           .centers = classifier.centers(),
@@ -20,7 +21,7 @@ Assessment describe(Clusters& clusters) {
 
 }  // namespace
 
-void tally(const Batch& batch, const NearestCenter& classifier, double* counts, double* jump_free) {
+void tally(const Batch& batch, const Classifier& classifier, double* counts, double* jump_free) {
   const std::size_t size = batch.points.size() / kBatch;
   const auto own = static_cast<std::size_t>(batch.initial[0]);
   std::array<std::size_t, kBatch> assigned{};
@@ -38,6 +39,25 @@ void tally(const Batch& batch, const NearestCenter& classifier, double* counts, 
     jump_free[level] += found[level];
 }
 
+// A path's thermal noise is taken as that of its initial level.
+Clouds Clusters::clouds() {
+  Clouds found = centers_as_clouds(tables.jump_free());
+  ShotTables::Scratch scratch;
+  std::vector<double> point(tables.dimensions());
+  const TypicalPaths typical(system.rates, system.levels, grid.duration());
+  for (const auto& [path, chance] : typical.paths) {
+    if (path.jumps.empty()) {
+      found.chances[path.initial] = chance;
+      continue;
+    }
+    tables.integrate(path, scratch);
+    tables.write_mean(scratch, point.data());
+    add_cloud(found, path.initial, chance, point);
+    progress.tick();
+  }
+  return found;
+}
+
 Assessment describe_clusters(const Device& device, const Readout& readout,
                              const Integration& integration, const Execution& execution) {
   Clusters clusters(device, readout, integration, execution);
@@ -46,8 +66,15 @@ Assessment describe_clusters(const Device& device, const Readout& readout,
 
 Assessment assess(const Device& device, const Readout& readout, const Integration& integration,
                   const ShotRequest& shots, const Execution& execution) {
+  return assess(device, readout, integration, shots, {}, execution).first;
+}
+
+std::pair<Assessment, Boundaries> assess(const Device& device, const Readout& readout,
+                                         const Integration& integration, const ShotRequest& shots,
+                                         const Criterion& criterion, const Execution& execution) {
   validate(shots);
   Clusters clusters(device, readout, integration, execution);
+  clusters.classifier.follow(criterion, [&] { return clusters.clouds(); }, clusters.progress);
   const std::size_t levels = clusters.system.levels;
   const ShotSampler sampler(clusters.tables, shots.seed);
 
@@ -66,7 +93,7 @@ Assessment assess(const Device& device, const Readout& readout, const Integratio
   Assessment found = describe(clusters);
   found.assignment.assign(counts.begin(), half);
   found.jump_free_assignment.assign(half, counts.end());
-  return found;
+  return {found, clusters.classifier.boundaries()};
 }
 
 }  // namespace quditsme

@@ -1,4 +1,5 @@
 // How well a line's shots tell each qudit's levels apart, and how the qudits disturb each other.
+#include "paths/typical_paths.hpp"
 #include "solvers/line_model.hpp"
 #include "solvers/region.hpp"
 #include "solvers/shot_sampler.hpp"
@@ -9,13 +10,40 @@ namespace {
 // Joint levels are drawn in balanced sets of this many, which most numbers of levels divide.
 constexpr std::size_t kContexts = 240;
 
+// Of qudit q's own coordinates. The others take their levels in turn, and do not jump.
+Clouds clouds_on_line(const LineModel& model, std::size_t q, const std::vector<Gaussian>& clusters,
+                      const std::vector<Levels>& contexts, const Heartbeat& heartbeat) {
+  const TypicalPaths typical(model.channels().network().qudits[q].rates, clusters.size(),
+                             model.channels().duration());
+  std::vector<LinePath> paths;
+  std::vector<double> chances;
+  for (const auto& [path, chance] : typical.paths) {
+    const std::size_t copies = path.jumps.empty() ? contexts.size() : 1;
+    for (std::size_t copy = 0; copy < copies; ++copy) {
+      LinePath placed{with_level(contexts[paths.size() % contexts.size()], q, path.initial)};
+      for (const Jump& jump : path.jumps)
+        placed.jumps.push_back({jump.time, q, placed.final()[q], jump.to});
+      paths.push_back(std::move(placed));
+      chances.push_back(chance / static_cast<double>(copies));
+    }
+  }
+  const std::vector<double> means = model.means(paths, heartbeat);
+  Clouds clouds = centers_as_clouds(clusters);
+  const std::size_t own = clouds.coordinates();
+  for (std::size_t n = 0; n < paths.size(); ++n)
+    add_cloud(clouds, paths[n].initial[q], chances[n], {&means[n * model.size() + q * own], own});
+  return clouds;
+}
+
 // [qudit]: its classifier, from its own coordinates.
-std::vector<NearestCenter> classifiers_of(const LineModel& model, int threads, Progress& progress) {
+std::vector<Classifier> classifiers_of(const LineModel& model, const Criterion& criterion,
+                                       int threads, Progress& progress) {
   const Network& network = model.channels().network();
   const std::size_t own = model.size() / network.qudits.size();
   const std::vector<Levels> contexts = typical_levels(network, kContexts);
   const auto share = 1 / static_cast<double>(contexts.size());
   std::vector<std::vector<Gaussian>> clusters(network.qudits.size());
+  std::vector<Clouds> clouds(network.qudits.size());
   const auto average = [&](std::size_t q, double* /*share*/, const Heartbeat& heartbeat) {
     for (std::size_t j = 0; j < network.qudits[q].levels(); ++j) {
       std::vector<LinePath> paths(contexts.size());
@@ -31,15 +59,19 @@ std::vector<NearestCenter> classifiers_of(const LineModel& model, int threads, P
       }
       clusters[q].push_back(std::move(cluster));
     }
+    if (criterion.best) clouds[q] = clouds_on_line(model, q, clusters[q], contexts, heartbeat);
   };
   run_tasks({clusters.size(), 1, 1, {}}, threads, progress, average);
-  return {clusters.begin(), clusters.end()};
+  std::vector<Classifier> classifiers(clusters.begin(), clusters.end());
+  for (std::size_t q = 0; q < classifiers.size(); ++q)
+    classifiers[q].follow(criterion, [&] { return clouds[q]; }, progress);
+  return classifiers;
 }
 
 struct Judge {
   const LineModel* model;
   const Network* network;
-  std::vector<NearestCenter> classifiers;
+  std::vector<Classifier> classifiers;
   LineJumps jumps;
   std::uint64_t seed;
 
@@ -116,7 +148,7 @@ class Census {
       for (const LinePath& path : paths) {
         std::size_t joint = 0;
         for (std::size_t q = 0; q < judge_->qudits(); ++q, point += judge_->own_size()) {
-          const NearestCenter& classifier = judge_->classifiers[q];
+          const Classifier& classifier = judge_->classifiers[q];
           std::size_t level = 0;
           classifier.assign(path.initial[q], point, {&level, 1});
           ++counts[start_of(q, jump_free) + path.initial[q] * classifier.levels() + level];
@@ -234,7 +266,7 @@ class CrossFidelity {
                                                         const std::vector<LinePath>& paths,
                                                         const Heartbeat& heartbeat) const {
     const LineModel& model = *judge_->model;
-    const NearestCenter& classifier = judge_->classifiers[a];
+    const Classifier& classifier = judge_->classifiers[a];
     const std::size_t own = judge_->own_size();
     const std::size_t rivals = classifier.levels() - 1;
     const std::size_t lines = rivals == 1 ? 1 : 8;
@@ -322,6 +354,14 @@ Execution half_of(const Execution& execution, double start) {
 
 LineAssessment assess_line(const Line& line, const Integration& integration,
                            const ShotRequest& shots, const Execution& execution) {
+  return assess_line(line, integration, shots, {}, execution).first;
+}
+
+std::pair<LineAssessment, std::vector<Boundaries>> assess_line(const Line& line,
+                                                               const Integration& integration,
+                                                               const ShotRequest& shots,
+                                                               const Criterion& criterion,
+                                                               const Execution& execution) {
   validate(shots);
   const Network network(line);
   const LineEquation equation(network);
@@ -331,11 +371,13 @@ LineAssessment assess_line(const Line& line, const Integration& integration,
   const Execution second_half = half_of(execution, 0.5);
   Progress progress(first_half);
   const LineModel model(channels, threads, progress);
-  const Judge judge{&model, &network, classifiers_of(model, threads, progress),
+  const Judge judge{&model, &network, classifiers_of(model, criterion, threads, progress),
                     LineJumps(network, channels.duration()), shots.seed};
 
   LineAssessment found;
-  for (const NearestCenter& classifier : judge.classifiers) {
+  std::vector<Boundaries> boundaries;
+  for (const Classifier& classifier : judge.classifiers) {
+    boundaries.push_back(classifier.boundaries());
     found.qudits.push_back({.snr = classifier.snr(),
                             .centers = classifier.centers(),
                             .whitening = classifier.whitening()});
@@ -352,7 +394,7 @@ LineAssessment assess_line(const Line& line, const Integration& integration,
   Progress later(second_half);
   CrossFidelity(judge, shots.count).run(shots.count, threads, later, found);
   found.expansion_error = std::max(model.error(), model.covariance_error());
-  return found;
+  return {found, boundaries};
 }
 
 }  // namespace quditsme

@@ -1,6 +1,6 @@
-// The chance that noise carries a point out of a level's region.
+// The chance that noise carries a point out of a level's region, or out of those of its group.
 //
-// The region is convex, so a line through a noise-free point lies within it along one interval,
+// Each region is convex, so a line through a noise-free point lies within it along one interval,
 // whose chance under the noise has a closed form. A lattice covers the line's directions.
 #pragma once
 
@@ -8,7 +8,7 @@
 #include <cmath>
 #include <limits>
 
-#include "solvers/nearest_center.hpp"
+#include "solvers/classifier.hpp"
 
 namespace quditsme {
 
@@ -54,13 +54,14 @@ inline double radial_tail(double reach, std::size_t size) {
   return reach > 0 ? beyond / 2 : 1 - beyond / 2;
 }
 
-// The points that are assigned to one level, under noise of a given covariance.
+// The points that are read as one level's group, under noise of a given covariance.
 class Region {
  public:
-  Region(const NearestCenter& classifier, std::span<const double> covariance, std::size_t own)
+  Region(const Classifier& classifier, std::span<const double> covariance, std::size_t own)
       : classifier_(&classifier), own_(own) {
     for (std::size_t k = 0; k < classifier.levels(); ++k) {
       if (k != own) rivals_.push_back(k);
+      has_allies_ |= k != own && classifier.group(k) == classifier.group(own);
     }
     const std::size_t size = classifier.centers().size() / classifier.levels();
     std::vector<double> pulled(size);
@@ -77,6 +78,7 @@ class Region {
 
   // The chance that noise along `direction` leaves `point` outside.
   [[nodiscard]] double error(std::span<const double> point, const double* direction) const {
+    if (has_allies_) return error_among_allies(point, direction);
     const std::size_t size = rivals_.size();
     double forwards = std::numeric_limits<double>::max();
     double backwards = forwards;
@@ -95,8 +97,38 @@ class Region {
   }
 
  private:
-  const NearestCenter* classifier_;
+  // Adds up the line's intervals in the regions of other groups.
+  [[nodiscard]] double error_among_allies(std::span<const double> point,
+                                          const double* direction) const {
+    const std::size_t size = rivals_.size();
+    std::array<double, kMaxLevels> leads{};
+    std::array<double, kMaxLevels> slopes{};
+    for (std::size_t k = 0; k < size; ++k) {
+      leads[rivals_[k]] = classifier_->lead(own_, rivals_[k], point);
+      slopes[rivals_[k]] = dot(&factor_[k * size], direction, k + 1);
+    }
+    double sum = 0;
+    for (const std::size_t rival : rivals_) {
+      if (classifier_->group(rival) == classifier_->group(own_)) continue;
+      double from = -1e9;
+      double to = 1e9;
+      for (std::size_t k = 0; k <= size; ++k) {
+        const double ahead = leads[rival] - leads[k];
+        const double gaining = slopes[rival] - slopes[k];
+        if (gaining > 0) from = std::max(from, -ahead / gaining);
+        if (gaining < 0) to = std::min(to, -ahead / gaining);
+        if (gaining == 0 && (ahead < 0 || (ahead == 0 && k < rival))) to = -1e9;
+      }
+      if (from >= to) continue;
+      sum += to < 0 ? radial_tail(-to, size) - radial_tail(-from, size)
+                    : radial_tail(from, size) - radial_tail(to, size);
+    }
+    return sum;
+  }
+
+  const Classifier* classifier_;
   std::size_t own_;
+  bool has_allies_ = false;
   std::vector<std::size_t> rivals_;
   std::vector<double> factor_;  // [rival][axis]: of the covariance of the rivals' leads
 };

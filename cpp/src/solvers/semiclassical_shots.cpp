@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "response/amplifier.hpp"
-#include "solvers/nearest_center.hpp"
+#include "solvers/classifier.hpp"
 #include "solvers/shot_sampler.hpp"
 #include "transitions/first_jumps.hpp"
 
@@ -119,6 +119,27 @@ class SemiclassicalRun {
     const FirstJumps& jumps = *starts_[static_cast<std::size_t>(batch.initial[place])];
     const double hazard = batch.first_jump(starts, place).time * jumps.jump_free().hazard;
     jumps.finish(path, hazard, seed, batch.start + place, point, samples, taken);
+  }
+
+  // Typical paths have their first jumps at even quantiles.
+  [[nodiscard]] Clouds clouds(const std::vector<Gaussian>& jump_free) {
+    constexpr std::uint64_t kPaths = 512;
+    const Monitor poll = progress.poller();
+    FieldPath path(nonlinear, poll, &windows);
+    Clouds found = centers_as_clouds(jump_free);
+    std::vector<double> mean(size());
+    PathPoint end;
+    for (std::size_t j = 0; j < detector.levels; ++j) {
+      const double chance = -std::expm1(-starts_[j]->jump_free().hazard);
+      found.chances[j] = 1 - chance;
+      for (std::uint64_t n = 0; n < kPaths && chance > 0; ++n) {
+        const double quantile = (static_cast<double>(n) + 0.5) / kPaths;
+        starts_[j]->finish(path, -std::log1p(-chance * quantile), 0, n, end);
+        write_mean(end, mean.data());
+        add_cloud(found, j, chance / kPaths, mean);
+      }
+    }
+    return found;
   }
 
   // Calls visit(batch, crossed) for each batch. `crossed` says of each of its jumped shots whether
@@ -289,6 +310,12 @@ void sample_semiclassical_shots(const NonlinearDevice& device, const Readout& re
 SemiclassicalAssessment assess_semiclassical(const NonlinearDevice& device, const Readout& readout,
                                              const Integration& integration,
                                              const ShotRequest& shots, const Execution& execution) {
+  return assess_semiclassical(device, readout, integration, shots, {}, execution).first;
+}
+
+std::pair<SemiclassicalAssessment, Boundaries> assess_semiclassical(
+    const NonlinearDevice& device, const Readout& readout, const Integration& integration,
+    const ShotRequest& shots, const Criterion& criterion, const Execution& execution) {
   validate(shots);
   const std::size_t levels = device.device.levels();
   SemiclassicalRun run(device, readout, integration, std::vector<double>(levels, 1), false,
@@ -301,7 +328,8 @@ SemiclassicalAssessment assess_semiclassical(const NonlinearDevice& device, cons
     populations[j] = 1;
     starts.push_back(run.starts(populations));
   }
-  const NearestCenter classifier(clusters);
+  Classifier classifier(clusters);
+  classifier.follow(criterion, [&] { return run.clouds(clusters); }, run.progress);
   // [with all jumps, with none, with no crossing][initial][assigned]
   std::vector<double> counts(3 * levels * levels);
   const auto count_range = [&](std::size_t j, ShotRange range, double* share,
@@ -338,7 +366,7 @@ SemiclassicalAssessment assess_semiclassical(const NonlinearDevice& device, cons
     found.peak_photons = std::max(found.peak_photons, level.peak_photons);
     found.residual_photons = std::max(found.residual_photons, level.residual_photons);
   }
-  return found;
+  return {found, classifier.boundaries()};
 }
 
 }  // namespace quditsme

@@ -125,10 +125,10 @@ struct Batch {
   }
 };
 
-class NearestCenter;
+class Classifier;
 
 // Counts one level's batch by assigned level: as it was drawn, and as it would be without jumps.
-void tally(const Batch& batch, const NearestCenter& classifier, double* counts, double* jump_free);
+void tally(const Batch& batch, const Classifier& classifier, double* counts, double* jump_free);
 
 class ShotSampler {
  public:

@@ -37,6 +37,7 @@ def assess(
     seed: int,
     threads: int,
     report: _Report,
+    criterion: object,
     /,
 ) -> dict[str, Any]: ...
 def sample_line_shots(
@@ -58,7 +59,7 @@ def line_table_bytes(
 ) -> int: ...
 def line_matched_weights(line: Device | Line, readouts: Readouts, dt: float, /) -> ComplexArray: ...
 def assess_line(
-    line: Line,
+    line: Device | Line,
     readouts: Readouts,
     weights: _Weights,
     dt: float,
@@ -66,13 +67,14 @@ def assess_line(
     seed: int,
     threads: int,
     report: _Report,
+    criterion: object,
     /,
 ) -> dict[str, Any]: ...
 def describe_clusters(
     device: Device, readout: Readout, weights: _Weights, dt: float, /
 ) -> dict[str, Any]: ...
 def log_assignment_error(
-    device: Device, readout: Readout, weights: _Weights, dt: float, /
+    device: Device, readout: Readout, weights: _Weights, dt: float, criterion: object, /
 ) -> float: ...
 def whiten_records(readout: Readout, dt: float, records: ArrayLike, /) -> ComplexArray: ...
 def match_to_noise(readout: Readout, dt: float, signals: ArrayLike, /) -> ComplexArray: ...

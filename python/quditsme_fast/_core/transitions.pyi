@@ -64,5 +64,6 @@ def assess(
     seed: int,
     threads: int,
     report: _Report,
+    criterion: object,
     /,
 ) -> dict[str, Any]: ...

@@ -2,6 +2,7 @@
 
 from ._assess import assess
 from ._assessment import Assessment
+from ._criterion import BOUNDARIES, Groups
 from ._emptying import emptying_pulse
 from ._jumps import Jumps, jump_bytes
 from ._line_assessment import LineAssessment

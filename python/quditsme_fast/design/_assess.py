@@ -11,12 +11,14 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _core
+from .. import _checks
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from .._typing import RealArray
 from ..experiment import Device, Line, Readout, Readouts
 from ._assessment import Assessment
+from ._counting import count_shots
+from ._criterion import Criterion, Groups, checked_criterion
 from ._line_assessment import LineAssessment
 from ._preparation import PreparationError, preparation_matrix
 from ._sample_shots import MAX_SHOTS
@@ -36,6 +38,8 @@ def assess(
     threads: int | None = ...,
     progress: Progress = ...,
     model: str = ...,
+    boundaries: str = ...,
+    groups: Groups = ...,
 ) -> Assessment: ...
 @overload
 def assess(
@@ -50,6 +54,8 @@ def assess(
     threads: int | None = ...,
     progress: Progress = ...,
     model: str = ...,
+    boundaries: str = ...,
+    groups: Groups = ...,
 ) -> LineAssessment: ...
 def assess(
     device: Device | Line,
@@ -63,11 +69,12 @@ def assess(
     threads: int | None = None,
     progress: Progress = "auto",
     model: str = "linear",
+    boundaries: str = "nearest",
+    groups: Groups = None,
 ) -> Assessment | LineAssessment:
     """Find a readout's assignment matrix and fidelity, and what limits them.
 
-    Exact shots of each level are assigned to the nearest jump-free centre, in whitened noise. They
-    are counted as they are drawn, so memory does not grow with ``shots``.
+    Exact shots of each level are counted as they are drawn, so memory does not grow with ``shots``.
 
     A line of up to 32 qudits gives a ``LineAssessment``, with each qudit's fidelity and the
     crosstalk between them.
@@ -86,29 +93,33 @@ def assess(
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
         model: As in ``sample_shots``. ``"semiclassical"`` adds ``leakage``, and the transitions'
             part of the error budget.
+        boundaries: ``"nearest"`` assigns a shot to the nearest jump-free centre, in whitened noise.
+            ``"best"`` moves and tilts those straight boundaries for the least error, jumps
+            included. They do not depend on the shots that are counted.
+        groups: Lists of levels to tell apart, such as ``[[0], [2, 3]]``. The assignment is then
+            ``[group, group]``, and a group's levels are prepared equally often. A line's qudits
+            share them.
     """
     run = Integration("assess", device, readout, weights, dt, model)
     count = _checks.integer("shots", shots, least=1, most=MAX_SHOTS)
+    criterion = checked_criterion(boundaries, groups, min(each.levels for each in run.devices))
     errors = _for_each_qudit(preparation_error, run)
     prepared = list(map(preparation_matrix, errors, (member.levels for member in run.devices)))
     seed, team = _checks.seed(seed), _checks.threads(threads)
     require_memory(run.table_bytes(), "This assessment", "Raise dt, or use fewer weights.")
     given = errors if isinstance(preparation_error, list | tuple) else errors[0]
-    inputs = run.inputs(shots=count, preparation_error=given)
+    inputs = run.inputs(shots=count, preparation_error=given, **criterion.given())
     run.check_domain(range(run.devices[0].levels))
     with progress_bar(progress, "assess") as report:
-        request = (run.weights, run.dt, count, seed, team, report)
-        alone = run.core.assess(run.alone[0], run.alone[1], *request) if run.alone else {}
-        if not isinstance(device, Line):
-            fields = _judged(alone, prepared[0], count)
-            if run.nonlinear:
-                fields |= _transitions(run, alone)
-            return Assessment(inputs=inputs, seed=seed, **fields)
-        found = _core.shots.assess_line(device, run.readout, *request)
-    if alone:
-        found |= {"qudits": [alone], "assignment": alone["assignment"]}
+        found = count_shots(run, criterion, count, seed, team, report)
+    if not isinstance(device, Line):
+        alone = found["qudits"][0]
+        fields = _judged(alone, criterion, prepared[0], count)
+        if run.nonlinear:
+            fields |= _transitions(run, alone, criterion)
+        return Assessment(inputs=inputs, seed=seed, **fields)
     warn_of_expansion(found["expansion_error"])
-    return LineAssessment(inputs=inputs, seed=seed, **_judged_line(found, prepared))
+    return LineAssessment(inputs=inputs, seed=seed, **_judged_line(found, criterion, prepared))
 
 
 def _for_each_qudit(error: Any, run: Integration) -> list[PreparationError]:
@@ -122,28 +133,45 @@ def _for_each_qudit(error: Any, run: Integration) -> list[PreparationError]:
     return [dict(each) if isinstance(each, Mapping) else each for each in errors]
 
 
-def _judged(found: dict[str, Any], prepared: RealArray, shots: int) -> dict[str, Any]:
+def _reading(found: dict[str, Any]) -> RealArray:
+    """``[level, group]``: 1 for the group that the level's region is read as."""
+    read_as = found["boundaries"][2]
+    return np.asarray(np.eye(read_as.max() + 1)[read_as])
+
+
+def _fidelities(found: dict[str, Any], criterion: Criterion, *names: str) -> list[float]:
+    """Those of some of the core's matrices, with no error of preparation."""
+    if criterion.groups is None:
+        return [float(found[name].trace()) / len(found[name]) for name in names]
+    shares, reading = criterion.shares(len(found["snr"])), _reading(found)
+    return [float((shares @ found[name] @ reading).trace()) / len(shares) for name in names]
+
+
+def _judged(
+    found: dict[str, Any], criterion: Criterion, prepared: RealArray, shots: int
+) -> dict[str, Any]:
     """The fields of one qudit's Assessment, from what the core has counted."""
+    counted = found["assignment"]
+    if criterion.groups:
+        counted, prepared = counted @ _reading(found), criterion.shares(len(prepared)) @ prepared
     # Wrong preparation only mixes the levels' own rows, so it needs no shots.
-    assignment = prepared @ found["assignment"]
-    fidelity, well_prepared, jump_free = (
-        float(matrix.trace()) / len(prepared)
-        for matrix in (assignment, found["assignment"], found["jump_free_assignment"])
-    )
+    assignment = prepared @ counted
+    fidelity = float(assignment.trace()) / len(assignment)
+    well_prepared, jump_free = _fidelities(found, criterion, "assignment", "jump_free_assignment")
     return {
         "assignment": assignment,
         "fidelity": fidelity,
-        "fidelity_error": _standard_error(found["assignment"], prepared, shots),
+        "fidelity_error": _standard_error(counted, prepared, shots),
         "overlap_error": 1 - jump_free,
         "jump_error": jump_free - well_prepared,
         "preparation_error": well_prepared - fidelity,
     } | {name: found[name] for name in ("snr", "peak_photons", "residual_photons")}
 
 
-def _transitions(run: Integration, found: dict[str, Any]) -> dict[str, Any]:
+def _transitions(run: Integration, found: dict[str, Any], criterion: Criterion) -> dict[str, Any]:
     """What the semiclassical model adds to those fields."""
     names = ("jump_free_assignment", "transition_free_assignment", "assignment")
-    no_jumps, only_t1, both = (float(found[name].diagonal().mean()) for name in names)
+    no_jumps, only_t1, both = _fidelities(found, criterion, *names)
     return {
         "transition_error": only_t1 - both,
         "jump_error": no_jumps - only_t1,
@@ -151,19 +179,24 @@ def _transitions(run: Integration, found: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _judged_line(found: dict[str, Any], prepared: list[RealArray]) -> dict[str, Any]:
+def _judged_line(
+    found: dict[str, Any], criterion: Criterion, prepared: list[RealArray]
+) -> dict[str, Any]:
     """The fields of a LineAssessment."""
-    shots, most = found.pop("shots"), max(map(len, prepared))
+    shots, qudits = found.pop("shots"), found.pop("qudits")
     each = [
-        _judged(own, matrix, shots // len(matrix))
-        for own, matrix in zip(found.pop("qudits"), prepared, strict=True)
+        _judged(own, criterion, matrix, shots // len(matrix))
+        for own, matrix in zip(qudits, prepared, strict=True)
     ]
     for own, name in itertools.product(each, ("assignment", "snr")):
+        most = max(len(other[name]) for other in each)
         own[name] = np.pad(own[name], (0, most - len(own[name])))
     fields = {name: np.array([own[name] for own in each]) for name in each[0]}
     if "assignment" in found:
         kron: Callable[[RealArray, RealArray], Any] = np.kron
-        found["_assignment"] = functools.reduce(kron, prepared) @ found.pop("assignment")
+        starts = functools.reduce(kron, [criterion.shares(len(own)) @ own for own in prepared])
+        reading = functools.reduce(kron, map(_reading, qudits))
+        found["_assignment"] = starts @ found.pop("assignment") @ reading
     fidelities, errors = fields.pop("fidelity"), fields.pop("fidelity_error")
     return {
         "assignments": fields.pop("assignment"),
@@ -180,4 +213,4 @@ def _standard_error(shares: RealArray, prepared: RealArray, shots: int) -> float
     """Of the fidelity. It is at least one shot's worth, since rarer errors go unseen."""
     worth = shares * prepared.T
     variance = float(np.vdot(worth, prepared.T) - np.square(worth.sum(axis=1)).sum()) / shots
-    return math.sqrt(max(variance, 1 / shots**2)) / len(shares)
+    return math.sqrt(max(variance, 1 / shots**2)) / len(prepared)

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from .. import _core
 from .._format import numbers, summary
 from .._typing import Figure, RealArray
-from ..experiment import nonlinear
-from ..results import Result, variable
+from ..results import variable
+from ._counting import Counted
+from ._criterion import Criterion
 from ._preparation import preparation_matrix
 from ._sample_shots import sample_shots
 
@@ -26,11 +26,11 @@ _REMEDIES = {
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Assessment(Result):
+class Assessment(Counted):
     """How well a readout tells the levels apart.
 
     Attributes:
-        assignment: ``[prepared, assigned]``. Each row adds up to 1.
+        assignment: ``[prepared, assigned]``, over levels or over groups. Each row adds up to 1.
         fidelity: The mean of its diagonal.
         fidelity_error: The standard error of that, and at least one shot's worth.
         snr: The distance between two jump-free centres over the noise of one quadrature,
@@ -85,43 +85,46 @@ class Assessment(Result):
             self.inputs[name] for name in ("device", "readout", "weights", "dt")
         )
         model = self.inputs.get("model", "linear")
-        if model == "linear":
-            found = _core.shots.describe_clusters(device, readout, weights, dt)
-        else:
-            found = _core.transitions.assess(nonlinear(device), readout, weights, dt, 1, 0, 1, None)
+        found = self._clusters[0]
         count = min(self.inputs["shots"], _SHOTS_IN_A_PLOT // device.levels)
         options = {"shots": count, "weights": weights, "dt": dt, "seed": self.seed, "model": model}
         prepared = preparation_matrix(self.inputs["preparation_error"], device.levels)
+        prepared = Criterion.of(self.inputs).shares(device.levels) @ prepared
         points = np.array(
             [
                 sample_shots(device, readout, np.diag(row), first_shot=level * count, **options).iq
                 for level, row in enumerate(prepared)
             ]
         )
-        coordinates = points.reshape(device.levels, count, -1).view(float)
+        coordinates = points.reshape(len(prepared), count, -1).view(float)
         return coordinates @ found["whitening"].T, found["centers"] @ found["whitening"].T
 
     def summary_rows(self) -> dict[str, str]:
         """The lines of the printed summary, by name."""
         digits = max(2, 1 - math.floor(math.log10(self.fidelity_error)))
         budget = self.error_budget
-        apart = self.snr + np.diag(np.full(len(self.snr), np.inf))
-        j, k = np.unravel_index(apart.argmin(), apart.shape)
+        criterion = Criterion.of(self.inputs)
+        j, k = criterion.closest_pair(self.snr, len(self.snr))
         rows = {
             "fidelity": f"{self.fidelity:.{digits}f} ± {self.fidelity_error:.{digits}f}",
             "errors": ", ".join(f"{name} {part:.2g}" for name, part in budget.items()),
             "limited by": _REMEDIES[max(budget, key=budget.__getitem__)]
             if self.fidelity < 1
             else "nothing that so few shots can show",
-            "least SNR": f"{apart[j, k]:.3g}, between levels {j} and {k}",
+            "least SNR": f"{self.snr[j, k]:.3g}, between levels {j} and {k}",
             "photons": f"{self.peak_photons:.3g} at the peak, {self.residual_photons:.3g} left",
         }
         if self.leakage is not None:
             rows["leakage"] = ", ".join(f"{chance:.2g}" for chance in self.leakage)
+        if criterion.is_best:
+            rows["boundaries"] = "best"
+        rows |= self._advice(self.jump_error, 1 - self.fidelity)
         if len(self.assignment) > _MOST_ROWS_PRINTED:
             return rows | {"assigned rightly": numbers(self.assignment.diagonal())}
-        for level, row in enumerate(self.assignment):
-            rows[f"{level} is read as"] = "  ".join(f"{share:.{digits}f}" for share in row)
+        for name, row in zip(
+            criterion.groups or range(len(self.snr)), self.assignment, strict=True
+        ):
+            rows[f"{name} is read as"] = "  ".join(f"{share:.{digits}f}" for share in row)
         return rows
 
     def __repr__(self) -> str:

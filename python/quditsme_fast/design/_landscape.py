@@ -88,7 +88,7 @@ class Landscape:
         duration = readout.pulse.duration
         samples = min(max(round(duration / self.dt), 1), _MOST_SAMPLES)
         return _core.shots.log_assignment_error(
-            self.device, readout, self.weights, duration / samples
+            self.device, readout, self.weights, duration / samples, None
         )
 
     def loads(self, readout: Readout) -> RealArray:

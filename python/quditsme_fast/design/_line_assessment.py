@@ -10,15 +10,18 @@ import numpy as np
 from .._format import numbers, summary
 from .._typing import Figure, RealArray
 from ..experiment import each_device
-from ..results import Result, variable
+from ..results import variable
+from ._counting import Counted
+from ._criterion import Criterion
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LineAssessment(Result):
+class LineAssessment(Counted):
     """How well a line's readouts tell each qudit's levels apart, and how they disturb each other.
 
     Each qudit is assigned from its own points, while the others are in all their levels equally
-    often. Where a qudit has fewer levels than another, its spare rows and columns are 0.
+    often. Where a qudit has fewer levels than another, its spare rows and columns are 0. With
+    ``groups``, the matrices run over those, and to read 0 is to read the group of level 0.
 
     Attributes:
         fidelities: Each qudit's, ``[qudit]``.
@@ -87,8 +90,9 @@ class LineAssessment(Result):
     def summary_rows(self) -> dict[str, str]:
         """The lines of the printed summary, by name."""
         digits = max(2, 1 - math.floor(math.log10(self.fidelity_error)))
+        criterion = Criterion.of(self.inputs)
         least = [
-            snr[np.triu_indices(device.levels, 1)].min()
+            snr[criterion.closest_pair(snr, device.levels)]
             for snr, device in zip(self.snr, each_device(self.inputs["device"]), strict=True)
         ]
         rows = {
@@ -103,7 +107,8 @@ class LineAssessment(Result):
             rows["most crosstalk"] = f"{self.cross_fidelity[a, b]:.2g}, on qudit {a} from {b}"
             a, b = _largest_off_diagonal(self.dephasing)
             rows["most dephasing"] = f"{self.dephasing[a, b]:.2g}, of qudit {a} by tone {b}"
-        return rows
+        rows |= {name: str(value) for name, value in criterion.given().items()}
+        return rows | self._advice(float(self.jump_error.mean()), 1 - self.fidelity)
 
     def __repr__(self) -> str:
         title = (

@@ -15,7 +15,7 @@ from . import atomic
 
 FORMAT = "quditsme_fast"
 # The newest that this release reads. A file has the lowest version that can hold it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # HDF5 has no checksum for text, and can hang on a damaged heap. So a checksum of the whole file
 # follows its end, where other readers ignore it, and those that edit the file cut it off.

@@ -1,25 +1,44 @@
-// The assignment of a shot to the nearest jump-free centre, in whitened noise.
+// The assignment of a shot: to the nearest jump-free centre in whitened noise, unless the
+// boundaries have been moved.
 #pragma once
 
 #include <cmath>
+#include <functional>
 #include <span>
 #include <vector>
 
+#include "quditsme/boundaries.hpp"
 #include "response/shot_tables.hpp"
 #include "system/gaussian.hpp"
 
 namespace quditsme {
 
-class NearestCenter {
+// A criterion's groups, checked.
+struct Grouping {
+  Grouping(const Criterion& criterion, std::size_t levels);
+
+  std::vector<int> groups;      // [level]
+  std::vector<double> weights;  // [level]: how often it is prepared. Their mean is 1.
+};
+
+void validate(const Clouds& clouds);
+
+// They have no chance yet.
+Clouds centers_as_clouds(const std::vector<Gaussian>& jump_free);
+void add_cloud(Clouds& clouds, std::size_t level, double chance, std::span<const double> point);
+
+class Classifier {
  public:
   // Thermal noise differs between the levels. Its mean over them is whitened.
-  explicit NearestCenter(const std::vector<Gaussian>& jump_free)
+  explicit Classifier(const std::vector<Gaussian>& jump_free)
       : levels_(jump_free.size()),
         size_(jump_free[0].mean.size()),
         snr_(levels_ * levels_),
+        leads_(levels_ * levels_),
         gradients_(levels_ * levels_ * size_) {
     std::vector<double> pooled(size_ * size_);
     for (const Gaussian& level : jump_free) {
+      groups_.push_back(static_cast<int>(groups_.size()));
       centers_.insert(centers_.end(), level.mean.begin(), level.mean.end());
       for (std::size_t i = 0; i < pooled.size(); ++i) {
         pooled[i] += level.covariance[i] / static_cast<double>(levels_);
@@ -40,8 +59,16 @@ class NearestCenter {
         for (std::size_t i = 0; i < size_; ++i) gradients_[pair * size_ + i] += along * row[i];
       }
       snr_[pair] = std::sqrt(snr_[pair]);
+      leads_[pair] = -0.5 * snr_[pair] * snr_[pair];
     }
   }
+
+  // Moves the boundaries to where the criterion wants them. Only the best ones need clouds.
+  void follow(const Criterion& criterion, const std::function<Clouds()>& make_clouds,
+              Progress& progress);
+
+  [[nodiscard]] Boundaries boundaries() const;
+  [[nodiscard]] int group(std::size_t level) const { return groups_[level]; }
 
   [[nodiscard]] std::size_t levels() const { return levels_; }
   [[nodiscard]] const std::vector<double>& centers() const { return centers_; }
@@ -53,13 +80,12 @@ class NearestCenter {
     return &gradients_[(own * levels_ + rival) * size_];
   }
 
-  // Half of the squared distance to `own`, less that to `rival`. It is measured from the own
-  // centre, which keeps it precise however far away the others are.
+  // The score of `rival` less that of `own`. It is measured from the own centre, which keeps it
+  // precise however far away the others are.
   [[nodiscard]] double lead(std::size_t own, std::size_t rival,
                             std::span<const double> point) const {
-    const double distance = snr_[own * levels_ + rival];
     const double* slopes = gradient(own, rival);
-    double sum = -0.5 * distance * distance;
+    double sum = leads_[own * levels_ + rival];
     for (std::size_t i = 0; i < point.size(); ++i) {
       sum += slopes[i] * (point[i] - centers_[own * size_ + i]);
     }
@@ -75,6 +101,8 @@ class NearestCenter {
   }
 
  private:
+  void place(const Boundaries& boundaries);
+
   // kSize is the number of coordinates, or 0 if that is known only at run time.
   template <std::size_t kSize>
   void assign_sized(std::size_t own, const double* points, std::span<std::size_t> assigned) const {
@@ -98,6 +126,8 @@ class NearestCenter {
   std::vector<double> centers_;    // [level][coordinate]
   std::vector<double> whitening_;  // [axis][coordinate]
   std::vector<double> snr_;        // [own][rival]
+  std::vector<double> leads_;      // [own][rival]: at the own centre
+  std::vector<int> groups_;        // [level]
   std::vector<double> gradients_;  // [own][rival][coordinate]
 };
 
@@ -117,11 +147,13 @@ struct Clusters {
     }
   }
 
+  [[nodiscard]] Clouds clouds();
+
   System system;
   Progress progress;
   ShotGrid grid;
   ShotTables tables;
-  NearestCenter classifier;
+  Classifier classifier;
   std::vector<JumpSampler> paths;  // [level]: for shots that start there
 };
 
