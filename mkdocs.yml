@@ -27,6 +27,9 @@ nav:
   - Transitions:
       - transitions.md
       - safe-power.md
+  - Sequences:
+      - sequences.md
+      - protocols.md
   - Laboratory:
       - measured-data.md
       - calibrating.md

@@ -77,6 +77,7 @@ auto without_gil(Function function, const Arguments&... arguments) {
 
 void bind_solvers(py::module_& module);
 void bind_shots(py::module_& module);
+void bind_shot_sequence(py::module_& module);
 void bind_streaming(py::module_& module);
 void bind_transitions(py::module_& module);
 

@@ -29,6 +29,7 @@ PYBIND11_MODULE(_core, module) {
   bindings::bind_solvers(module);
   auto shots = module.def_submodule("shots");
   bindings::bind_shots(shots);
+  bindings::bind_shot_sequence(shots);
   auto transitions = module.def_submodule("transitions");
   bindings::bind_transitions(transitions);
   auto streaming = module.def_submodule("streaming");

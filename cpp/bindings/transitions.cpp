@@ -2,12 +2,13 @@
 #include "shot_arrays.hpp"
 
 namespace quditsme::bindings {
-namespace {
 
 NonlinearDevice to_nonlinear(py::handle from) {
   return {from.attr("device").cast<Device>(),
           from.attr("branches").cast<std::optional<Branches>>()};
 }
+
+namespace {
 
 py::tuple to_tuple(const Crossing& c) {
   return py::make_tuple(c.level, c.photons, c.partner, c.absorbed, c.gap, c.slope);

@@ -48,6 +48,10 @@ def stark_fit():
 TRANSMON = qs.Device.from_transmon(5.87e9, -280e6, 150e6, 7e9, 8e6, levels=2)
 
 MAKERS = {
+    "Repetition": lambda: qs.assess_repetition(*SETUP, gap=1e-7, shots=100, dt=DT, seed=1),
+    "Reset": lambda: qs.active_reset(
+        *LINE, [1, 0], rounds=2, latency=1e-7, shots=99, dt=DT, seed=1
+    ),
     "Branches": lambda: qs.branches(TRANSMON, max_photons=20),
     "TransitionMap": lambda: qs.transition_map(TRANSMON, [7e9, 7.1e9], [0, 5, 17]),
     "Leakage": lambda: qs.leakage(TRANSMON, SETUP[1]),

@@ -31,6 +31,12 @@ class LineChannels {
     return {network(), dt_, samples_, longest, in_pairs, progress};
   }
 
+  // The coarsest on which whole paths are followed, with any thermal noise.
+  [[nodiscard]] LineGrid exact_grid(Progress& progress) const {
+    if (network().n_thermal == 0) return grid(equation_->longest_step(), false, progress);
+    return grid(equation_->longest_summed(duration()), true, progress);
+  }
+
   // Adds the cell that ends at this node to one lane's `points`, [channel].
   void add_cell(const LineGrid& grid, std::size_t node, const Columns& x, std::size_t lane,
                 Complex* points) const;

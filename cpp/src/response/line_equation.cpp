@@ -199,6 +199,7 @@ class LineEquation::ThermalKicks {
       const std::size_t lane = noise_.size();
       noise_.emplace_back(seed, NoiseKind::thermal, 4 * Normals::kGranule);
       noise_[lane].seek(path->shot);
+      if (!sweep.fields.empty()) continue;
       for (const std::vector<Complex>& part : equation.equilibrium(path->initial)) {
         const Complex size = normal(lane);
         for (std::size_t m = 0; m < part.size(); ++m) x.add(m, lane, size * part[m]);
@@ -243,14 +244,18 @@ void LineEquation::follow(const LineGrid& grid, const Sweep& sweep, const Heartb
     stepper.set_levels(lane, sweep.paths[lane]->initial);
   for (std::size_t m = 0; m < network_->modes() && !sweep.lone_tone; ++m)
     x.fill(m, network_->initial_field[m]);
+  for (std::size_t i = 0; i < sweep.fields.size(); ++i)
+    x.set(i % network_->modes(), i / network_->modes(), sweep.fields[i]);
   std::optional<ThermalKicks> kicks;
   if (sweep.thermal_seed) kicks.emplace(*this, sweep, *sweep.thermal_seed, x);
   std::array<std::size_t, kMaxLanes> jumped{};
   visit(0, x);
   for (std::size_t c = 0, steps = 0; c < cells.size(); ++c) {
     if (kicks) kicks->apply(grid.simpson_weight(c), x);
-    for (std::size_t k = 0; k < qudits(); ++k)
-      x.fill(tone_row(k), sweep.lone_tone.value_or(k) == k ? tone_at(grid, c, k) : 0);
+    for (std::size_t k = 0; k < qudits(); ++k) {
+      const Complex tone = sweep.lone_tone.value_or(k) == k ? tone_at(grid, c, k) : 0;
+      x.fill(tone_row(k), sweep.tones.empty() ? tone : sweep.tones[k] * tone);
+    }
     for (std::size_t row = sum_row(0); row < size(); ++row) x.fill(row, 0);
     // Each lane steps to its next jump or to the cell's end. One that is there takes empty steps.
     const double end = c + 1 < cells.size() ? cells[c + 1].start : INFINITY;
@@ -274,6 +279,7 @@ void LineEquation::follow(const LineGrid& grid, const Sweep& sweep, const Heartb
       }
       if (++steps % kCellsPerBeat == 0) heartbeat.beat(heartbeat.context, 0);
     }
+    if (kicks && c + 1 == cells.size()) kicks->apply(grid.simpson_weight(c + 1), x);
     visit(c + 1, x);
   }
 }

@@ -92,6 +92,10 @@ struct Sweep {
   std::span<const LinePath* const> paths;
   std::optional<std::size_t> lone_tone = std::nullopt;       // then the fields start empty, too
   std::optional<std::uint64_t> thermal_seed = std::nullopt;  // needs a grid in pairs
+  // A sweep that continues an earlier one has its own first fields, [path][mode], and a factor for
+  // each tone.
+  std::span<const Complex> fields = {};
+  std::span<const Complex> tones = {};
 };
 
 class LineEquation {

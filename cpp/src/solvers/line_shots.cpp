@@ -69,7 +69,7 @@ class PathSampler {
 class LineRecorder {
  public:
   LineRecorder(const LineChannels& channels, std::uint64_t seed, Progress& progress)
-      : channels_(&channels), seed_(seed), grid_(grid_for(channels, progress)) {
+      : channels_(&channels), seed_(seed), grid_(channels.exact_grid(progress)) {
     const std::size_t samples = channels.samples();
     const Network& network = channels.network();
     if (network.amplifier) coloured_.emplace(*network.amplifier, channels.dt(), samples);
@@ -123,13 +123,6 @@ class LineRecorder {
   }
 
  private:
-  static LineGrid grid_for(const LineChannels& channels, Progress& progress) {
-    const LineEquation& equation = channels.equation();
-    if (channels.network().n_thermal == 0)
-      return channels.grid(equation.longest_step(), false, progress);
-    return channels.grid(equation.longest_summed(channels.duration()), true, progress);
-  }
-
   void add(Complex value, double* record, std::size_t sample) const {
     const Network& network = channels_->network();
     network.write_detected(network.read_detected(record, sample) + value, record, sample);

@@ -79,3 +79,39 @@ def log_assignment_error(
 def whiten_records(readout: Readout, dt: float, records: ArrayLike, /) -> ComplexArray: ...
 def match_to_noise(readout: Readout, dt: float, signals: ArrayLike, /) -> ComplexArray: ...
 def weighted_noise(readout: Readout, dt: float, weights: ArrayLike, /) -> float: ...
+
+class ShotStep:
+    # `device` is a Device, a Line or a NonlinearDevice. A wait has no weights, and constant ones
+    # are empty.
+    def __init__(
+        self, device: Any, readout: Any, weights: ComplexArray | None, dt: float, records: bool, /
+    ) -> None: ...
+    def fields(self) -> int: ...
+    def run(
+        self,
+        key: int,
+        start: float,
+        turn: float,
+        levels: NDArray[Any],
+        fields: ComplexArray,
+        chosen: NDArray[Any],
+        after: Mapping[str, NDArray[Any]],
+        arrays: Mapping[str, NDArray[Any]],
+        threads: int,
+        report: _Report,
+        /,
+    ) -> None: ...
+
+def step_key(seed: int, call: int, /) -> int: ...
+def member_uniforms(key: int, arrays: Mapping[str, NDArray[Any]], /) -> None: ...
+def thermal_fields(key: int, n_thermal: float, arrays: Mapping[str, NDArray[Any]], /) -> None: ...
+def change_levels(
+    key: int,
+    qudits: int,
+    qudit: int,
+    levels: int,
+    chances: RealArray,
+    chosen: NDArray[Any],
+    arrays: Mapping[str, NDArray[Any]],
+    /,
+) -> None: ...

@@ -9,9 +9,9 @@ from ._line_assessment import LineAssessment
 from ._optimize import optimize
 from ._optimum import Optimum
 from ._preparation import PreparationError, preparation_matrix
-from ._sample_shots import sample_shots
+from ._sample_shots import checked_populations, sample_shots
 from ._shots import LineShots, Shots, shot_fields
-from ._weights import matched_weights
+from ._weights import Integration, matched_weights
 
 __all__ = [
     "Assessment",

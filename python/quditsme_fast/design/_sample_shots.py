@@ -66,7 +66,7 @@ def sample_shots(
             transmon jumps at its crossings, so a final level may lie above the device's.
     """
     run = Integration("sample_shots", device, readout, weights, dt, model)
-    state, populations = _checked_state(state, device)
+    state, populations = checked_populations(state, device)
     count = _checks.integer("shots", shots, least=1, most=MAX_SHOTS)
     first = _checks.integer("first_shot", first_shot, least=0, most=2**54)
     keep = _checks.keep(keep, ("records",))
@@ -100,7 +100,7 @@ def sample_shots(
     return LineShots(inputs=inputs, seed=seed, expansion_error=error, **shot_fields(arrays))
 
 
-def _checked_state(state: Any, device: Device | Line) -> tuple[Any, list[RealArray]]:
+def checked_populations(state: Any, device: Device | Line) -> tuple[Any, list[RealArray]]:
     """The state as it is saved, and the populations of each device or of the joint levels."""
     if isinstance(device, Line):
         if (each := own_states(state, device)) is not None:

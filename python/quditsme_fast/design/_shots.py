@@ -67,7 +67,7 @@ class Shots(Result):
     def __repr__(self) -> str:
         def shares(levels: NDArray[np.int16]) -> str:
             counts = np.bincount(levels, minlength=self.inputs["device"].levels)
-            return numbers(counts / len(levels))
+            return numbers(counts / max(len(levels), 1))
 
         several = f", with {self.iq.shape[1]} weights" if self.iq.ndim == 2 else ""
         return summary(
@@ -107,14 +107,15 @@ class LineShots(Shots):
         return plot_line_shots(self)
 
     def __repr__(self) -> str:
+        count = max(len(self.iq), 1)
         several = f", with {self.iq.shape[2]} weights" if self.iq.ndim == 3 else ""
         return summary(
             f"LineShots: {len(self.iq):,} of {self.iq.shape[1]} qudits{several}",
             {
                 "seed": str(self.seed),
                 "kept": "nothing more" if self._records is None else "records",
-                "mean initial levels": numbers(self.initial_level.mean(axis=0), 3),
-                "mean final levels": numbers(self.final_level.mean(axis=0), 3),
+                "mean initial levels": numbers(self.initial_level.sum(axis=0) / count, 3),
+                "mean final levels": numbers(self.final_level.sum(axis=0) / count, 3),
             },
         )
 

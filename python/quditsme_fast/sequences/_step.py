@@ -45,6 +45,10 @@ class Members(Protocol):
     """The members' states. A method that raises, at Ctrl-C too, leaves them as they were."""
 
     @property
+    def populations(self) -> RealArray:
+        """``[level]``."""
+
+    @property
     def mean_state(self) -> ComplexArray:
         """``[j, k]``."""
 
@@ -59,8 +63,9 @@ class Members(Protocol):
         """Run a step, and fill those of ``iq``, ``records``, ``initial_level`` and ``final_level``
         that ``arrays`` holds. They have a row for each chosen member."""
 
-    def gate(self, unitaries: ComplexArray, chosen: Mask | None, qudit: int) -> None:
-        """Apply ``[1, level, level]``, or one matrix for each chosen member."""
+    def gate(self, unitaries: ComplexArray, chosen: Mask | None, qudit: int | None) -> None:
+        """Apply ``[1, level, level]``, or one matrix for each chosen member. With no ``qudit``,
+        they are over a line's joint levels."""
 
-    def mix(self, probabilities: RealArray, chosen: Mask | None, qudit: int) -> None:
+    def mix(self, probabilities: RealArray, chosen: Mask | None, qudit: int | None) -> None:
         """The same for the chances ``[1, from, to]`` of a change of level."""
