@@ -3,6 +3,7 @@
 #include <new>
 
 #include "convert.hpp"
+#include "quditsme/threads.hpp"
 
 namespace {
 
@@ -25,6 +26,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("instruction_set", &instruction_set);
   module.def("available_instruction_sets", &available_instruction_sets);
   module.def("default_threads", &default_threads);
+  module.def("set_default_threads", &set_default_threads);
   module.def("has_openmp", &has_openmp);
   bindings::bind_solvers(module);
   auto shots = module.def_submodule("shots");

@@ -104,7 +104,7 @@ def seed(value: object) -> int:
 
 
 def threads(value: object) -> int:
-    """A number of threads, where 0 stands for ``None``: OpenMP's default."""
+    """A number of threads, where 0 stands for ``None``: the core's default."""
     return 0 if value is None else integer("threads", value, least=1, most=1024)
 
 

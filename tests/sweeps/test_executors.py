@@ -1,12 +1,12 @@
 import functools
 import multiprocessing
 import os
-import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
@@ -106,7 +106,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(serial, clie
     def dying(device, readout, seed):
         if readout.detuning > 0.5 * MHz and not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            psutil.Process().kill()
         return trajectories(device, readout, seed)
 
     xr.testing.assert_equal(sweep(dying, executor=client), serial)
@@ -137,7 +137,7 @@ def test_workers_share_the_cores_without_oversubscribing_them(tmp_path):
 
     swept = sweep(meet, {"phase": [0, 1]}, threads=4)
     assert len(set(swept.process.values) - {os.getpid()}) == 2
-    assert swept.threads.values.tolist() == [2 if _core.has_openmp() else 1] * 2
+    assert swept.threads.values.tolist() == [2, 2]
 
 
 def test_small_points_go_in_batches_on_one_thread_each():

@@ -22,7 +22,7 @@ std::string instruction_set();
 /// The instruction sets that this build can run on this processor, from the slowest.
 std::vector<std::string> available_instruction_sets();
 
-/// OpenMP's number of threads, or 1 in a build without it.
+/// What OMP_NUM_THREADS or set_default_threads() says, or else the cores that may be used.
 int default_threads();
 
 bool has_openmp();

@@ -39,6 +39,11 @@
 #endif
 #endif
 
+#if defined(__aarch64__) && QUDITSME_LANES == QUDITSME_NATIVE_LANES
+#include <arm_neon.h>
+#define QUDITSME_NEON
+#endif
+
 #ifndef QUDITSME_INLINE
 #define QUDITSME_INLINE [[gnu::always_inline]] inline
 #endif
@@ -121,8 +126,28 @@ QUDITSME_INLINE Product<Words> multiply(Words x, std::uint32_t factor) {
 
 #else
 
+// NEON's own minimum and maximum treat NaN otherwise than x86's. These are two instructions each.
 QUDITSME_INLINE Real min(Real a, Real b) { return a < b ? a : b; }
 QUDITSME_INLINE Real max(Real a, Real b) { return a > b ? a : b; }
+
+QUDITSME_INLINE Words product_order(Words x) { return x; }
+
+#ifdef QUDITSME_NEON
+
+QUDITSME_INLINE Real sqrt(Real x) { return vsqrtq_f64(x); }
+QUDITSME_INLINE Single sqrt(Single x) { return vsqrtq_f32(x); }
+
+QUDITSME_INLINE Bits multiply_low(Bits x, std::uint32_t factor) {
+  return vmull_n_u32(vmovn_u64(x), factor);
+}
+
+QUDITSME_INLINE Product<Words> multiply(Words x, std::uint32_t factor) {
+  const auto first = bits_as<Words>(vmull_n_u32(vget_low_u32(x), factor));
+  const auto second = bits_as<Words>(vmull_high_n_u32(x, factor));
+  return {vuzp1q_u32(first, second), vuzp2q_u32(first, second)};
+}
+
+#else
 
 QUDITSME_INLINE Real sqrt(Real x) {
   for (std::size_t lane = 0; lane < kLanes; ++lane) x[lane] = __builtin_sqrt(x[lane]);
@@ -138,8 +163,6 @@ QUDITSME_INLINE Bits multiply_low(Bits x, std::uint32_t factor) {
   return (x & 0xffffffffU) * factor;
 }
 
-QUDITSME_INLINE Words product_order(Words x) { return x; }
-
 QUDITSME_INLINE Product<Words> multiply(Words x, std::uint32_t factor) {
   Product<Words> product{x * factor, {}};
   for (std::size_t lane = 0; lane < 2 * kLanes; ++lane) {
@@ -148,6 +171,7 @@ QUDITSME_INLINE Product<Words> multiply(Words x, std::uint32_t factor) {
   return product;
 }
 
+#endif
 #endif
 
 // These two multiply the low 32 bits of x. Only the low 32 bits of each result count.
@@ -179,6 +203,9 @@ QUDITSME_INLINE void widen(Single x, Real& low, Real& high) {
   // At this width GCC would move the lanes one at a time.
   low = _mm512_cvtps_pd(_mm512_castps512_ps256(x));
   high = _mm512_cvtps_pd(_mm512_extractf32x8_ps(x, 1));
+#elif defined(QUDITSME_NEON)
+  low = vcvt_f64_f32(vget_low_f32(x));
+  high = vcvt_high_f64_f32(x);
 #else
   using Wide [[gnu::vector_size(16 * kLanes)]] = double;
   const Wide wide = __builtin_convertvector(x, Wide);
@@ -195,6 +222,8 @@ QUDITSME_INLINE Words narrow(Bits low, Bits high) {
   const Words even{0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30};
   return bits_as<Words>(_mm512_permutex2var_epi32(
       bits_as<NativeBits>(low), bits_as<NativeBits>(even), bits_as<NativeBits>(high)));
+#elif defined(QUDITSME_NEON)
+  return vuzp1q_u32(bits_as<Words>(low), bits_as<Words>(high));
 #else
   Words words{};
   for (std::size_t lane = 0; lane < kLanes; ++lane) {

@@ -2,18 +2,16 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cfenv>
 #include <condition_variable>
 #include <future>
 #include <map>
 #include <mutex>
 #include <vector>
 
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-
 #include "platform/core_claims.hpp"
 #include "platform/refusal.hpp"
+#include "platform/threads.hpp"
 
 namespace quditsme {
 namespace {
@@ -111,13 +109,16 @@ class Team {
 
 void run_on_team(const Tasks& tasks, int threads, Progress& progress, const Task& task) {
   Team team(tasks, threads, task);
+  // On Windows a new thread does not inherit the precision of exp() and sin().
+  std::fenv_t arithmetic;
+  std::fegetenv(&arithmetic);
   // libgomp's pool belongs to the thread that opened the region. One left on the caller's thread
   // would hang a forked child, so each region opens from a thread of its own.
   const std::future<void> finished = std::async(std::launch::async, [&] {
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads)
-#endif
-    team.work();
+    run_together(threads, [&] {
+      std::fesetenv(&arithmetic);
+      team.work();
+    });
   });
   try {
     while (finished.wait_for(Progress::kInterval) != std::future_status::ready) {
@@ -132,20 +133,12 @@ void run_on_team(const Tasks& tasks, int threads, Progress& progress, const Task
 
 }  // namespace
 
-#ifdef _OPENMP
-bool has_openmp() { return true; }
-int default_threads() { return omp_get_max_threads(); }
-#else
-bool has_openmp() { return false; }
-int default_threads() { return 1; }
-#endif
-
 void run_tasks(const Tasks& tasks, int threads, Progress& progress, const Task& task) {
   require(threads >= 0 && threads <= 1024, "threads=", threads, " must be from 0 to 1024.");
   std::ranges::fill(tasks.total, 0);
   const auto wanted = static_cast<std::size_t>(threads > 0 ? threads : default_threads());
   const auto useful = static_cast<int>(std::min(wanted, tasks.count));
-  if (useful > 1 && has_openmp() && tasks.seconds > kSecondsWorthThreads) {
+  if (useful > 1 && tasks.seconds > kSecondsWorthThreads) {
     run_on_team(tasks, useful, progress, task);
   } else {
     run_inline(tasks, progress, task);

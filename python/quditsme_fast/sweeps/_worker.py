@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._errors import held_warnings
 from .._typing import IntArray
 from ..results import Result
@@ -75,7 +76,7 @@ def work(parcel: Parcel, task: Task, threads: int) -> Outcome:
     """Compute a task on this many threads."""
     job: Job = parcel.open()
     outcome, rows, size = Outcome(), {}, 0
-    with _openmp().limit(limits=threads), held_warnings() as doubts:
+    with _threads_limited(threads), held_warnings() as doubts:
         start = time.perf_counter()
         for index, seed in zip(task.indices.tolist(), task.seeds.tolist(), strict=True):
             outcome.started += 1
@@ -107,9 +108,21 @@ def with_warnings(columns: dict[str, Column], doubts: list[str]) -> dict[str, Co
     return columns
 
 
+@contextlib.contextmanager
+def _threads_limited(threads: int) -> Iterator[None]:
+    """The limit holds for the calling thread alone, and reaches into a user's function."""
+    usual = _core.default_threads()
+    with _openmp().limit(limits=threads):
+        _core.set_default_threads(threads)
+        try:
+            yield
+        finally:
+            _core.set_default_threads(usual)
+
+
 @functools.cache
 def _openmp() -> Any:
-    """OpenMP's limit holds for the calling thread alone, and reaches into a user's function."""
+    """The OpenMP libraries that are loaded. The core's may be built into it, or absent."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="openmp")
