@@ -2,7 +2,12 @@ cmake_minimum_required(VERSION 3.20...4.1)
 
 file(STRINGS python/quditsme_fast/_version.py version_line)
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+include(cmake/windows_compiler.cmake)
+look_for_mingw()
 project(quditsme VERSION ${version} LANGUAGES CXX)
+if(MSVC)
+  ask_for_mingw()
+endif()
 
 option(QUDITSME_PYTHON "Build the Python extension" OFF)
 option(QUDITSME_TESTS "Build the C++ tests" OFF)
@@ -25,6 +30,12 @@ if(QUDITSME_SANITIZE)
   add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
   add_link_options(-fsanitize=address,undefined)
 endif()
+if(MINGW)
+  # Users have no MinGW runtime, so each library carries what it needs of it.
+  add_link_options(-static)
+  # An object file holds only 32,767 sections otherwise, and each template takes some.
+  add_compile_options(-Wa,-mbig-obj)
+endif()
 
 include(cmake/dependencies.cmake)
 include(cmake/core.cmake)
@@ -37,6 +48,10 @@ if(QUDITSME_PYTHON)
   target_link_libraries(_core PRIVATE quditsme)
   # The bindings do no arithmetic, and full optimisation would double their build time.
   target_compile_options(_core PRIVATE -O1)
+  if(MINGW)
+    # Python 3.11's headers define this only for MSVC, and take sizes to have 32 bits without it.
+    target_compile_definitions(_core PRIVATE MS_WIN64=)
+  endif()
   install(TARGETS _core LIBRARY DESTINATION quditsme_fast COMPONENT python)
 endif()
 

@@ -13,6 +13,11 @@ target_include_directories(
   PRIVATE cpp/src)
 target_compile_definitions(quditsme_c PRIVATE QUDITSME_VERSION="${PROJECT_VERSION}")
 target_link_libraries(quditsme_c PRIVATE quditsme)
+if(WIN32)
+  # quditsme_c-1.dll, and quditsme_c.lib to link against.
+  set_target_properties(quditsme_c PROPERTIES PREFIX "" SUFFIX "-${abi_version}.dll"
+                                              IMPORT_PREFIX "" IMPORT_SUFFIX ".lib")
+endif()
 # Hidden visibility still leaves the standard library's templates exported.
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   target_link_options(quditsme_c PRIVATE

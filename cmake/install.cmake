@@ -1,7 +1,11 @@
 # A wheel carries the C interface beside the extension. It cannot hold links, so the library has
 # only its versioned name there.
 if(QUDITSME_PYTHON)
-  install(TARGETS quditsme_c LIBRARY DESTINATION quditsme_fast/lib COMPONENT python NAMELINK_SKIP)
+  install(
+    TARGETS quditsme_c
+    LIBRARY DESTINATION quditsme_fast/lib COMPONENT python NAMELINK_SKIP
+    RUNTIME DESTINATION quditsme_fast/lib COMPONENT python
+    ARCHIVE DESTINATION quditsme_fast/lib COMPONENT python)
   install(FILES cpp/include/quditsme/quditsme.h DESTINATION quditsme_fast/include/quditsme
           COMPONENT python)
 endif()

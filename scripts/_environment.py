@@ -7,6 +7,7 @@ repeated only when what it depends on has changed.
 import hashlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import venv
@@ -14,7 +15,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 VENV = Path(os.environ.get("QUDITSME_VENV") or ROOT / ".venv").absolute()
-PROGRAMS = VENV / "bin"
+ON_WINDOWS = sys.platform == "win32"
+PROGRAMS = VENV / ("Scripts" if ON_WINDOWS else "bin")
 WHEELS = ROOT / "build" / "wheel"
 SOURCES = ("pyproject.toml", "CMakeLists.txt", "cmake", "cpp", "python")
 
@@ -22,11 +24,12 @@ SOURCES = ("pyproject.toml", "CMakeLists.txt", "cmake", "cpp", "python")
 def prepare(extra: str = "") -> None:
     """Install the package with its dependencies, and with those of one extra."""
     if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit(f"This needs Python 3.11 or later, but python3 is {sys.version.split()[0]}.")
-    if not (PROGRAMS / "pip").exists():
-        venv.create(VENV, with_pip=True, symlinks=True)
+        sys.exit(f"This needs Python 3.11 or later, but this is {sys.version.split()[0]}.")
     sources = _fingerprint()
     if not _is_done("package", sources):
+        _require_compiler()
+        if not _program("pip").exists():
+            venv.create(VENV, with_pip=True, symlinks=not ON_WINDOWS)
         _build_and_install()
         _mark_done("package", sources)
     if not _is_done(f"dependencies-{extra}", sources):
@@ -36,7 +39,27 @@ def prepare(extra: str = "") -> None:
 
 def become(program: str, *arguments: str) -> None:
     """Replace this process by a program of the environment."""
-    os.execve(PROGRAMS / program, [str(PROGRAMS / program), *arguments], _variables())
+    command = [str(_program(program)), *arguments]
+    if not ON_WINDOWS:
+        os.execve(command[0], command, _variables())
+    # Windows can only start another process. That gets Ctrl-C too, and this waits for its end.
+    signal.signal(signal.SIGINT, lambda *details: None)
+    sys.exit(subprocess.run(command, env=_variables()).returncode)
+
+
+def _program(name: str) -> Path:
+    return PROGRAMS / (f"{name}.exe" if ON_WINDOWS else name)
+
+
+def _require_compiler() -> None:
+    if os.environ.get("CXX") or shutil.which("g++" if ON_WINDOWS else "c++"):
+        return
+    remedy = {
+        "win32": "MinGW-w64's g++ rather than MSVC. Run `winget install "
+        "BrechtSanders.WinLibs.POSIX.UCRT`, and open a new terminal",
+        "darwin": "such as Apple's. Run `xcode-select --install`",
+    }.get(sys.platform, "such as g++. On Debian or Ubuntu, run `apt install g++ python3-dev`")
+    sys.exit(f"This needs a C++20 compiler, {remedy}.")
 
 
 def _build_and_install() -> None:
@@ -61,7 +84,7 @@ def _variables() -> dict[str, str]:
 
 
 def _pip(*arguments: str) -> None:
-    command = [PROGRAMS / "python", "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    command = [_program("python"), "-m", "pip", "--quiet", "--disable-pip-version-check"]
     if subprocess.run([*command, *arguments], env=_variables()).returncode:
         sys.exit(
             f"The set-up failed at: pip {' '.join(arguments)}\n"

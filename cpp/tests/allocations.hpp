@@ -1,5 +1,5 @@
-// Counts the calls of operator new, in this program and the libraries that it loads. It replaces
-// the operator, so only one file of a program may include it.
+// Counts the calls of operator new, in this program and, except on Windows, the libraries that it
+// loads. It replaces the operator, so only one file of a program may include it.
 #pragma once
 
 #include <algorithm>
@@ -9,13 +9,23 @@
 
 namespace allocations {
 
+#ifdef _WIN32
+inline constexpr bool kSeesLibraries = false;
+#else
+inline constexpr bool kSeesLibraries = true;
+#endif
+
 inline std::atomic<std::size_t> count{0};
 
 inline void* take(std::size_t size, std::size_t alignment) noexcept {
   ++count;
+#ifdef _WIN32
+  return _aligned_malloc(size, alignment);
+#else
   void* memory = nullptr;
   const int error = posix_memalign(&memory, std::max(alignment, sizeof(void*)), size);
   return error == 0 ? memory : nullptr;
+#endif
 }
 
 inline void* take_or_throw(std::size_t size, std::size_t alignment) {
@@ -23,7 +33,13 @@ inline void* take_or_throw(std::size_t size, std::size_t alignment) {
   throw std::bad_alloc();
 }
 
-[[gnu::noinline]] inline void give_back(void* memory) noexcept { std::free(memory); }
+[[gnu::noinline]] inline void give_back(void* memory) noexcept {
+#ifdef _WIN32
+  _aligned_free(memory);
+#else
+  std::free(memory);
+#endif
+}
 
 template <class Work>
 std::size_t during(const Work& work) {

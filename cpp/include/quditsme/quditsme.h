@@ -18,10 +18,12 @@
 /* Rises only if a program built for an earlier version would break. It ends the library's name. */
 #define QUDITSME_ABI_VERSION 1
 
-#ifdef QUDITSME_C_EXPORTS
-#define QUDITSME_API __attribute__((visibility("default")))
-#else
+#ifndef QUDITSME_C_EXPORTS
 #define QUDITSME_API
+#elif defined(_WIN32)
+#define QUDITSME_API __declspec(dllexport)
+#else
+#define QUDITSME_API __attribute__((visibility("default")))
 #endif
 
 #ifdef __cplusplus
