@@ -53,7 +53,9 @@ def test_commands_and_experiment_files_run(name, tmp_path):
             (tmp_path / f"{number}.toml").write_text(block, encoding="utf-8")
             commands = f"quditsme run {number}.toml --out {number}"
         environment = os.environ | {"PATH": path}
-        subprocess.run(["sh", "-ec", commands], cwd=tmp_path, env=environment, check=True)
+        # Line by line and without comments, so that Windows' shell can run them too.
+        for command in re.sub(r" +#.*|\\\n", "", commands).splitlines():
+            subprocess.run(command, shell=True, cwd=tmp_path, env=environment, check=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

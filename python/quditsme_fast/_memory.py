@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -21,13 +22,21 @@ _OWN_GROUPS = Path("/proc/self/cgroup")
 def memory_limit() -> float:
     """The bytes of memory in this machine or, if less, in this container or batch job."""
     try:
-        limit = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    except (AttributeError, ValueError, OSError):
+        limit = float(_physical_memory())
+    except (ValueError, OSError):
         limit = math.inf
     for path in _limit_files():
         with contextlib.suppress(OSError, ValueError):
             limit = min(limit, float(path.read_text()))
     return limit
+
+
+def _physical_memory() -> int:
+    if sys.platform == "win32":
+        from ._windows import physical_memory
+
+        return physical_memory()
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def _limit_files() -> Iterator[Path]:

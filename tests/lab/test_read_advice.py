@@ -65,7 +65,7 @@ def table(header, *columns, delimiter=","):
 def save(source, folder):
     if isinstance(source, str):
         path = folder / ("a.s1p" if source.startswith("# Hz") else "a.csv")
-        path.write_text(source)
+        path.write_text(source, encoding="utf-8")
     elif isinstance(source, dict):
         np.savez(path := folder / "a.npz", **source)
     else:

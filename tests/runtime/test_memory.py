@@ -2,6 +2,7 @@
 
 import sys
 
+import psutil
 import pytest
 
 from quditsme_fast import _memory
@@ -32,6 +33,12 @@ def test_exhausted_memory_is_explained_and_the_next_call_is_right(call):
     assert qs.solve_sme(device, paper_readout(), 0, trajectories=1, seed=1).iq == before
     """
     assert "this process may use" in run_python(code).stdout
+
+
+def test_the_machines_memory_is_known_on_every_system(tmp_path, monkeypatch):
+    monkeypatch.setattr(_memory, "_CONTROL_GROUPS", tmp_path)
+    total = psutil.virtual_memory().total
+    assert _memory.memory_limit.__wrapped__() == pytest.approx(total, rel=0.01)
 
 
 def test_the_limit_of_a_batch_job_counts(tmp_path, monkeypatch):

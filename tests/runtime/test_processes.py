@@ -1,6 +1,6 @@
 """Ctrl-C, other threads, child processes and imports."""
 
-import os
+import multiprocessing
 import signal
 import sys
 import threading
@@ -34,7 +34,7 @@ def seconds_to_stop(call):
         while not finished.wait(0.01):
             if time.process_time() - start > 0.15:
                 pressed.append(time.process_time())
-                os.kill(os.getpid(), signal.SIGINT)
+                signal.raise_signal(signal.SIGINT)
                 return
 
     # A process started in the background inherits an ignored SIGINT.
@@ -100,7 +100,9 @@ def test_calls_from_several_python_threads_do_not_mix():
         assert_array_equal(list(pool.map(run, range(6))), [run(seed) for seed in range(6)])
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize(
+    "method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))
+)
 def test_a_child_repeats_its_parents_threaded_run(method):
     code = f"""
         import functools, multiprocessing

@@ -2,10 +2,9 @@
 
 import contextlib
 import os
-import pty
 import re
 import subprocess
-import termios
+import sys
 
 import pytest
 
@@ -15,11 +14,11 @@ from support.process import environment, python_command, run_python
 
 # A run that lasts just over a second on any machine.
 LONG_RUN = """
-import signal
-signal.signal(signal.SIGALRM, signal.default_int_handler)
+import signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
 def long_run(**options):
     problem = (paper_device(), paper_readout(3e-5), 0)
-    signal.setitimer(signal.ITIMER_REAL, 1.2)
+    threading.Timer(1.2, signal.raise_signal, [signal.SIGINT]).start()
     try:
         qs.solve_sme(*problem, trajectories=200_000, threads=1, **options)
     except KeyboardInterrupt:
@@ -28,6 +27,9 @@ def long_run(**options):
 
 
 def in_a_terminal(code):
+    import pty
+    import termios
+
     reader, writer = pty.openpty()
     termios.tcsetwinsize(writer, (24, 80))
     with subprocess.Popen(python_command(code), stderr=writer, env=environment()) as process:
@@ -41,6 +43,7 @@ def in_a_terminal(code):
     return output.decode()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_a_terminal_shows_long_work_only():
     short, declined, long = in_a_terminal(
         LONG_RUN

@@ -50,13 +50,14 @@ def test_a_result_comes_back_as_it_was(kind, tmp_path):
     assert type(loaded).__name__ == kind
     assert_same(loaded, result)
     assert repr(loaded) == repr(result)
+    repr(result).encode("cp1252")  # On Windows, print() writes this to a pipe or a file.
     with pytest.importorskip("netCDF4").Dataset(tmp_path / "result.nc") as file:
         assert set(file.variables) == {name for name, _, _ in result.variables()}
 
 
 @pytest.mark.parametrize(
     "path",
-    sorted(FORMAT_1.parent.glob("format_*/[A-Z]*.nc")),
+    sorted(path for path in FORMAT_1.parent.glob("format_*/*.nc") if path.name[0].isupper()),
     ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_the_kept_results_load(path):

@@ -2,7 +2,6 @@ import errno
 import json
 import os
 import signal
-import stat
 
 import h5py
 import numpy as np
@@ -159,8 +158,9 @@ def test_ctrl_c_while_saving_leaves_the_old_file_whole(path):
 
 def test_saving_keeps_permissions_and_replaces_only_files(path, result):
     path.chmod(0o600)
+    before = path.stat().st_mode
     result.save(path)
-    assert stat.S_IMODE(path.stat().st_mode) == 0o600
+    assert path.stat().st_mode == before
     with pytest.raises(OSError, match="it is a folder"):
         result.save(path.parent)
     with pytest.raises(FileNotFoundError, match="does not exist"):

@@ -262,8 +262,10 @@ def test_one_sweep_runs_in_a_store_among_threads(tmp_path):
         first = executor.submit(run)
         try:
             assert started.wait(60)
-            (tmp_path / "link").symlink_to("s")
-            for name in ("s", "link", "s"):
+            alias = "S" if os.name == "nt" else "link"  # Links need a privilege on Windows.
+            if alias == "link":
+                (tmp_path / alias).symlink_to("s")
+            for name in ("s", alias, "s"):
                 with pytest.raises(ValueError, match="in use by a running sweep"):
                     sweep(qs.pointer_states, store=name)
         finally:

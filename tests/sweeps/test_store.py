@@ -1,12 +1,13 @@
 import contextlib
 import functools
 import os
-import signal
+import pickle
 import subprocess
 import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -22,7 +23,7 @@ from support.paper import paper_device, paper_readout
 DEVICE, READOUT = paper_device(), paper_readout(duration=200 * ns)
 
 SCRIPT = """
-import os, pathlib, time
+import os, pathlib, signal, threading, time
 import quditsme_fast as qs
 
 def point(device, readout, seed, number):
@@ -34,7 +35,14 @@ def point(device, readout, seed, number):
 
 device, readout = qs.Device([0, 1e6], 2e6), qs.Readout(qs.Pulse.square(1e6, 1e-6))
 run = lambda **more: qs.sweep(point, device, readout, {"number": range(40)}, **more)
+
+def press_ctrl_c():
+    while not pathlib.Path("ctrl-c").exists():
+        time.sleep(0.01)
+    signal.raise_signal(signal.SIGINT)
+
 if __name__ == "__main__":
+    threading.Thread(target=press_ctrl_c, daemon=True).start()
     run(store="store", threads=2)
 """
 
@@ -51,11 +59,13 @@ def wait_until(condition):
 
 
 def has_ended(process):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(process)], capture_output=True).stdout
-    return state.strip()[:1] in (b"", b"Z")
+    try:
+        return psutil.Process(int(process)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=lambda stop: stop.name)
+@pytest.mark.parametrize("stop", ["kill", "ctrl-c"])
 def test_a_killed_sweep_resumes_and_repeats_only_a_few_points(tmp_path, monkeypatch, stop):
     monkeypatch.chdir(tmp_path)
     script, calls = {"__name__": "script"}, tmp_path / "calls"
@@ -68,7 +78,10 @@ def test_a_killed_sweep_resumes_and_repeats_only_a_few_points(tmp_path, monkeypa
             wait_until(lambda: qs.load("store").attrs["unfinished_points"] <= 30)
             with pytest.raises(ValueError, match="in use by a running sweep"):
                 script["run"](store="store")
-            child.send_signal(stop)
+            if stop == "kill":
+                child.kill()
+            else:
+                (tmp_path / "ctrl-c").touch()
             assert child.wait(60) != 0
         finally:
             child.kill()
@@ -201,6 +214,33 @@ def test_a_large_sweep_opens_lazily_whatever_the_memory(tmp_path, monkeypatch):
         with contextlib.closing(make()) as swept:
             assert not swept.value.variable._in_memory
             assert swept.value[5, 2, -1] == 5 + 2j
+
+
+def test_a_lazy_sweep_can_be_saved_over_and_keeps_its_own_numbers(tmp_path):
+    path = tmp_path / "sweep.nc"
+    whole = sweep(lambda device, readout: np.full(200_000, readout.phase), {"phase": range(4)})
+    qs.save_sweep(whole, path)
+    with qs.load(path) as lazy:
+        assert pickle.loads(pickle.dumps(lazy)).value[3, 0] == lazy.copy(deep=True).value[3, 0] == 3
+        qs.save_sweep(lazy.isel(phase=[3, 2, 1]), path)
+        assert not lazy.value.variable._in_memory
+        assert lazy.value[:, 0].values.tolist() == [0, 1, 2, 3]
+        with qs.load(path) as saved:
+            assert saved.value[:, 0].values.tolist() == [3, 2, 1]
+
+
+def test_failed_points_are_computed_again_while_the_lazy_result_is_open(tmp_path, monkeypatch):
+    def fickle(device, readout):
+        return np.full(200_000, readout.phase + 0 / (readout.phase - int(os.getenv("POLE"))))
+
+    run = functools.partial(sweep, fickle, {"phase": range(4)}, store=tmp_path)
+    monkeypatch.setenv("POLE", "2")
+    with pytest.warns(qs.AccuracyWarning, match="1 of 4 points failed"):
+        failed = run()
+    monkeypatch.setenv("POLE", "4")
+    with failed, run() as mended:
+        assert mended.value[2, 0] == 2
+        assert np.isnan(failed.value[2, 0])
 
 
 @given(st.lists(st.integers(1, 4), max_size=4), st.data())

@@ -118,7 +118,7 @@ def test_leaked_shots_that_are_misread_count_as_transitions():
 
 def test_a_strong_crossing_warns_and_auto_turns_to_the_dressed_model():
     readout = ringing_down(SLOW, 4.738e9, 5e6)
-    with pytest.warns(qs.AccuracyWarning, match="1→7 at 11.68 photons.*too strong"):
+    with pytest.warns(qs.AccuracyWarning, match="1->7 at 11.68 photons.*too strong"):
         qs.leakage(SLOW, readout, model="semiclassical")
     found = qs.leakage(SLOW, readout)
     assert found.model == "dressed"

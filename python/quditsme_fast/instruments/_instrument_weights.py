@@ -130,7 +130,9 @@ class InstrumentWeights(Result):
 
     def __repr__(self) -> str:
         samples = self.weights.shape[1]
-        units = "" if self.inputs["calibration"] else ", for records in 1/√s: pass a calibration"
+        units = (
+            "" if self.inputs["calibration"] else ", for records in 1/sqrt(s): pass a calibration"
+        )
         measured = {}
         if self.measured_snr is not None:
             units = ", from measured shots"

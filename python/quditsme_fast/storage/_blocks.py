@@ -68,7 +68,7 @@ def write_blocks(blocks: list[Block], path: Path) -> None:
 
 def read_blocks(path: Path) -> list[Block]:
     """What ``write_blocks`` wrote. The archive's checksums reveal any damage."""
-    with path.open("rb") as file:
+    with atomic.reading(path) as file:
         try:
             with np.load(file, allow_pickle=False) as arrays:
                 return [

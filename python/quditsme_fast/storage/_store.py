@@ -67,7 +67,9 @@ class Store:
                     "or name another store."
                 )
             for leftover in self.folder.glob(atomic.PARTIAL_FILES):
-                leftover.unlink()
+                # Windows may list a deleted file while it is open, and refuses to delete it again.
+                with contextlib.suppress(PermissionError):
+                    leftover.unlink()
             yield
 
     def read_frame(self) -> "xarray.Dataset | None":
@@ -108,7 +110,7 @@ class Store:
                 blocks = read_blocks(part)
             except ValueError as error:
                 warnings.warn(f"{error}. Its points are computed again.", stacklevel=2)
-                part.unlink()
+                atomic.remove(part)
                 continue
             for block in blocks:
                 table.add(block)
@@ -131,7 +133,7 @@ class Store:
         dataset = opened_sweep(netcdf.open_lazily(self._result), self._result)
         if not dataset.attrs.get("failed_points"):
             for part in self._parts():
-                part.unlink()
+                atomic.remove(part)
             return dataset
         dataset.close()
         return None
@@ -139,7 +141,7 @@ class Store:
     def reopen(self) -> None:
         """Drop a Dataset with failed points. Its other points are still kept beside it."""
         if self._parts():
-            self._result.unlink(missing_ok=True)
+            atomic.remove(self._result)
 
     def finish(self, table: GridTable, blocks: Iterable[Block]) -> "xarray.Dataset":
         """Write the Dataset, and open it."""
@@ -166,12 +168,16 @@ class Store:
 
 def _lock(descriptor: int) -> bool:
     """Whether no other process holds the lock. It ends with this process, however that ends."""
-    if sys.platform != "win32":
-        import fcntl
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
             fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            # Some network file systems have no locks, which must not stop a sweep.
-            return error.errno not in (errno.EAGAIN, errno.EACCES)
+    except OSError as error:
+        # Some network file systems have no locks, which must not stop a sweep.
+        return error.errno not in (errno.EAGAIN, errno.EACCES)
     return True

@@ -1,15 +1,18 @@
 """Files that appear whole, or not at all."""
 
 import contextlib
+import errno
 import io
 import os
 import secrets
 import shutil
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 PARTIAL_FILES = ".*.partial"
 
@@ -53,7 +56,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[PatientFile]:
         raise FileNotFoundError(f"Cannot save {path}: the folder {target.parent} does not exist.")
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot save {path}: it is a folder or a device. Name a file.")
-    partial = target.with_name(PARTIAL_FILES.replace("*", secrets.token_hex(8)))
+    partial = _unused_name(target)
     try:
         with PatientFile(partial, "x+") as file, _interrupt_kept_in(file):
             try:
@@ -64,7 +67,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[PatientFile]:
         file.check()
         if target.exists():
             shutil.copymode(target, partial)
-        partial.replace(target)
+        _move_over(partial, target)
     except OSError as error:
         if error.errno is None:
             raise
@@ -73,6 +76,58 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[PatientFile]:
         with contextlib.suppress(OSError):
             partial.unlink()
     _sync_folder(target.parent)
+
+
+def reading(path: str | os.PathLike[str]) -> BinaryIO:
+    """Open a file so that it keeps its contents here if it is replaced or removed meanwhile."""
+    if sys.platform == "win32":
+        from .._windows import open_movable
+
+        return open(path, "rb", opener=open_movable)
+    return open(path, "rb")
+
+
+def remove(path: Path) -> None:
+    """Free a file's name, if it exists."""
+    if sys.platform == "win32" and path.exists():
+        # An open file can keep its name there until it is closed, even once it is deleted.
+        aside = _unused_name(path)
+        _rename_patiently(path, aside)
+        path = aside
+    path.unlink(missing_ok=True)
+
+
+def _unused_name(beside: Path) -> Path:
+    return beside.with_name(PARTIAL_FILES.replace("*", secrets.token_hex(8)))
+
+
+def _move_over(new: Path, target: Path) -> None:
+    try:
+        new.replace(target)
+    except PermissionError:
+        if sys.platform != "win32" or (target.exists() and not os.access(target, os.W_OK)):
+            raise
+        # Windows replaces no open file, but one that `reading` has opened can be moved aside.
+        old = _unused_name(target)
+        with contextlib.suppress(FileNotFoundError):
+            _rename_patiently(target, old)
+        try:
+            _rename_patiently(new, target)
+        except BaseException:
+            with contextlib.suppress(FileNotFoundError):
+                old.rename(target)
+            raise
+        old.unlink(missing_ok=True)
+
+
+def _rename_patiently(source: Path, target: Path) -> None:
+    """On Windows, a virus scanner holds a new file for a moment."""
+    for pause in (0.01, 0.03, 0.1, 0.3, 0.6):
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    raise PermissionError(errno.EACCES, "a program has the file open. Close it there", str(source))
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import sys
 import zlib
 from collections.abc import Iterator
 from numbers import Integral
@@ -95,7 +96,7 @@ def _seal(file: BinaryIO, size: int) -> bytes:
 
 
 def _check_seal(path: Path) -> None:
-    with path.open("rb") as file:
+    with atomic.reading(path) as file:
         size = file.seek(max(0, path.stat().st_size - _SEAL_BYTES))
         seal = file.read()
         if seal.startswith(_SEAL) and seal != _seal(file, size):
@@ -112,22 +113,24 @@ def _damage_reported(path: str | os.PathLike[str]) -> Iterator[None]:
         raise ValueError(f"{path} is damaged, or is not a netCDF4 file: {error}") from error
 
 
-def open_lazily(path: Path) -> Dataset:
-    """Open a file of ours, and refuse any other. Arrays are read when they are used."""
+def _open(path: Path) -> Dataset:
     import xarray
 
+    options: dict[str, Any] = {"cache": False, "decode_times": False, "decode_timedelta": False}
+    if sys.platform == "win32":
+        from ._movable import movable_store
+
+        return xarray.open_dataset(movable_store(str(path.absolute())), **options)
+    return xarray.open_dataset(path, engine="h5netcdf", phony_dims="sort", **options)
+
+
+def open_lazily(path: Path) -> Dataset:
+    """Open a file of ours, and refuse any other. Arrays are read when they are used."""
     if not path.is_file():
         raise FileNotFoundError(f"{path} {'is not a file' if path.exists() else 'does not exist'}.")
     _check_seal(path)
     with _damage_reported(path):
-        dataset = xarray.open_dataset(
-            path,
-            engine="h5netcdf",
-            cache=False,
-            phony_dims="sort",
-            decode_times=False,
-            decode_timedelta=False,
-        )
+        dataset = _open(path)
     version = dataset.attrs.get("format_version")
     if str(dataset.attrs.get("format")) != FORMAT:
         fault = "was not saved by quditsme_fast. Try xarray.open_dataset"

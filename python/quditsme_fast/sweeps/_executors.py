@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -17,6 +18,8 @@ from ._worker import Outcome, Task, work
 
 # Several times what starting the pool costs.
 _SECONDS_WORTH_A_POOL = 1.5
+# Windows waits for at most 63 things at once, and the pool needs some for itself.
+_MOST_PROCESSES = 60 if sys.platform == "win32" else sys.maxsize
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
 
 
@@ -100,7 +103,7 @@ class _Local:
         if self._can_spread and not self._processes and self._is_pool_faster(waiting, seconds):
             try:
                 self._parcel.pack()
-                self._processes = min(self._cores, waiting)
+                self._processes = min(self._cores, waiting, _MOST_PROCESSES)
             except TravelError as error:
                 self.recover(error)
         return self._processes or 1
@@ -152,10 +155,14 @@ def _follow(parent: int) -> None:
     """Leave Ctrl-C to the sweep's process, and end with it even if it is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        if sys.platform == "win32":
+            from .._windows import wait_for_process
+
+            wait_for_process(parent)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -39,7 +39,7 @@ class Crossing(NamedTuple):
 
     def __str__(self) -> str:
         return (
-            f"{self.level}→{self.partner} at {self.photons:.4g} photons, absorbing "
+            f"{self.level}->{self.partner} at {self.photons:.4g} photons, absorbing "
             f"{self.absorbed}, with a gap of {si(self.gap, 'Hz', 3)}"
         )
 
