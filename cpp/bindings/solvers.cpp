@@ -1,7 +1,9 @@
 #include "convert.hpp"
 #include "quditsme/master_equation.hpp"
 #include "quditsme/modes.hpp"
+#include "quditsme/past_levels.hpp"
 #include "quditsme/pointer_states.hpp"
+#include "quditsme/record_sieve.hpp"
 #include "quditsme/trajectories.hpp"
 
 namespace quditsme::bindings {
@@ -48,6 +50,33 @@ void for_either(ForDevice for_device, ForLine for_line, py::handle device, py::h
   if (py::isinstance<py::sequence>(readout))
     return without_gil(for_line, to_line(device, readout), arguments...);
   without_gil(for_device, device.cast<Device>(), readout.cast<Readout>(), arguments...);
+}
+
+RecordSieve to_sieve(py::handle from) {
+  return {from.attr("quadratures").cast<std::size_t>(), to_vector<double>(from.attr("middle")),
+          to_vector<double>(from.attr("shifts")), to_vector<double>(from.attr("powers")),
+          from.attr("whole_power").cast<double>()};
+}
+
+void bind_past_levels(py::module_& module) {
+  module.def("smooth_records", [](const Problem& problem, double dt, py::handle saves,
+                                  const Array<double>& records, const py::dict& arrays, int threads,
+                                  py::handle report) {
+    without_gil(smooth_records, problem, Sampling{dt, to_vector<std::size_t>(saves)}, view(records),
+                output<double>(arrays, "populations"), to_execution(threads, report));
+  });
+  module.def("sieve_records",
+             [](py::handle sieve, const Array<double>& records, const py::dict& arrays) {
+               without_gil(sieve_records, to_sieve(sieve), view(records),
+                           output<bool>(arrays, "suspects"), to_execution(1));
+             });
+  module.def("sieved_log_likelihoods",
+             [](const Device& device, const Readout& readout, double dt, py::handle sieve,
+                const Array<double>& records, const py::dict& arrays, int threads) {
+               without_gil(sieved_log_likelihoods, device, readout, dt, to_sieve(sieve),
+                           view(records), output<bool>(arrays, "suspects"),
+                           output<double>(arrays, "log_likelihood"), to_execution(threads));
+             });
 }
 
 Method to_method(const std::string& solver) {
@@ -133,6 +162,7 @@ void bind_solvers(py::module_& module) {
     without_gil(initial_log_likelihoods, device, readout, dt, view(records),
                 output<double>(arrays, "log_likelihood"), to_execution(threads, report));
   });
+  bind_past_levels(module);
   module.def("solve_sme", &draw_trajectories<solve_sme>);
   module.def("solve_sse", &draw_trajectories<solve_sse>);
   module.def("filter_records", [](const Problem& problem, double dt, py::handle saves,

@@ -96,6 +96,17 @@ void bind_streaming(py::module_& module) {
       .def("copy", [](GuardedFilter& self) { return GuardedFilter(self.get()); })
       .def("update", &update)
       .def("reset", [](GuardedFilter& self) { self.get().reset(); })
+      .def("add_pulse", [](GuardedFilter& self,
+                           const Readout& readout) { return self.get().add_pulse(readout); })
+      .def("next_pulse", [](GuardedFilter& self,
+                            std::size_t pulse) { raise_unless_ok(self.get().next_pulse(pulse)); })
+      .def("wait", [](GuardedFilter& self,
+                      std::size_t samples) { raise_unless_ok(self.get().wait(samples)); })
+      .def("gate",
+           [](GuardedFilter& self, const Array<Complex>& unitary) {
+             raise_unless_ok(self.get().gate(view(unitary)));
+             return self.get().photons_neglected();
+           })
       .def("state", &state)
       .def("populations", &probabilities<&Filter::populations>)
       .def("initial_probabilities", &probabilities<&Filter::initial_probabilities>)

@@ -194,9 +194,51 @@ void errors_have_messages(quditsme_setup* setup) {
   CHECK(refused_for(quditsme_filter_create(setup, kDt, &filter), "eta=0.8"));
 
   std::set<std::string> messages;
-  for (quditsme_status status = -1; status <= QUDITSME_INTERNAL_ERROR; ++status) {
+  for (quditsme_status status = -1; status <= QUDITSME_NO_SUCH_PULSE; ++status) {
     CHECK(messages.insert(quditsme_status_message(status)).second);
   }
+}
+
+TEST_CASE("goes on through a wait, a gate and another pulse as the class does") {
+  constexpr std::array<double, 8> kSwap{0, 0, 0, 1, 1, 0, 0, 0};
+  quditsme_setup* setup = qubit_setup();
+  quditsme_filter* filter = nullptr;
+  CHECK(quditsme_filter_create(setup, kDt, &filter) == QUDITSME_OK);
+  std::size_t pulse = 0;
+  CHECK(quditsme_setup_readout(setup, 2e6, 0.4, 0, QUDITSME_HOMODYNE, 0) == QUDITSME_OK);
+  CHECK(quditsme_filter_add_pulse(filter, setup, &pulse) == QUDITSME_INVALID_SETUP);
+  CHECK(std::strstr(quditsme_setup_message(setup), "detection") != nullptr);
+  CHECK(quditsme_setup_readout(setup, 2e6, 0.3, 0, QUDITSME_HETERODYNE, 0) == QUDITSME_OK);
+  CHECK((quditsme_filter_add_pulse(filter, setup, &pulse) == QUDITSME_OK && pulse == 1));
+  const std::vector<double> record(200, 50);
+  std::array<double, 8> state{};
+  double neglected = -1;
+  CHECK(allocations::during([&] {
+          CHECK(quditsme_filter_update(filter, record.data(), 200) == QUDITSME_OK);
+          CHECK(quditsme_filter_wait(filter, kHuge) == QUDITSME_WRONG_SIZE);
+          CHECK(quditsme_filter_wait(filter, 70) == QUDITSME_OK);
+          CHECK(quditsme_filter_gate(filter, kState.data(), 8, nullptr) == QUDITSME_NOT_UNITARY);
+          CHECK(quditsme_filter_gate(filter, kSwap.data(), kHuge, nullptr) == QUDITSME_WRONG_SIZE);
+          CHECK(quditsme_filter_gate(filter, nullptr, 8, nullptr) == QUDITSME_NULL_POINTER);
+          CHECK(quditsme_filter_gate(filter, kSwap.data(), 8, &neglected) == QUDITSME_OK);
+          CHECK(quditsme_filter_next_pulse(filter, 2) == QUDITSME_NO_SUCH_PULSE);
+          CHECK(quditsme_filter_next_pulse(filter, pulse) == QUDITSME_OK);
+          CHECK(quditsme_filter_update(filter, record.data(), 200) == QUDITSME_OK);
+          CHECK(quditsme_filter_state(filter, state.data(), 8) == QUDITSME_OK);
+        }) == 0);
+
+  using namespace quditsme;
+  Filter twin = qubit_filter();
+  std::vector<Complex> expected(4);
+  const std::size_t later = twin.add_pulse({qubit_problem().readout.pulse, 2e6, 0.3});
+  for (const Status status :
+       {twin.update(record), twin.wait(70), twin.gate(std::vector<Complex>{0, {0, 1}, 1, 0}),
+        twin.next_pulse(later), twin.update(record), twin.state(expected)}) {
+    CHECK(status == Status::ok);
+  }
+  CHECK((neglected == 0 && expected[1] == Complex(state[2], state[3]) && expected[1] != 0.0));
+  quditsme_filter_destroy(filter);
+  quditsme_setup_destroy(setup);
 }
 
 TEST_CASE("takes a Purcell filter") {

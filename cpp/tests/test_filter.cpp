@@ -1,4 +1,5 @@
 #include <limits>
+#include <numbers>
 #include <numeric>
 #include <thread>
 
@@ -91,6 +92,36 @@ void allocates_nothing(std::size_t levels, double amplitude) {
           CHECK(!filter->decision());
           CHECK(filter->update(raw) == Status::ok);
         }) == 0);
+}
+
+TEST_CASE("gates, waits and further pulses allocate nothing") {
+  for (const std::size_t levels : {2, 5}) {
+    Problem problem = ladder(levels, 8e6);
+    if (levels == 5) problem.device.purcell_filter = {.coupling = 1e7, .kappa = 4e7};
+    const std::vector<double> record = draw(problem, 4);
+    std::vector<Complex> fourier(levels * levels);
+    for (std::size_t i = 0; i < fourier.size(); ++i) {
+      const auto size = static_cast<double>(levels);
+      const std::size_t product = (i / levels) * (i % levels);
+      fourier[i] = std::polar(1 / std::sqrt(size),
+                              2 * std::numbers::pi * static_cast<double>(product) / size);
+    }
+    Filter original(problem, kDt, {.threshold = Threshold{}});
+    problem.readout.detuning = 0;
+    problem.readout.pulse = {{4e6, 1e6}, {100.5 * kDt, 199.5 * kDt}};
+    const std::size_t pulse = original.add_pulse(problem.readout);
+    Filter filter = original;
+    CHECK(allocations::during([&] {
+            for (int round = 0; round < 3; ++round) {
+              CHECK(filter.update(std::span(record).first(100)) == Status::ok);
+              CHECK(filter.gate(fourier) == Status::ok);
+              CHECK(filter.update(std::span(record).subspan(100)) == Status::ok);
+              CHECK(filter.wait(1000) == Status::ok);
+              CHECK(filter.next_pulse(round == 0 ? pulse : 0) == Status::ok);
+            }
+          }) == 0);
+    CHECK((filter.photons_neglected() > 0 && filter.remaining() == kSamples));
+  }
 }
 
 TEST_CASE("refusals change nothing") {

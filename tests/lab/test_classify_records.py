@@ -101,7 +101,7 @@ def test_the_quick_passes_miss_no_glitch_and_spare_sound_records(detection, ampl
     readout = dataclasses.replace(READOUT, pulse=pulse, detection=detection, phase=0.5)
     records = exact_records(QUBIT, readout, 500, DT).reshape(1000, -1)
     screen = _record_screen.Screen(qs.mean_records(QUBIT, readout, dt=DT), records[::8], DT**-0.5)
-    assert screen._sieve.suspects(records).mean() < 0.15
+    assert not screen.sieve.suspects(records).any()
     random = np.random.default_rng(0)
     for record in records:  # Bursts of every length, on both sides of the screen's limits.
         length = int(2 ** random.uniform(0, 7))
@@ -109,7 +109,7 @@ def test_the_quick_passes_miss_no_glitch_and_spare_sound_records(detection, ampl
         size = 3 * 20 ** random.random() / np.sqrt(length * DT)
         record[random.integers(204 - length) :][:length] += size * burst
     quick = screen.faults(records)["glitch"]
-    screen._sieve = None
+    screen.sieve = None
     assert quick.sum() > 50
     np.testing.assert_array_equal(quick, screen.faults(records)["glitch"])
 

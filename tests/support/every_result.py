@@ -69,6 +69,7 @@ MAKERS = {
         seed=np.uint64(2**64 - 1),
         keep=("states", "records", "kets"),
     ),
+    "SmoothedLevels": lambda: qs.smooth_records(*SETUP, [1, 1], records(1, 2), dt=DT),
     "Shots": lambda: qs.sample_shots(*SETUP, 1, shots=3, dt=DT, weights=np.eye(2, 20), seed=1),
     "Assessment": lambda: qs.assess(*SETUP, shots=50, seed=1, preparation_error={(1, 0): 0.01}),
     "LineShots": lambda: qs.sample_shots(*LINE, [1, [1, 1]], shots=3, weights="matched", seed=1),

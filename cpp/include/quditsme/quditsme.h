@@ -6,8 +6,8 @@
  * Arrays are copied or used at once, and never kept.
  *
  * No call throws or aborts, and one that fails leaves a filter as it was. One thread at a time may
- * use a handle, and different handles are independent. A filter, once created, allocates nothing,
- * takes no lock and starts no thread.
+ * use a handle, and different handles are independent. A filter, once it is created and its pulses
+ * are added, allocates nothing, takes no lock and starts no thread.
  */
 #ifndef QUDITSME_QUDITSME_H
 #define QUDITSME_QUDITSME_H
@@ -43,7 +43,9 @@ enum {
   QUDITSME_NO_DIGITIZER = 5,
   QUDITSME_INVALID_SETUP = 6, /* quditsme_setup_message gives the cause */
   QUDITSME_OUT_OF_MEMORY = 7,
-  QUDITSME_INTERNAL_ERROR = 8
+  QUDITSME_INTERNAL_ERROR = 8,
+  QUDITSME_NOT_UNITARY = 9,
+  QUDITSME_NO_SUCH_PULSE = 10
 };
 
 enum { QUDITSME_HETERODYNE = 0, QUDITSME_HOMODYNE = 1 };
@@ -135,8 +137,28 @@ QUDITSME_API quditsme_status quditsme_filter_update(quditsme_filter* filter, con
 QUDITSME_API quditsme_status quditsme_filter_update_raw(quditsme_filter* filter,
                                                         const int16_t* samples, size_t size);
 
-/* Returns to the pulse's start and the initial state, and forgets the decision. */
+/* Returns to the first pulse's start and the initial state, and forgets the decision. */
 QUDITSME_API quditsme_status quditsme_filter_reset(quditsme_filter* filter);
+
+/* Prepares the setup's present pulse and readout as a further pulse, and gives its number. The
+ * detection must be the filter's, and the rest of the setup is not read. This allocates. */
+QUDITSME_API quditsme_status quditsme_filter_add_pulse(quditsme_filter* filter,
+                                                       quditsme_setup* setup, size_t* pulse);
+
+/* Ends the running pulse and starts this one, with the state and the field that are left. The
+ * filter's first pulse is 0. Every tone's oscillator has run since the first pulse began. The
+ * initial level, the decision and the position then count from here. */
+QUDITSME_API quditsme_status quditsme_filter_next_pulse(quditsme_filter* filter, size_t pulse);
+
+/* Ends the running pulse, and lets up to 20 million samples pass without a drive or a record. */
+QUDITSME_API quditsme_status quditsme_filter_wait(quditsme_filter* filter, size_t samples);
+
+/* Applies a unitary, complex [j][k], to the qudit now. The initial level and the decision then
+ * count from here. One that permutes the levels takes each one's field along. Any other leaves the
+ * mean field in all of them, and `photons_neglected`, if it is not null, says how far they were
+ * from that. */
+QUDITSME_API quditsme_status quditsme_filter_gate(quditsme_filter* filter, const double* unitary,
+                                                  size_t size, double* photons_neglected);
 
 /* The density matrix, complex [j][k]. */
 QUDITSME_API quditsme_status quditsme_filter_state(const quditsme_filter* filter, double* matrix,

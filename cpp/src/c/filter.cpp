@@ -4,9 +4,10 @@ namespace {
 
 using quditsme::Status;
 
-// [Status]
-constexpr std::array kCodes{QUDITSME_OK, QUDITSME_WRONG_SIZE, QUDITSME_BAD_SAMPLE,
-                            QUDITSME_PAST_END, QUDITSME_NO_DIGITIZER};
+// [Status], without the last: no setup describes a line.
+constexpr std::array kCodes{QUDITSME_OK,           QUDITSME_WRONG_SIZE,   QUDITSME_BAD_SAMPLE,
+                            QUDITSME_PAST_END,     QUDITSME_NO_DIGITIZER, QUDITSME_NOT_UNITARY,
+                            QUDITSME_NO_SUCH_PULSE};
 
 quditsme_status code(Status status) { return kCodes[static_cast<std::size_t>(status)]; }
 
@@ -66,6 +67,34 @@ quditsme_status quditsme_filter_reset(quditsme_filter* filter) {
   if (filter == nullptr) return QUDITSME_NULL_POINTER;
   filter->filter.reset();
   return QUDITSME_OK;
+}
+
+quditsme_status quditsme_filter_add_pulse(quditsme_filter* filter, quditsme_setup* setup,
+                                          size_t* pulse) {
+  return quditsme::c::guarded(setup, [&] {
+    if (filter == nullptr || pulse == nullptr) return QUDITSME_NULL_POINTER;
+    *pulse = filter->filter.add_pulse(setup->problem.readout);
+    return QUDITSME_OK;
+  });
+}
+
+quditsme_status quditsme_filter_next_pulse(quditsme_filter* filter, size_t pulse) {
+  return filter == nullptr ? QUDITSME_NULL_POINTER : code(filter->filter.next_pulse(pulse));
+}
+
+quditsme_status quditsme_filter_wait(quditsme_filter* filter, size_t samples) {
+  return filter == nullptr ? QUDITSME_NULL_POINTER : code(filter->filter.wait(samples));
+}
+
+quditsme_status quditsme_filter_gate(quditsme_filter* filter, const double* unitary, size_t size,
+                                     double* photons_neglected) {
+  if (filter == nullptr || unitary == nullptr) return QUDITSME_NULL_POINTER;
+  if (size % 2 != 0) return QUDITSME_WRONG_SIZE;
+  const Status status =
+      filter->filter.gate({reinterpret_cast<const quditsme::Complex*>(unitary), size / 2});
+  if (status == Status::ok && photons_neglected != nullptr)
+    *photons_neglected = filter->filter.photons_neglected();
+  return code(status);
 }
 
 quditsme_status quditsme_filter_state(const quditsme_filter* filter, double* matrix, size_t size) {

@@ -2,6 +2,7 @@
 
 #include "kernels/effective_state.hpp"
 #include "kernels/hidden_levels.hpp"
+#include "kernels/past_levels.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
@@ -79,37 +80,71 @@ void run_forwards(const RunPlan& run, const EffectivePlan& plan, const Group& gr
   carry(group.save, &ground_bits);
 }
 
-// The likelihood of the rest of a record, given the level, obeys the filter's equation backwards in
-// time. At the record's start it is the likelihood of each initial level.
+// Writes what the pass makes of bits[level], which leave out the factor 2^common, at one save.
+void write_pass(const RunPlan& run, const Group& group, const LevelPass& pass, std::size_t save,
+                Real* bits, Real common) {
+  const std::size_t stride = pass.save_count * run.levels;
+  double* results = pass.results + group.row * stride + save * run.levels;
+  if (pass.pass == Pass::smoothing) {
+    Real largest = broadcast(kLogOfZero);
+    for (std::size_t j = 0; j < run.levels; ++j) {
+      double earlier[kLanes];
+      for (std::size_t lane = 0; lane < kLanes; ++lane)
+        earlier[lane] = results[min(lane, group.count - 1) * stride + j];
+      largest = max(largest, bits[j] += load(earlier));
+    }
+    Real sum{};
+    for (std::size_t j = 0; j < run.levels; ++j) sum += bits[j] = exp2(bits[j] - largest);
+    for (std::size_t j = 0; j < run.levels; ++j) bits[j] /= sum;
+  }
+  for (std::size_t j = 0; j < run.levels; ++j) {
+    const Real result = pass.pass == Pass::likelihoods ? kLn2 * (common + bits[j]) : bits[j];
+    for (std::size_t lane = 0; lane < group.count; ++lane)
+      results[lane * stride + j] = result[lane];
+  }
+}
+
 template <std::size_t kLevels, std::size_t kQuadratures>
-void run_backwards(const RunPlan& run, const EffectivePlan& plan, const Group& group,
-                   double* results) {
+void run_pass(const RunPlan& run, const EffectivePlan& plan, const Group& group,
+              const LevelPass& pass) {
+  const bool backwards = pass.pass != Pass::forwards;
   EffectiveState<kLevels, kQuadratures> state(run, plan, group);
   Real room[kChunk * kQuadratures];
+  Real bits[kRoom<kLevels>]{};
   Real ground_bits{};
-  for (std::size_t left = run.samples; left > 1;) {
-    const std::size_t count = min(left - 1, state.longest());
-    Real* reversed = room + count * kQuadratures;
-    load_record(run, group, left - count, count, room);
-    for (std::size_t i = 0; i < count * kQuadratures; ++i) {
-      reversed[i] = room[(count - 1 - i / kQuadratures) * kQuadratures + i % kQuadratures];
+  std::size_t saved = 0;
+  std::size_t done = 0;  // the samples that the filter has taken, in the pass's direction
+  if (backwards && pass.saves[pass.save_count - 1] == run.samples)
+    write_pass(run, group, pass, pass.save_count - ++saved, bits, Real{});
+  while (saved < pass.save_count) {
+    const std::size_t size = min(kChunk, run.samples - done);
+    const std::size_t first = backwards ? run.samples - done - size : done;
+    load_record(run, group, first, size, room);
+    for (const std::size_t end = done + size; saved < pass.save_count;) {
+      const std::size_t save = backwards ? pass.save_count - 1 - saved : saved;
+      const std::size_t due = backwards ? run.samples - 1 - pass.saves[save] : pass.saves[save];
+      if (done == end && (backwards || due > done)) break;
+      const std::size_t sample = backwards ? run.samples - 1 - done : done;
+      Real* y = room + (sample - first) * kQuadratures;
+      if (due > done) {
+        const std::size_t count = min(min(due, end) - done, state.longest());
+        ground_bits += state.update_populations(sample, count, y, backwards ? -1 : 1);
+        done += count;
+        continue;
+      }
+      for (std::size_t j = 0; j < run.levels; ++j) bits[j] = state.log2_population(j);
+      Real common = state.log2_common() + ground_bits;
+      if (backwards) {
+        // No jump comes between a save and the sample after it, so that one skips the filter's T1.
+        const LevelTerms* terms = plan.terms + sample * run.levels;
+        common += log2_gain<kQuadratures>(terms[0], y);
+        for (std::size_t j = 1; j < run.levels; ++j)
+          bits[j] += log2_gain<kQuadratures>(terms[j], y);
+      }
+      write_pass(run, group, pass, save, bits, common);
+      ++saved;
     }
-    state.update(run.samples - left, count, reversed, [&](const LevelTerms* terms, const Real* y) {
-      ground_bits += log2_gain<kQuadratures>(terms[0], y);
-    });
-    left -= count;
-    report(group, static_cast<double>(count));
-  }
-  // No jump comes before the first sample, so that one skips the filter's T1.
-  const LevelTerms* terms = plan.terms + (run.samples - 1) * run.levels;
-  load_record(run, group, 0, 1, room);
-  ground_bits += log2_gain<kQuadratures>(terms[0], room);
-  for (std::size_t j = 0; j < run.levels; ++j) {
-    const Real own = j == 0 ? Real{} : log2_gain<kQuadratures>(terms[j], room);
-    const Real bits = ground_bits + own + state.log2_population(j);
-    for (std::size_t lane = 0; lane < group.count; ++lane) {
-      results[(group.row + lane) * run.levels + j] = kLn2 * bits[lane];
-    }
+    report(group, static_cast<double>(size) * (pass.pass == Pass::likelihoods ? 1 : 0.5));
   }
 }
 
@@ -121,11 +156,10 @@ void effective_sme(const RunPlan& run, const EffectivePlan& plan, const Group& g
   });
 }
 
-void effective_likelihoods(const RunPlan& run, const EffectivePlan& plan, const Group& group,
-                           double* log_likelihoods) {
+void pass_levels(const RunPlan& run, const EffectivePlan& plan, const Group& group,
+                 const LevelPass& pass) {
   with_levels(run.levels, [&]<std::size_t kLevels> {
-    (run.quadratures == 2 ? run_backwards<kLevels, 2> : run_backwards<kLevels, 1>)(run, plan, group,
-                                                                                   log_likelihoods);
+    (run.quadratures == 2 ? run_pass<kLevels, 2> : run_pass<kLevels, 1>)(run, plan, group, pass);
   });
 }
 

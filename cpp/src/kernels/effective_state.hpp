@@ -45,6 +45,35 @@ class EffectiveState {
     }
   }
 
+  // The same for the populations alone, through samples that go forwards or backwards by `step`.
+  // Returns the bits that they give to level 0.
+  Real update_populations(std::size_t first, std::size_t count, const Real* y,
+                          std::ptrdiff_t step) {
+    const LevelTerms* terms = plan_->terms + first * levels();
+    Real ground{};
+    Real largest{};
+    Real* gains = gains_;
+    for (std::ptrdiff_t n = 0; n != step * static_cast<std::ptrdiff_t>(count); n += step) {
+      const LevelTerms* own = terms + n * static_cast<std::ptrdiff_t>(levels());
+      const Real* sample = y + n * static_cast<std::ptrdiff_t>(kQuadratures);
+      ground += log2_gain<kQuadratures>(own[0], sample);
+      Real here{};
+      for (std::size_t j = 1; j < levels(); ++j)
+        here = max(here, abs(*gains++ = log2_gain<kQuadratures>(own[j], sample)));
+      largest = max(largest, here);
+    }
+    if (plan_->t1.relaxes) {
+      filter(count, max_of_lanes(largest));
+      return ground;
+    }
+    for (std::size_t j = 1; j < levels(); ++j) {
+      Real bits{};
+      for (std::size_t n = 0; n < count; ++n) bits += gains_[n * (levels() - 1) + j - 1];
+      unjumped_[j] += bits;
+    }
+    return ground;
+  }
+
   // [quadrature]: of the pulse so far.
   [[nodiscard]] const Real* record_sums() const { return record_sums_; }
 
@@ -65,10 +94,11 @@ class EffectiveState {
   // The natural logarithm, relative to level 0's and as of the last write.
   [[nodiscard]] Real log_likelihood() const { return kLn2 * (common_ + log2(trace())); }
 
-  // Not normalised.
+  // Not normalised, and without a factor that all levels share.
   [[nodiscard]] Real log2_population(std::size_t j) const {
-    return common_ + (plan_->t1.relaxes ? exponent_[j] + log2(mantissa_[j]) : unjumped_[j]);
+    return plan_->t1.relaxes ? exponent_[j] + log2(mantissa_[j]) : unjumped_[j];
   }
+  [[nodiscard]] Real log2_common() const { return common_; }
 
  private:
   static constexpr std::size_t kLongest = 64;

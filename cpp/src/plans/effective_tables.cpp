@@ -10,14 +10,6 @@
 namespace quditsme {
 namespace {
 
-constexpr double kBits = std::numbers::log2e;
-
-// For a sample that is measured from `origin`.
-LevelTerms level_terms(const KrausVectors& level, Complex origin) {
-  const double bias = dot(level.a, origin) - std::norm(level.a) / 2;
-  return {{kBits * level.signal.real(), kBits * level.signal.imag()}, kBits * bias};
-}
-
 // An entry of EffectivePlan::coherences, for j < k.
 Complex coherence_at(const System& system, std::size_t j, std::size_t k, Complex log_factor,
                      double time) {
@@ -65,29 +57,19 @@ EffectivePlan plan_effective(Planner& planner, PointerState& pointers) {
   const System& system = planner.system;
   system.require_white_noise();
   const std::size_t levels = system.levels;
-  const double to_record = 1 / std::sqrt(planner.range.dt);
   std::vector<LevelTerms> terms;
   std::vector<double> log2_survival;
   std::vector<Complex> coherences;
   terms.reserve(planner.range.count * levels);
   log2_survival.reserve(planner.stops.size() * levels);
   coherences.reserve(planner.stops.size() * levels * levels);
-  std::vector<KrausVectors> relative(levels);
   KrausCursor cursor(system, planner.range, pointers, planner.progress);
   Matrix log_mean_products(levels);
   for (const std::size_t stop : planner.stops) {
     while (cursor.samples() < stop) {
-      const std::vector<KrausVectors>& vectors = cursor.advance();
-      const KrausVectors& ground = vectors[0];
-      const Complex offset = to_record * (ground.a + to_record * cursor.pointers().feedthrough());
+      const Complex offset = cursor.advance_terms(log_mean_products);
       system.write_detected(offset, planner.offsets.data(), cursor.samples() - 1);
-      terms.push_back(level_terms(ground, ground.a));
-      for (std::size_t k = 1; k < levels; ++k) {
-        relative[k] = vectors[k] - ground;
-        terms.push_back(level_terms(relative[k], 0));
-        for (std::size_t j = 0; j < k; ++j)
-          log_mean_products(j, k) += log_mean_product(relative[j], relative[k]);
-      }
+      for (const LevelTerms& level : cursor.terms()) terms.push_back(level);
     }
     // The next segment goes on from these factors, which leave out what the record does.
     Matrix& factors = pointers.log_factors = cursor.pointers().log_coherence_factors();
@@ -165,10 +147,6 @@ EffectivePlan reversed(Planner& planner, EffectivePlan plan) {
   plan.t1 = {plan.t1.relaxes, true, plan.t1.leak, mirrored(plan.t1.transitions),
              mirrored(plan.t1.reaches)};
   plan.populations = planner.keep(std::vector<double>(levels, 1));
-  std::vector<LevelTerms> terms(planner.range.count * levels);
-  for (std::size_t i = 0; i < terms.size(); i += levels)
-    std::copy_n(plan.terms + i, levels, &terms[terms.size() - levels - i]);
-  plan.terms = planner.keep(std::move(terms));
   return plan;
 }
 

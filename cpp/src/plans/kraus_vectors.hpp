@@ -29,6 +29,14 @@ inline Complex log_mean_product(const KrausVectors& j, const KrausVectors& k) {
   return {-std::norm(j.a - k.a) / 8 - std::norm(j.b - k.b) / 2, dot(j.a + k.a, j.b - k.b) / 2};
 }
 
+inline constexpr double kBits = std::numbers::log2e;  // in a natural logarithm's unit
+
+// For a sample that is measured from `origin`.
+inline LevelTerms level_terms(const KrausVectors& level, Complex origin) {
+  const double bias = dot(level.a, origin) - std::norm(level.a) / 2;
+  return {{kBits * level.signal.real(), kBits * level.signal.imag()}, kBits * bias};
+}
+
 // The pointer states, one sample at a time.
 class KrausCursor {
  public:
@@ -36,7 +44,9 @@ class KrausCursor {
               Progress& progress)
       : pointers_(PointerCursor::start(system, progress, start, range.time(0))),
         vectors_(system.levels),
+        terms_(system.levels),
         range_(range),
+        to_record_(1 / std::sqrt(range.dt)),
         gain_(system.gain / std::sqrt(range.dt)),
         phase_per_signal_(phase_per_signal(system.model)),
         homodyne_(system.quadratures == 1) {}
@@ -53,13 +63,36 @@ class KrausCursor {
     return vectors_;
   }
 
+  // The same for the effective plan. It fills terms(), adds to the entries j < k of
+  // `log_mean_products`, and returns the sample's offset, which is level 0's mean record.
+  Complex advance_terms(Matrix& log_mean_products) {
+    const KrausVectors ground = advance()[0];
+    terms_[0] = level_terms(ground, ground.a);
+    vectors_[0] = {};
+    for (std::size_t k = 1; k < vectors_.size(); ++k) {
+      vectors_[k] = vectors_[k] - ground;
+      terms_[k] = level_terms(vectors_[k], 0);
+      for (std::size_t j = 0; j < k; ++j)
+        log_mean_products(j, k) += log_mean_product(vectors_[j], vectors_[k]);
+    }
+    return to_record_ * (ground.a + to_record_ * pointers_->feedthrough());
+  }
+  [[nodiscard]] const std::vector<LevelTerms>& terms() const { return terms_; }  // [level]
+
+  // As in PointerCursor, after this many samples.
+  void restart(const Complex* fields, std::size_t samples) {
+    pointers_->restart(fields, range_.time(samples_ = samples));
+  }
+
   [[nodiscard]] std::size_t samples() const { return samples_; }
   [[nodiscard]] PointerCursor& pointers() const { return *pointers_; }
 
  private:
   std::unique_ptr<PointerCursor> pointers_;
   std::vector<KrausVectors> vectors_;
+  std::vector<LevelTerms> terms_;
   SampleRange range_;
+  double to_record_;
   Complex gain_;
   double phase_per_signal_;
   std::size_t samples_ = 0;

@@ -43,7 +43,7 @@ JointPlan plan_joint(Planner& planner, const std::vector<Complex>& fields);
 // For the likelihoods of records that this noise has whitened, and that are then in 1/sqrt(s).
 EffectivePlan plan_whitened(Planner& planner, const ColouredNoise& noise);
 
-// For effective_likelihoods: the samples and T1 run backwards, and every level starts at 1.
+// For a pass backwards through the samples: T1 is transposed, and every level starts at 1.
 EffectivePlan reversed(Planner& planner, EffectivePlan plan);
 
 // The noises of state diffusion: in the effective model, from the pointer states at the segment's

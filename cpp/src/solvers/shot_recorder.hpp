@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <utility>
 
 #include "paths/jump_sampler.hpp"
@@ -25,8 +26,11 @@ class Recorder {
         first_cell_(first_cell_of(grid, range.first)),
         end_cell_(first_cell_of(grid, range.first + range.count)),
         driven_(system.tones[0].driven),
+        is_average_(grid.weights() == 1 &&
+                    std::ranges::adjacent_find(grid.windows(), std::not_equal_to()) ==
+                        grid.windows().end()),
         thermal_deviation_(std::sqrt(system.n_thermal / 2)),
-        white_(seed, NoiseKind::record, kBlock),
+        white_(seed, NoiseKind::record, range.count < kLongBlock ? kBlock : kLongBlock),
         thermal_(seed, NoiseKind::thermal, kBlock) {
     for (const Matrix& drift : system.drift) {
       const Matrix whole = system.with_amplifier(drift);
@@ -56,8 +60,11 @@ class Recorder {
     Complex predicted;
     for (std::size_t start = 0; start < length;) {
       const std::span noise = white_.take(length - start);
-      for (std::size_t i = 0; i < noise.size() && !coloured_; ++i)
-        record[start + i] = signal[start + i] + deviation * noise[i];
+      if (!coloured_) {
+        std::transform(
+            noise.begin(), noise.end(), signal + start, record + start,
+            [deviation](double normal, double mean) { return mean + deviation * normal; });
+      }
       for (std::size_t i = 0; coloured_ && i < noise.size() / quadratures; ++i) {
         const std::size_t n = start / quadratures + i;
         const Complex normal = system_->read_detected(noise.data(), i);
@@ -80,6 +87,7 @@ class Recorder {
 
   static constexpr std::size_t kSeen = kModes - 1;
   static constexpr std::size_t kBlock = 4 * Normals::kGranule;
+  static constexpr std::size_t kLongBlock = 2 * kBlock;  // quicker, but more is left over
   static constexpr std::size_t kCellsPerBeat = 1 << 14;
   static constexpr std::size_t kValuesPerBeat = 64 * kBlock;
   // This bounds a thread's memory, at 256 kB for each level.
@@ -205,6 +213,20 @@ class Recorder {
   // Adds the samples from `first` up to `last` to the sums.
   void integrate(const double* record, std::size_t first, std::size_t last) {
     const bool heterodyne = system_->quadratures == 2;
+    if (is_average_) {
+      // Separate sums need not wait for each other. In heterodyne, the odd ones are of Q.
+      std::array<double, 8> parts{};
+      const double* number = record + first * system_->quadratures;
+      const double* end = record + last * system_->quadratures;
+      for (; end - number >= 8; number += 8) {
+        for (std::size_t i = 0; i < 8; ++i) parts[i] += number[i];
+      }
+      for (std::size_t i = 0; number + i < end; ++i) parts[i] += number[i];
+      const double even = parts[0] + parts[2] + parts[4] + parts[6];
+      const double odd = parts[1] + parts[3] + parts[5] + parts[7];
+      sums_[0] += grid_->window(0)[0] * (heterodyne ? Complex(even, odd) : even + odd);
+      return;
+    }
     for (std::size_t w = 0; w < sums_.size(); ++w) {
       Complex sum = sums_[w];
       for (std::size_t n = first; n < last; ++n) {
@@ -221,6 +243,7 @@ class Recorder {
   std::size_t first_cell_;
   std::size_t end_cell_;
   std::size_t driven_;
+  bool is_average_;  // whether there is one weight, and that is constant
   double thermal_deviation_;
   std::vector<Level> levels_;
   std::optional<ColouredNoise> coloured_;       // with an amplifier

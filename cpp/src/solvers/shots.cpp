@@ -11,7 +11,7 @@ namespace {
 
 constexpr double kSecondsPerSample = 1e-8;
 // A task finds each level's jump-free signal once, so it should hold many shots.
-constexpr std::size_t kSamplesPerTask = 200'000;
+constexpr std::size_t kSamplesPerTask = 400'000;
 
 // One call of sample_shots, checked.
 struct ShotRun {

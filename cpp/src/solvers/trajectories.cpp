@@ -8,6 +8,7 @@
 #include "platform/subnormals.hpp"
 #include "solvers/composite.hpp"
 #include "solvers/ensemble_run.hpp"
+#include "solvers/given_records.hpp"
 
 namespace quditsme {
 namespace {
@@ -15,41 +16,6 @@ namespace {
 // Rough costs, which only size the tasks: of a level in one sample, and of a composite operation.
 constexpr double kSecondsPerLevel = 3e-9;
 constexpr double kSecondsPerOperation = 1e-10;
-
-// Returns their number.
-std::size_t validate_records(Call& call, std::span<const double> records) {
-  const std::size_t length = call.range.count * call.system.quadratures;
-  require(!records.empty() && records.size() % length == 0, "records has ", records.size(),
-          " numbers, but each record has ", length, ".");
-  const double limit = kLargestDeviation / std::sqrt(call.range.dt);
-  for (std::size_t n = 0; n < records.size() / length; ++n, call.progress.tick()) {
-    const auto record = records.subspan(n * length, length);
-    if (all_within(record, limit)) continue;
-    std::size_t bad = 0;
-    while (std::abs(record[bad]) <= limit) ++bad;
-    refuse("records[", n, ", ", bad / call.system.quadratures, "] holds ", record[bad],
-           ". Samples must be finite and in 1/sqrt(s), with noise of variance 1/dt.");
-  }
-  return records.size() / length;
-}
-
-// The records with white noise, of variance 1/dt.
-std::vector<double> whitened(Call& call, const ColouredNoise& noise,
-                             std::span<const double> records) {
-  const std::size_t quadratures = call.system.quadratures;
-  const double scale = 1 / std::sqrt(call.range.dt);
-  std::vector<double> white(records.size());
-  std::vector<Complex> row(call.range.count);
-  for (std::size_t start = 0; start < records.size(); start += row.size() * quadratures) {
-    for (std::size_t n = 0; n < row.size(); ++n)
-      row[n] = call.system.read_detected(&records[start], n);
-    noise.whiten(row);
-    for (std::size_t n = 0; n < row.size(); ++n)
-      call.system.write_detected(scale * row[n], &white[start], n);
-    call.progress.tick();
-  }
-  return white;
-}
 
 FockReport run_effective(Call& call, Method method, EnsembleRun& run) {
   const EffectivePlan plan =
@@ -149,30 +115,6 @@ FockReport filter_records(const Problem& problem, const Sampling& sampling,
                           const Execution& execution, const Segment& segment) {
   return run_trajectories(problem, Method::stochastic_master_equation, sampling, {}, records,
                           outputs, execution, segment);
-}
-
-void initial_log_likelihoods(const Device& device, const Readout& readout, double dt,
-                             std::span<const double> records, std::span<double> log_likelihoods,
-                             const Execution& execution) {
-  Call call(System(device, readout), execution, {}, dt);
-  require(needs_composite(device, false).empty(),
-          "With kerr or n_thermal, call filter_records for each level.");
-  const std::size_t levels = call.system.levels;
-  call.system.state.assign(levels * levels, 1 / static_cast<double>(levels));  // any will do
-  const std::size_t count = validate_records(call, records);
-  require_size(log_likelihoods, count * levels, "log_likelihoods");
-  if (log_likelihoods.empty()) return;
-  std::optional<ColouredNoise> noise;
-  if (call.system.amplifier) noise.emplace(*call.system.amplifier, dt, call.range.count);
-  const std::vector<double> white = noise ? whitened(call, *noise, records) : std::vector<double>();
-  EnsembleRun run(call, {}, {count}, noise ? white : records, {});
-  const EffectivePlan plan =
-      reversed(run.planner, noise ? plan_whitened(run.planner, *noise)
-                                  : plan_effective(run.planner, call.after.pointers));
-  run.run(kSecondsPerLevel * static_cast<double>(levels),
-          [&](const RunPlan& whole, const Group& group) {
-            QUDITSME_SELECT(effective_likelihoods)(whole, plan, group, log_likelihoods.data());
-          });
 }
 
 std::size_t table_bytes(const Problem& problem, Method method, double dt, std::size_t saves) {

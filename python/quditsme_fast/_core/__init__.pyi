@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._typing import ComplexArray, IntArray, RealArray
 from ..experiment import Device, Line, Readout, Readouts
+from ..lab._record_screen import Sieve
 from ..solvers._problem import Problem
 from . import shots as shots
 from . import streaming as streaming
@@ -115,3 +116,24 @@ def filter_records(
     report: _Report,
     /,
 ) -> FockReport: ...
+def smooth_records(
+    problem: Problem,
+    dt: float,
+    saves: IntArray,
+    records: RealArray,
+    arrays: _Arrays,
+    threads: int,
+    report: _Report,
+    /,
+) -> None: ...
+def sieve_records(sieve: Sieve, records: NDArray[Any], arrays: _Arrays, /) -> None: ...
+def sieved_log_likelihoods(
+    device: Device,
+    readout: Readout,
+    dt: float,
+    sieve: Sieve,
+    records: NDArray[Any],
+    arrays: _Arrays,
+    threads: int,
+    /,
+) -> None: ...

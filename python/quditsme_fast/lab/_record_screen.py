@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from .._typing import RealArray, SignalArray
 
 # Standard deviations that noise reaches about once in 10¹¹ tries.
@@ -17,9 +18,10 @@ _LOG_CHANCE = math.log(1e-11)
 _LEAST_EXAMPLES = 10
 # How far records may exceed the noise that is expected, and still be the standard.
 _MOST_EXCESS = 3.0
-# About one sound record in a hundred goes beyond this many standard deviations somewhere.
-_SUSPECT = 4.2
-_BLOCK = 4
+# The sieve's limits are lower by this factor, so that rounding cannot hide a glitch from it.
+_MARGIN = 0.999
+# In fewer samples than this, it would miss a dropped record.
+_LEAST_TO_SIEVE = 8
 _SAMPLES_IN_CACHE = 2**17
 _LEAST_IN_PIECE = 16
 
@@ -81,51 +83,24 @@ class Repeats:
         return np.asarray(runs.any(axis=1))
 
 
-class _Sieve:
-    """Picks out the records that may hold a glitch, by the mean and the scatter of short blocks.
+@dataclasses.dataclass(frozen=True)
+class Sieve:
+    """The core's quick test, which picks out every record that may hold a glitch or be dropped.
 
-    Its limits lie well below the screen's, and it takes a small part of the time.
-
-    Args:
-        middle: Halfway between the levels, ``[sample]``.
-        span: How far apart the levels lie, ``[quadrature, sample]``.
-        noises: The standard deviation of a mean over each width that the screen watches.
-        roughness: That of a sample's quadrature, as the steps between samples show it.
+    Its fields are those of the core's ``RecordSieve``.
     """
 
-    def __init__(
-        self, middle: SignalArray, span: RealArray, noises: dict[int, float], roughness: float
-    ) -> None:
-        self._middle = middle[:, None].astype(np.complex64 if len(span) == 2 else np.float32)
-        self._sum_limits, self._scatter_limits = {}, {}
-        freedom = (_BLOCK - 1) * len(span)
-        for count, apart in _windows(_blocks(span.T).sum(axis=1).T):
-            if noise := noises.get(count * _BLOCK):
-                self._sum_limits[count] = np.float32(apart / 2 + _SUSPECT * _BLOCK * noise)
-            spread = math.sqrt(2 / (9 * freedom * count))  # of the scatter's cube root
-            rare = (1 - spread**2 + _SUSPECT * spread) ** 3
-            self._scatter_limits[count] = np.float32(rare * freedom * roughness**2)
+    quadratures: int
+    middle: RealArray
+    shifts: RealArray
+    powers: RealArray
+    whole_power: float
 
-    @np.errstate(over="ignore", invalid="ignore")  # What overflows fails every comparison.
     def suspects(self, records: SignalArray) -> NDArray[np.bool_]:
         """Which of the records ``[n, sample]`` need the careful test."""
-        # In single precision and with the records side by side in memory, every pass is fast.
-        numbers: NDArray[Any] = records.T.astype(self._middle.dtype, order="C")
-        numbers -= self._middle
-        blocks = _blocks(numbers.view(np.float32))
-        sums = blocks.sum(axis=1)
-        scatters = np.einsum("bsn,bsn->bn", blocks, blocks) - sums**2 / _BLOCK
-        sums, scatters = (
-            np.ascontiguousarray(values.reshape(len(blocks), len(records), -1).swapaxes(1, 2))
-            for values in (sums, scatters)
-        )
-        usual = np.ones(len(records), bool)
-        for count, means in _windows(sums.T):
-            if count in self._sum_limits:
-                usual &= (np.abs(means) < self._sum_limits[count]).all(axis=(1, 2))
-        for count, means in _windows(scatters.sum(axis=1).T):
-            usual &= means.max(axis=1) < self._scatter_limits[count]
-        return ~usual
+        found = np.empty(len(records), bool)
+        _core.sieve_records(self, in_doubles(records).view(float), {"suspects": found})
+        return found
 
 
 class Screen:
@@ -159,13 +134,13 @@ class Screen:
             middle = float(np.median(measured)) if len(measured) else 0.0
             return min(max(middle, expected), _MOST_EXCESS * expected) if noise else middle
 
-        self._shift_limits, self._power_limits, noises = {}, {}, {}
+        self._shift_limits, self._power_limits = {}, {}
         for width, shifts in _windows(rest):
             if width == 1 or 4 * width <= samples:
                 sizes = np.sqrt((shifts**2).mean(axis=(1, 2)))
-                noises[width] = usual(sizes, noise / math.sqrt(width))
-                limits = dict(_windows(span / 2 + np.hypot(_WILD * noises[width], reach)))
-                self._shift_limits[width] = limits[width]
+                wild = _WILD * usual(sizes, noise / math.sqrt(width))
+                limits = _windows(span / 2 + np.sqrt(wild**2 + reach**2))
+                self._shift_limits[width] = next(each for own, each in limits if own == width)
         steps = _step_powers(rest)
         for (width, powers), (_, allowed) in zip(
             _windows(steps), _windows(reach[1:] ** 2), strict=True
@@ -178,13 +153,24 @@ class Screen:
                 if len(rest) >= _LEAST_EXAMPLES:
                     spread = max(spread, 1.48 * np.median(np.abs(roots - np.median(roots))))
                 self._power_limits[width] = (middle + _WILD * spread) ** 3 + allowed
-        self._sieve = None
-        if _BLOCK in noises:
-            middle = self._origin + np.ascontiguousarray(self._middle.T).view(centres.dtype)[:, 0]
-            roughness = usual(np.sqrt(steps.mean(axis=1) / (2 * quadratures)), noise)
-            # Beyond these, squares leave the range of single precision or it rounds the noise away.
-            if max(1e-15, 1e-5 * np.abs(centres).max()) < roughness < 1e15:
-                self._sieve = _Sieve(middle, span, noises, roughness)
+        self.sieve = self._quick_test() if samples >= _LEAST_TO_SIEVE else None
+
+    def _quick_test(self) -> Sieve:
+        """The same limits, for steps from which no level's own have been taken off."""
+        quadratures, samples = self._middle.shape
+        own = _step_powers(self._centres - self._middle).max(axis=0)
+        powers = {
+            width: np.maximum(np.sqrt(self._power_limits[width]) - np.sqrt(means), 0) ** 2
+            for width, means in _windows(own)
+            if width in self._power_limits
+        }
+        return Sieve(
+            quadratures,
+            (self._middle + _quadratures(self._origin[None])[0]).T.ravel(),
+            _listed(self._shift_limits, (quadratures,), samples).ravel(),
+            _listed(powers, (), samples - 1),
+            _MARGIN * (samples - 1) * float(powers[samples - 1][0]),
+        )
 
     def faults(self, records: SignalArray) -> dict[str, NDArray[np.bool_]]:
         """For each reason, which of the records ``[n, sample]`` to set aside. None has two."""
@@ -193,8 +179,8 @@ class Screen:
         for start in range(0, len(records), size):
             piece = slice(start, start + size)
             dropped[piece] = self._repeats.found_in(records[piece])
-            if self._sieve:
-                glitch[piece] = self._sieve.suspects(records[piece])
+        if self.sieve:
+            glitch = self.sieve.suspects(records)
         suspects = np.flatnonzero(dropped | glitch)
         for start in range(0, len(suspects), size):
             rows = suspects[start : start + size]
@@ -232,11 +218,19 @@ def _quadratures(records: SignalArray) -> RealArray:
     return np.stack([records.real, records.imag] if np.iscomplexobj(records) else [records], axis=1)
 
 
-def _blocks(values: NDArray[Any]) -> NDArray[Any]:
-    """``[sample, n]`` as ``[block, sample, n]``. The last block may overlap the one before."""
-    if left := len(values) % _BLOCK:
-        values = np.concatenate([values[:-left], values[-_BLOCK:]])
-    return values.reshape(-1, _BLOCK, values.shape[1])
+def _listed(limits: Mapping[int, RealArray], leading: tuple[int, ...], length: int) -> RealArray:
+    """Limits on the means of ``_windows`` by their widths, as the core's list of those on sums."""
+    sizes = {1: length}
+    while length > 1:
+        sizes[2 ** len(sizes)] = length - 1
+        length //= 2
+    return np.concatenate(
+        [
+            np.broadcast_to(_MARGIN * width * limits.get(width, math.inf), (*leading, size))
+            for width, size in sizes.items()
+        ],
+        axis=-1,
+    )
 
 
 def _step_powers(parts: RealArray) -> RealArray:

@@ -82,6 +82,10 @@ class Records:
     def _chunks(self, start: int, stop: int) -> Iterator[SignalArray]:
         return (self._checked(*span) for span in self._spans(start, stop))
 
+    def _unchecked_chunks(self) -> Iterator[tuple[int, SignalArray]]:
+        """Each chunk with its first row, for a caller that looks at every sample anyway."""
+        return ((start, self._read(start, stop)) for start, stop in self._spans(0, len(self)))
+
     def _spans(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         step = max(1, _SAMPLES_IN_A_CHUNK // max(self.shape[1], self._cost))
         return ((first, min(first + step, stop)) for first in range(start, stop, step))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
 
 from .. import _checks
 from .._errors import NotKeptError
@@ -85,6 +85,18 @@ class Trajectories(Result):
         """``[n, t, j]``. Needs ``keep="states"``."""
         return _state_measures.populations(kept(self._states, "populations", "states"))
 
+    def bloch(self, pair: tuple[int, int] = (0, 1)) -> RealArray:
+        """⟨σx⟩, ⟨σy⟩ and ⟨σz⟩ of two levels, ``[n, t, 3]``. Needs ``keep="states"``.
+
+        The pair's first level is at z = 1, and ``|j⟩ + i|k⟩`` at y = 1. Population in other levels
+        shortens the vector.
+        """
+        return _state_measures.bloch(kept(self._states, "bloch", "states"), pair)
+
+    def mean_bloch(self, pair: tuple[int, int] = (0, 1)) -> RealArray:
+        """The mean of ``bloch`` over the trajectories, ``[t, 3]``."""
+        return _state_measures.bloch(self.mean_states, pair)
+
     @functools.cached_property
     def entropy(self) -> RealArray:
         """The von Neumann entropy ``[n, t]``, in nats. Needs ``keep="states"``."""
@@ -126,11 +138,30 @@ class Trajectories(Result):
         row = _checks.integer("trajectory", trajectory, least=0, most=len(self.iq) - 1)
         return plot_resonator(self.resonator_states[row], self.times, time, kind)
 
-    def plot(self) -> Figure:
-        """Draw the IQ plane, the mean state and, if they were kept, a few trajectories."""
-        from .plots import plot_trajectories
+    def plot(
+        self,
+        axes: Any = None,
+        *,
+        members: int | Iterable[int] | None = None,
+        pair: tuple[int, int] | None = None,
+    ) -> Figure:
+        """Draw the IQ plane, the mean state, and the states and records of a few trajectories.
 
-        return plot_trajectories(self)
+        With ``axes`` or ``members`` it draws only trajectories, in a column for each.
+
+        Args:
+            axes: Matplotlib axes to draw in: one for each member, or two rows of them to hold the
+                records too. Several members may share one.
+            members: Which trajectories. By default three, or as many as there are axes for.
+            pair: Two levels, whose Bloch components are drawn in place of the populations.
+        """
+        from .plots import plot_members, plot_trajectories
+
+        if pair is not None:
+            _state_measures.bloch(kept(self._states, "bloch", "states")[0, 0], pair)
+        if axes is None and members is None:
+            return plot_trajectories(self, pair)
+        return plot_members(self, axes, members, pair)
 
     def __repr__(self) -> str:
         final = _state_measures.populations(self.final_states)

@@ -16,14 +16,28 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from .._typing import ComplexArray, RealArray
-from ..plots import frequency_axis, level_colour, new_figure, time_unit
+from .. import _checks
+from .._errors import NotKeptError
+from .._typing import ComplexArray, RealArray, SignalArray
+from ..experiment import each_readout
+from ..plots import (
+    chosen_members,
+    draw_record,
+    figure_of,
+    frequency_axis,
+    level_colour,
+    member_panels,
+    new_figure,
+    time_unit,
+)
+from ._state_measures import bloch
 
 if TYPE_CHECKING:
-    from . import LineSpectrum, MeanEvolution, PointerStates, Trajectories
+    from . import LineSpectrum, MeanEvolution, PointerStates, SmoothedLevels, Trajectories
 
 _MOST_IN_A_LEGEND = 7
 _MOST_POINTS = 20_000
+_BLOCH_COLOURS = {"x": "#332288", "y": "#AA4499", "z": "#999933"}
 _PAIR_COLOURS = ("#332288", "#AA4499", "#999933", "#44AA99", "#882255", "#777777")
 
 
@@ -88,18 +102,76 @@ def plot_mean_evolution(result: "MeanEvolution") -> Figure:
     return figure
 
 
-def plot_trajectories(result: "Trajectories") -> Figure:
-    """The IQ plane, the mean state and, if states were kept, three trajectories below them."""
-    shown = min(3, len(result.iq)) if hasattr(result, "states") else 0
-    figure, panels = new_figure(2 if shown else 1, 3, squeeze=False)
+def plot_trajectories(result: "Trajectories", pair: tuple[int, int] | None = None) -> Figure:
+    """The IQ plane and the mean state, and below them what was kept of three trajectories."""
+    rows = 1 + hasattr(result, "states") + hasattr(result, "records")
+    figure, panels = new_figure(rows, 3, squeeze=False)
     draw_iq_plane(panels[0, 0], result)
     draw_populations(panels[0, 1], result.times, result.mean_states)
     draw_coherences(panels[0, 2], result.times, result.mean_states)
-    if shown:
-        _draw_samples(panels[1], result)
-        for unused in panels[1, shown:]:
+    if rows > 1:
+        shown = _telling_members(result, 3)
+        draw_members(panels[1:], result, shown, pair)
+        for unused in panels[1:, len(shown) :].flat:
             unused.remove()
     return figure
+
+
+def plot_members(result: "Trajectories", axes: Any, members: Any, pair: Any) -> Figure:
+    """The chosen trajectories alone."""
+    shown, panels = chosen_members(axes, members, len(result.iq))
+    rows = int(hasattr(result, "states")) + hasattr(result, "records")
+    if not rows:
+        raise NotKeptError("No trajectory was kept. Run again with keep=('states', 'records').")
+    panels = member_panels(panels, rows, len(shown))
+    draw_members(panels, result, shown, pair)
+    return figure_of(panels)
+
+
+def draw_members(panels: Any, result: "Trajectories", shown: Sequence[int], pair: Any) -> None:
+    """Fill ``panels[row, member]`` with what was kept: states first, and then records."""
+    for index, column in zip(shown, panels.T, strict=False):
+        free = list(column)
+        if pair is not None:
+            curves = bloch(result.states[index], pair).T
+            for (name, colour), curve in zip(_BLOCH_COLOURS.items(), curves, strict=True):
+                _draw_in_time(free[0], result.times, curve, color=colour, label=name)
+            free.pop(0).set(ylabel=f"Bloch components of {tuple(pair)}", ylim=(-1.06, 1.06))
+        elif hasattr(result, "states"):
+            draw_trajectory(free.pop(0), result, index)
+        if free:
+            _draw_own_record(free[0], result, result.records[index])
+        column[0].set_title(f"Trajectory {index}")
+    if pair is not None:
+        panels[0, 0].legend(
+            panels[0, 0].lines[-3:], list(_BLOCH_COLOURS), fontsize="small", ncols=3
+        )
+    elif hasattr(result, "states"):
+        _name_levels(panels[0, 0], result.final_states.shape[-1])
+
+
+def plot_smoothed_levels(result: "SmoothedLevels", axes: Any, members: Any, records: Any) -> Figure:
+    """The levels' probabilities, and the records if they are given."""
+    count, _, levels = result.populations.shape
+    if records is not None:
+        records = np.atleast_2d(_checks.numeric_array("records", records))
+        if records.ndim != 2 or len(records) != count:
+            raise ValueError(f"records has shape {records.shape}, but {count} were smoothed.")
+    shown, panels = chosen_members(axes, members, count)
+    panels = member_panels(panels, 1 if records is None else 2, len(shown))
+    for index, column in zip(shown, panels.T, strict=True):
+        _draw_by_level(column[0], result.times, result.populations[index])
+        column[0].set(ylabel="probability", ylim=(-0.03, 1.03), title=f"Record {index}, smoothed")
+        if len(column) > 1:
+            _draw_own_record(column[1], result, records[index])
+    _name_levels(panels[0, 0], levels)
+    return figure_of(panels)
+
+
+def _draw_own_record(panel: Axes, result: Any, record: SignalArray) -> None:
+    duration = each_readout(result.inputs["readout"])[0].pulse.duration
+    points = int(np.clip(len(result.times) - 1, 60, 600))
+    draw_record(panel, record, duration, points, time_unit(result.times[-1]))
 
 
 def plot_iq_plane(result: "Trajectories") -> Figure:
@@ -120,7 +192,8 @@ def plot_mean_state(result: "Trajectories") -> Figure:
 def plot_sample_trajectories(result: "Trajectories", count: int = 3) -> Figure:
     """The populations along a few trajectories, a panel each. Needs ``keep="states"``."""
     figure, panels = new_figure(1, min(count, len(result.states)), squeeze=False, sharey=True)
-    _draw_samples(panels[0], result)
+    for panel, index in zip(panels[0], _telling_members(result, count), strict=True):
+        draw_trajectory(panel, result, index)
     _name_levels(panels[0, -1], result.final_states.shape[-1])
     return figure
 
@@ -170,13 +243,11 @@ def draw_trajectory(panel: Axes, result: "Trajectories", index: int) -> None:
     panel.set(ylabel="population", ylim=(-0.03, 1.03), title=f"Trajectory {index}")
 
 
-def _draw_samples(panels: Sequence[Axes], result: "Trajectories") -> None:
+def _telling_members(result: "Trajectories", count: int) -> list[int]:
     """Prefer trajectories that end in different levels, which shows the collapse."""
     found = _likeliest_levels(result.final_states[:_MOST_POINTS])
     firsts = np.unique(found, return_index=True)[1].tolist()
-    chosen = dict.fromkeys([*firsts, *range(min(len(panels), len(found)))])
-    for panel, index in zip(panels, chosen, strict=False):
-        draw_trajectory(panel, result, index)
+    return list(dict.fromkeys([*firsts, *range(min(count, len(found)))]))[:count]
 
 
 def _likeliest_levels(states: ComplexArray) -> Any:

@@ -9,6 +9,7 @@ from ._problem import check_experiment, checked_drives, checked_readout, make_pr
 from ._qutip import to_qutip
 from ._record_scale import warn_if_misscaled
 from ._slips import check_duration, warn_of_carrier, warn_of_degrees
+from ._smooth_records import smooth_records
 from ._spectrum import spectrum
 from ._times import increasing_times, sample_count
 from ._tones import warn_if_tones_are_averaged
@@ -19,6 +20,7 @@ __all__ = [
     "filter_records",
     "mean_records",
     "pointer_states",
+    "smooth_records",
     "solve_me",
     "solve_sme",
     "solve_sse",

@@ -49,7 +49,7 @@ def filter_records(
     run = TrajectoryRun(
         "filter_records", make_problem(device, readout, state, model, drives, fock), dt, times, keep
     )
-    quadratures = _as_quadratures(records, run)
+    quadratures = as_quadratures(records, run)
     team = _checks.threads(threads)
     arrays = run.allocate(len(quadratures))
     with progress_bar(progress, "filter_records") as show:
@@ -71,7 +71,7 @@ def initial_log_likelihoods(
         each = functools.partial(filter_records, dt=dt, times=[0], threads=threads, progress=False)
         runs = (each(device, readout, level, records) for level in range(device.levels))
         return np.column_stack([run.log_likelihood for run in runs])
-    quadratures = _as_quadratures(records, TrajectoryRun("filter_records", problem, dt, [0], ()))
+    quadratures = as_quadratures(records, TrajectoryRun("filter_records", problem, dt, [0], ()))
     found = np.empty((len(quadratures), device.levels))
     _core.initial_log_likelihoods(
         device, readout, dt, quadratures, {"log_likelihood": found}, _checks.threads(threads), None
@@ -82,7 +82,7 @@ def initial_log_likelihoods(
     return found
 
 
-def _as_quadratures(records: object, run: TrajectoryRun) -> RealArray:
+def as_quadratures(records: object, run: TrajectoryRun) -> RealArray:
     """The records as ``[n, sample, quadrature]``, without a copy if they are laid out so."""
     array = np.atleast_2d(_checks.numeric_array("records", records))
     if array.ndim != 2 or array.shape[1] != run.samples or not array.size:

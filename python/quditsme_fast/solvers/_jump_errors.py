@@ -22,7 +22,7 @@ def warn_if_jumps_are_frequent(problem: Problem, dt: float, solver: str) -> None
     lifetime, lag = _jump_lag(problem, dt)
     if (error := lag / lifetime) <= _WORRYING_JUMP_ERROR:
         return
-    others = ["sample_shots"] * (solver != "filter_records")
+    others = ["sample_shots"] * solver.startswith("solve")
     if isinstance(problem.device, Device) and not problem.device.purcell_filter:
         others.insert(0, f"{solver} with model='composite'")
     warn_accuracy(

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks, _core
+from .._errors import warn_accuracy
 from .._format import numbers, si, summary
 from .._typing import ComplexArray, RealArray
-from ..experiment import Device, Line, Readouts, State
+from ..experiment import Device, Line, Readout, Readouts, State
 from ..instruments import Calibrated, Digitizer, as_digitizer
 from ..solvers import (
+    check_experiment,
     make_problem,
     sample_count,
     warn_if_jumps_are_frequent,
@@ -22,6 +24,9 @@ from ..solvers import (
 
 # Enough samples to judge the size of their noise.
 _SAMPLES_TO_JUDGE = 32
+_LONGEST_WAIT = 20_000_000
+# Neglecting this many photons at a gate moves later states by about 0.01.
+_WORRYING_PHOTONS = 1e-4
 
 
 class Decision(NamedTuple):
@@ -41,8 +46,9 @@ class Decision(NamedTuple):
 class Filter:
     """The effective stochastic master equation, one chunk of samples at a time.
 
-    It gives the states of ``filter_records``, to rounding, for any chunks. One thread at a time
-    may use a filter, and different filters run in parallel.
+    It gives the states of ``filter_records``, to rounding, for any chunks. With one device, it can
+    be told of gates and waits, and carried on into further pulses. One thread at a time may use a
+    filter, and different filters run in parallel.
 
     Args:
         device: A device or a line, with no ``kerr`` and no ``n_thermal``.
@@ -80,6 +86,8 @@ class Filter:
         self._heterodyne = readout.heterodyne
         self._digitizer = None if calibration is None else as_digitizer(calibration, readout)
         self._noise_judged = False
+        self._device = device
+        self._pulses = {readout: 0} if isinstance(device, Device) else {}  # by their numbers
         self._core = _core.streaming.Filter(
             problem,
             self._dt,
@@ -111,13 +119,65 @@ class Filter:
         return self.decision
 
     def reset(self) -> None:
-        """Return to the pulse's start and the initial state, and forget the decision."""
+        """Return to the first pulse's start and the initial state, and forget the decision."""
         self._core.reset()
+
+    def gate(self, unitary: ArrayLike) -> None:
+        """Apply a unitary ``[level, level]`` to the qudit, at any place in a pulse or a wait.
+
+        ``initial_probabilities`` and ``decision`` then count from here. A gate that permutes the
+        levels takes each one's field along. Any other is exact if the level is certain or the
+        resonator has emptied, and warns otherwise.
+        """
+        matrix = _checks.complex_array(
+            "unitary", unitary.full() if hasattr(unitary, "full") else unitary
+        )
+        levels = self._one_device().levels
+        if matrix.shape != (levels, levels):
+            raise ValueError(
+                f"unitary has shape {matrix.shape}, but the device has {levels} levels."
+            )
+        if (photons := self._core.gate(matrix)) > _WORRYING_PHOTONS:
+            warn_accuracy(
+                f"The gate mixes levels whose fields differ by {photons:.2g} photons, and a Filter "
+                "holds one field for each level. Wait until the resonator has emptied, or use the "
+                "composite model."
+            )
+
+    def wait(self, duration: float) -> None:
+        """End the running pulse, and let a whole number of samples pass with no drive or record."""
+        self._one_device()
+        samples = _checks.non_negative("duration", duration) / self._dt
+        if samples > _LONGEST_WAIT or abs(samples - round(samples)) > 1e-6:
+            raise ValueError(
+                f"duration={duration:g} s is {samples:.9g} samples of dt={self._dt:g}, but must be "
+                f"a whole number of them, up to {_LONGEST_WAIT:,}."
+            )
+        self._core.wait(round(samples))
+
+    def next_pulse(self, readout: Readout | None = None) -> None:
+        """End the running pulse and start another, with the state and the field that are left.
+
+        ``initial_probabilities``, ``decision``, ``samples`` and ``time`` then count from here.
+
+        Args:
+            readout: By default the filter's first. Another must have the same detection. Its
+                oscillator has run since the first pulse began.
+        """
+        device = self._one_device()
+        number = 0
+        if readout is not None:
+            if _checks.instance("readout", readout, Readout) not in self._pulses:
+                check_experiment(device, readout)
+                sample_count(device, readout, self._dt)
+                self._pulses[readout] = self._core.add_pulse(readout)
+            number = self._pulses[readout]
+        self._core.next_pulse(number)
 
     def copy(self) -> Self:
         """An independent filter in the same state. It shares the tables, so this is quick."""
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, _core=self._core.copy())
+        twin.__dict__.update(self.__dict__, _core=self._core.copy(), _pulses=dict(self._pulses))
         return twin
 
     __copy__ = copy
@@ -142,18 +202,18 @@ class Filter:
 
     @property
     def log_likelihood(self) -> float:
-        """Of the samples so far, relative to noise alone."""
+        """Of all samples since the first pulse began, relative to noise alone."""
         return self._core.log_likelihood()
 
     @property
     def decision(self) -> Decision | None:
-        """``None`` until a level reaches ``confidence``, and then fixed until ``reset``."""
+        """``None`` until a level reaches ``confidence``, then fixed until a gate or new pulse."""
         made = self._core.decision()
         return None if made is None else Decision(*made, made[1] * self._dt)
 
     @property
     def samples(self) -> int:
-        """How many samples it has taken in."""
+        """How many samples of the running pulse it has taken in."""
         return self._core.samples()
 
     @property
@@ -175,6 +235,14 @@ class Filter:
             rows["decision"] = f"level {decision.level} at {si(decision.time, 's')}"
         position = f"{self.samples:,} of {self.samples + self.remaining:,} samples"
         return summary(f"Filter after {position} ({si(self.time, 's')})", rows)
+
+    def _one_device(self) -> Device:
+        if not isinstance(self._device, Device):
+            raise ValueError(
+                "A Filter of a Line takes no gate, wait or further pulse. Give each qudit a filter "
+                "of its own, with line.alone(index) and its demodulated record."
+            )
+        return self._device
 
     def _as_numbers(self, samples: object) -> NDArray[Any]:
         """The samples as the core reads them, without a copy if they are laid out so."""
@@ -206,8 +274,8 @@ class Filter:
         if len(array) > self.remaining:
             return ValueError(
                 f"samples has {len(array):,} entries, but the pulse has only {self.remaining:,} "
-                "left. Call reset() for the next record, or end the pulse with a step of "
-                "amplitude 0 to go on longer."
+                "left. Call next_pulse() to go on, or reset() for the next record, or end the "
+                "pulse with a step of amplitude 0."
             )
         sizes = np.abs(array if array.dtype.kind != "i" else array.astype(float))
         worst = np.unravel_index(sizes.argmax(), sizes.shape)[0]

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ... import _core
+from ... import _checks, _core
 from ..._errors import held_warnings, warn_accuracy
 from ..._format import numbers, summary
 from ..._progress import Progress, progress_bar
@@ -19,7 +19,7 @@ from ..._typing import Figure, IntArray, RealArray, SignalArray
 from ...experiment import Device, Readout
 from ...results import Layout, Result, variable
 from ...solvers import check_experiment, filter_records, initial_log_likelihoods, mean_records
-from .._record_screen import Screen, describe, in_doubles
+from .._record_screen import Screen, Sieve, describe, in_doubles
 from .._records import Records, as_records, sampling_interval
 from . import _shots
 from ._clusters import count_assignments
@@ -113,24 +113,13 @@ def classify_records(
     source = as_records("records", records)
     dt = sampling_interval(source, dt)
     shares = None if prior is None else _shots.checked_shares("prior", prior, device.levels)
-    log_likelihood = np.zeros((len(source), device.levels))
-    set_aside = np.zeros(len(source), bool)
-    reasons: Counter[str] = Counter()
-    done, screen = 0, None
+    reading = _Reading(device, readout, source, dt, threads)
     with held_warnings() as doubts, progress_bar(progress, "classify_records") as report:
-        for chunk in map(in_doubles, source.chunks()):
-            screen = screen or _screen(device, readout, chunk, dt)
-            rows = np.arange(done, done := done + len(chunk))
-            for reason, spoiled in screen.faults(_whitened(readout, chunk, dt)).items():
-                reasons += Counter({reason: int(spoiled.sum())})
-                set_aside[rows[spoiled]] = True
-            kept = ~set_aside[rows] if set_aside[rows].any() else slice(None)  # spares a copy
-            if len(sound := chunk[kept]):
-                log_likelihood[rows[kept]] = initial_log_likelihoods(
-                    device, readout, sound, dt, threads
-                )
+        for start, chunk in source._unchecked_chunks():
+            reading.add(start, in_doubles(chunk))
             if report:
-                report(done / len(source))
+                report((start + len(chunk)) / len(source))
+    log_likelihood, set_aside, reasons = reading.log_likelihood, reading.set_aside, reading.reasons
     # Every chunk and level raises the same doubts, with other numbers after their first words.
     for message in {doubt[:12]: doubt for doubt in doubts[::-1]}.values():
         warn_accuracy(message)
@@ -150,13 +139,78 @@ def classify_records(
     )
 
 
-def _screen(device: Device, readout: Readout, records: SignalArray, dt: float) -> Screen:
-    centres = mean_records(device, readout, dt=dt)
-    if records.shape[1] != centres.shape[1] or records.dtype != centres.dtype:
-        # This refuses them, and says what it wants.
-        filter_records(device, readout, 0, records, dt=dt, progress=False)
-    examples = _whitened(readout, in_doubles(_shots.thinned(records, 128)), dt)
-    return Screen(_whitened(readout, centres, dt), examples, 1 / math.sqrt(dt))
+class _Reading:
+    """The likelihoods of the records, chunk by chunk.
+
+    The core filters a record while the sieve has it in the cache. Only the sieve's suspects meet
+    the careful screen, which is not even built until there is one.
+    """
+
+    def __init__(
+        self, device: Device, readout: Readout, source: Records, dt: float, threads: int | None
+    ) -> None:
+        self._setup, self._source, self._dt, self._threads = (device, readout), source, dt, threads
+        self.log_likelihood = np.zeros((len(source), device.levels))
+        self.set_aside = np.zeros(len(source), bool)
+        self.reasons: Counter[str] = Counter()
+        self._centres = mean_records(device, readout, dt=dt)
+        self._screen: Screen | None = None
+        self._sieve: Sieve | None = None
+        self._examples = self._centres[:0]
+        if not (readout.amplifier or _core.needs_composite(device, False)):
+            # Without examples it has the lowest limits that any could give.
+            self._sieve = self._screen_like(self._examples).sieve
+        self._is_judged = False
+
+    def add(self, start: int, chunk: SignalArray) -> None:
+        """Take the records from this row on."""
+        if chunk.shape[1] != self._centres.shape[1] or chunk.dtype != self._centres.dtype:
+            # This refuses them, and says what it wants.
+            filter_records(*self._setup, 0, chunk, dt=self._dt, progress=False)
+        if start == 0:
+            self._examples = _shots.thinned(chunk, 128)
+        found = self.log_likelihood[start : start + len(chunk)]
+        suspects = np.ones(len(chunk), bool)
+        if self._sieve:
+            arrays = {"suspects": suspects, "log_likelihood": found}
+            team = _checks.threads(self._threads)
+            _core.sieved_log_likelihoods(
+                *self._setup, self._dt, self._sieve, chunk.view(float), arrays, team
+            )
+        if suspects.any():
+            self._add_carefully(start, chunk, np.flatnonzero(suspects))
+        elif not self._is_judged:
+            self._likelihoods(chunk[:4])
+
+    def _add_carefully(self, start: int, chunk: SignalArray, rows: IntArray) -> None:
+        records = chunk if len(rows) == len(chunk) else chunk[rows]
+        if not np.isfinite(records).all():
+            self._source._checked(start, start + len(chunk))  # This names the sample.
+        if self._screen is None:
+            self._screen = self._screen_like(in_doubles(self._examples))
+            self._sieve = self._sieve and self._screen.sieve
+        white = _whitened(self._setup[1], records, self._dt)
+        for reason, spoiled in self._screen.faults(white).items():
+            self.reasons += Counter({reason: int(spoiled.sum())})
+            self.set_aside[start + rows[spoiled]] = True
+        self.log_likelihood[start + rows] = 0
+        sound = ~self.set_aside[start + rows]
+        if sound.any():
+            kept = records if sound.all() else records[sound]
+            self.log_likelihood[start + rows[sound]] = self._likelihoods(kept)
+        if not self._is_judged and len(rows) < len(chunk):
+            self._likelihoods(chunk[np.setdiff1d(np.arange(len(chunk)), rows)[:4]])
+
+    def _likelihoods(self, records: SignalArray) -> RealArray:
+        """This also warns of a doubtful model, and of records in other units."""
+        self._is_judged = True
+        return initial_log_likelihoods(*self._setup, records, self._dt, self._threads)
+
+    def _screen_like(self, examples: SignalArray) -> Screen:
+        centres, examples = (
+            _whitened(self._setup[1], x, self._dt) for x in (self._centres, examples)
+        )
+        return Screen(centres, examples, 1 / math.sqrt(self._dt))
 
 
 def _whitened(readout: Readout, records: SignalArray, dt: float) -> SignalArray:
