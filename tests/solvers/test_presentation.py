@@ -1,5 +1,6 @@
 import io
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -65,3 +66,33 @@ def test_one_trajectory_at_one_time_can_be_drawn():
     result = qs.solve_sme(*PROBLEM, trajectories=1, times=[0], seed=3, keep="states")
     assert len(result.plot().axes) == 4
     assert list(panels(plots.plot_sample_trajectories(result))) == ["Trajectory 0"]
+
+
+def test_bloch_components_are_the_pauli_operators_means():
+    run = qs.solve_sme(*PROBLEM[:2], [1, 0.5, 1j], trajectories=5, seed=1, keep="states")
+    np.testing.assert_allclose(run.bloch((0, 2))[0, 0], [0, 2 / 2.25, 0], atol=1e-15)
+    paulis = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+    block = run.states[..., [2, 1], :][..., [2, 1]]
+    assert_allclose(run.bloch((2, 1)), np.einsum("ntjk,pkj->ntp", block, paulis).real, atol=1e-15)
+    assert_allclose(run.mean_bloch(), run.bloch().mean(axis=0), atol=1e-15)
+    with pytest.raises(ValueError, match="two different levels"):
+        run.bloch((0, 3))
+
+
+def test_chosen_trajectories_are_drawn_with_their_records_in_any_axes():
+    run = qs.solve_sme(*PROBLEM, trajectories=5, seed=1, keep=("states", "records"))
+    assert len(run.plot().axes) == 9
+    figure, axes = plt.subplots(2, 2)
+    assert run.plot(axes, members=[4, 1], pair=(0, 2)) is figure
+    assert_allclose(curves(axes[0, 1]), run.bloch((0, 2))[1])
+    assert_allclose(curves(axes[1, 0]) @ [1, 1j], run.records[4].reshape(100, -1).mean(axis=1))
+    _, shared = plt.subplots()
+    run.plot(shared, members=range(5))
+    assert_allclose(curves(shared), np.hstack(run.populations))
+    assert [panel.get_title() for panel in run.plot(members=-1).axes] == ["Trajectory 4", ""]
+    with pytest.raises(ValueError, match="a column for each of 3 members"):
+        run.plot(axes, members=[0, 1, 2])
+    with pytest.raises(ValueError, match="at most 4"):
+        run.plot(members=5)
+    with pytest.raises(qs.NotKeptError, match="keep="):
+        qs.solve_sme(*PROBLEM, trajectories=1).plot(members=0)

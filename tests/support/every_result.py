@@ -87,6 +87,9 @@ MAKERS = {
     "LineDiscriminator": lambda: qs.LineDiscriminator.fit(*crowded_shots(2, 200, 0)),
     "LineEvaluation": lambda: MAKERS["LineDiscriminator"]().evaluate(*crowded_shots(2, 200, 1)),
     "RecordLevels": lambda: qs.classify_records(*SETUP, records(1, 3), dt=DT),
+    "RecordFit": lambda: qs.fit_records(
+        *SETUP, 1, records(1, 20), dt=DT, vary=["t1[1, 0]", "chi[1]", "eta"]
+    ),
     "Comparison": lambda: qs.compare_shots(*SETUP, *shots(), dt=DT, seed=1),
     "Calibration": lambda: qs.calibrate(
         [records(0, 300), records(1, 300)], READOUT, dt=DT, t1=None

@@ -35,3 +35,14 @@ def test_the_clusters_follow_the_resonator_with_the_drive_frequency(run):
         assert_mean(ground[index], qs.mean_records(names["device"], readout)[0].mean())
     assert abs(names["quality"].fidelity.idxmax() - 0.6e6) < 0.45e6
     assert np.all(names["quality"].fidelity_error < 0.01)
+
+
+def test_quantum_jumps_give_t1_where_a_threshold_fails(run):
+    names = run("t1_from_quantum_jumps")
+    fit = names["fit"]
+    for pair, lifetime in names["truth"].t1.items():
+        assert (
+            abs(fit.device.t1[pair] - lifetime) < 3 * fit.uncertainties["t1"][pair] < lifetime / 2
+        )
+    assert names["right"] > 0.97
+    assert names["counted"] < 0.6 * names["truth"].t1[1, 0]

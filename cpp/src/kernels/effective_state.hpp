@@ -169,8 +169,9 @@ class EffectiveState {
     Real mantissa[kRoom<kLevels>];
     Real factor[kRoom<kLevels>];
     Real bits[kRoom<kLevels>];
-    for (std::size_t j = 0; j < levels(); ++j) mantissa[j] = mantissa_[j];
+    mantissa[0] = mantissa_[0];
     for (std::size_t j = 1; j < levels(); ++j) {
+      mantissa[j] = mantissa_[j];
       bits[j] = *gains++;
       factor[j] = kExp2(bits[j]);
     }

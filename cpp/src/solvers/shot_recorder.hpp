@@ -174,6 +174,21 @@ class Recorder {
     Complex signal;
     auto jump = path.jumps.begin();
     for (std::size_t c = first_cell_; c < end_cell_; ++c) {
+      if (thermal_deviation_ == 0 && cells[c].length == range_.dt) {
+        // Most cells are whole samples without a jump, and need none of the tests below.
+        const FieldStep<kModes> step = level->propagator.repeat(range_.dt);
+        const double calm = jump == path.jumps.end() ? INFINITY : jump->time;
+        const std::size_t last = std::min(end_cell_ - 1, c | (kCellsPerBeat - 1));
+        Fields own = field;
+        for (; c < last && cells[c].length == range_.dt && cells[c + 1].start <= calm; ++c) {
+          const Complex drive = cells[c].drive;
+          const Complex seen = gain * step.integral(own, drive, driven_, kSeen);
+          own = step.end(own, drive, driven_);
+          system_->write_detected(seen + feedthrough * drive * range_.dt, record,
+                                  cells[c].sample - range_.first);
+        }
+        field = own;
+      }
       const Cell& cell = cells[c];
       Complex integral;
       double done = 0;

@@ -168,7 +168,7 @@ class _Reading:
             # This refuses them, and says what it wants.
             filter_records(*self._setup, 0, chunk, dt=self._dt, progress=False)
         if start == 0:
-            self._examples = _shots.thinned(chunk, 128)
+            self._examples = chunk
         found = self.log_likelihood[start : start + len(chunk)]
         suspects = np.ones(len(chunk), bool)
         if self._sieve:
@@ -187,7 +187,7 @@ class _Reading:
         if not np.isfinite(records).all():
             self._source._checked(start, start + len(chunk))  # This names the sample.
         if self._screen is None:
-            self._screen = self._screen_like(in_doubles(self._examples))
+            self._screen = self._screen_like(in_doubles(_shots.thinned(self._examples, 128)))
             self._sieve = self._sieve and self._screen.sieve
         white = _whitened(self._setup[1], records, self._dt)
         for reason, spoiled in self._screen.faults(white).items():

@@ -57,7 +57,7 @@ class Fit(Result):
     def _value(self, name: str, value: Any, unit: str = "") -> str:
         """A parameter with its error, to the digits that the error leaves."""
         pairs = zip(np.ravel(value), np.ravel(self.uncertainties[name]), strict=True)
-        return ", ".join(_with_error(number, error, unit) for number, error in pairs)
+        return ", ".join(with_error(number, error, unit) for number, error in pairs)
 
     def _summary(self, rows: dict[str, str]) -> str:
         if self.undetermined:
@@ -66,7 +66,7 @@ class Fit(Result):
         return summary(type(self).__name__, rows)
 
 
-def _with_error(value: Any, error: float, unit: str) -> str:
+def with_error(value: Any, error: float, unit: str) -> str:
     if not error:
         return si(value, unit) if unit else f"{value:.5g}"
     digits = int(np.clip(2 + math.log10(max(abs(value) / error, 1)), 2, 10))

@@ -17,6 +17,7 @@ from ...plots import (
     time_unit,
 )
 from ..classify import coordinates
+from ._record_parameters import UNITS
 
 if TYPE_CHECKING:
     from .. import (
@@ -24,9 +25,12 @@ if TYPE_CHECKING:
         Calibration,
         Comparison,
         EfficiencyFit,
+        RecordFit,
         SpectroscopyFit,
         StarkFit,
     )
+
+_SHOWN_UNITS = {"s": (1e-6, " (µs)"), "Hz": (1e6, " (MHz)"), "": (1, "")}
 
 
 def plot_spectroscopy(result: "SpectroscopyFit") -> Figure:
@@ -189,4 +193,34 @@ def plot_comparison(result: "Comparison") -> Figure:
     panels["residual"].sharex(panels["counts"])
     panels["counts"].set(yscale="log", ylabel="shots", title="Measured (points), simulated (lines)")
     panels["residual"].set(xlabel="along the widest axis", ylabel="residual (σ)")
+    return figure
+
+
+def plot_record_fit(fit: "RecordFit") -> Figure:
+    """A panel for each parameter."""
+    count = len(fit.parameters)
+    columns = min(count, 4)
+    figure, panels = new_figure(-(-count // columns), columns, squeeze=False, sharey=True)
+    for panel, label, value, error, trials, falls in zip(
+        panels.flat, fit.parameters, fit.values, fit.errors, fit._trials, fit._falls, strict=False
+    ):
+        size, unit = _SHOWN_UNITS[UNITS.get(label.partition("[")[0], "")]
+        panel.set(xlabel=label + unit, ylim=(-3.6, 0.4))
+        if label in fit.undetermined:
+            panel.text(0.5, 0.5, "undetermined", ha="center", transform=panel.transAxes)
+            panel.set_xticks([])
+            continue
+        away = np.linspace(-2.6, 2.6, 53)
+        panel.axvspan((value - error) / size, (value + error) / size, color="0.9")
+        panel.plot(
+            (value + error * away) / size, -(away**2) / 2, color="0.5", label="from the error"
+        )
+        panel.plot(trials / size, -falls, "o", color=level_colour(0), label="of the records")
+        panel.locator_params(axis="x", nbins=5)
+        panel.ticklabel_format(axis="x", useOffset=False)
+        panel.legend(loc="lower center", frameon=False, fontsize="small")
+    for panel in panels[:, 0]:
+        panel.set_ylabel("log-likelihood, from its top")
+    for unused in panels.flat[count:]:
+        unused.remove()
     return figure
