@@ -4,6 +4,7 @@
 
 #include "convert.hpp"
 #include "quditsme/threads.hpp"
+#include "design.hpp"
 
 namespace {
 
@@ -32,6 +33,8 @@ PYBIND11_MODULE(_core, module) {
   auto shots = module.def_submodule("shots");
   bindings::bind_shots(shots);
   bindings::bind_shot_sequence(shots);
+  auto design = module.def_submodule("design");
+  bindings::bind_design(design);
   auto transitions = module.def_submodule("transitions");
   bindings::bind_transitions(transitions);
   auto streaming = module.def_submodule("streaming");

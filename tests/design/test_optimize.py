@@ -145,7 +145,11 @@ def test_an_optimum_prints_plots_and_comes_back_from_disk(tmp_path):
         ({"amplitude": (-1, 1)}, ValueError, "zero or more"),
         ({"duration": (11 * ns, 19 * ns)}, ValueError, "no multiple of dt"),
         ({"duration": (0.1, 3)}, ValueError, "in seconds"),
-        ({"shape": 33}, ValueError, "at most 32"),
+        ({"shape": 1001}, ValueError, "at most 1,000"),
+        ({"shape": 301}, ValueError, "more steps than the pulse has samples"),
+        ({"g": (1e7, 1e8)}, ValueError, "from_transmon"),
+        ({"kappa": (0, 1e7)}, ValueError, "reaches 0, but"),
+        ({"purcell_filter.kappa": (1e6, 1e7)}, ValueError, "has no purcell_filter"),
         ({"shape": (2, 4)}, TypeError, "integer"),
     ],
 )

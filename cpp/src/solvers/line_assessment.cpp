@@ -1,5 +1,6 @@
 // How well a line's shots tell each qudit's levels apart, and how the qudits disturb each other.
 #include "paths/typical_paths.hpp"
+#include "quditsme/pulse_response.hpp"
 #include "solvers/line_model.hpp"
 #include "solvers/region.hpp"
 #include "solvers/shot_sampler.hpp"
@@ -343,6 +344,20 @@ void count_photons(const LineEquation& equation, const LineGrid& grid, std::size
       });
 }
 
+void add_photons_and_dephasing(const LineEquation& equation, double duration, int threads,
+                               Progress& progress, LineAssessment& found) {
+  const std::size_t qudits = equation.qudits();
+  const LineGrid grid(equation.network(), duration, 1, equation.longest_summed(duration), true,
+                      progress);
+  found.qudits.resize(qudits);
+  found.dephasing.resize(qudits * qudits);
+  run_tasks({qudits, 1, 1, {}}, threads, progress,
+            [&](std::size_t q, double* /*share*/, const Heartbeat& heartbeat) {
+              find_dephasing(equation, grid, q, heartbeat, found.dephasing);
+              count_photons(equation, grid, q, heartbeat, found.qudits[q]);
+            });
+}
+
 // Half of the monitor's range, from `start` on.
 Execution half_of(const Execution& execution, double start) {
   if (!execution.monitor) return execution;
@@ -351,6 +366,18 @@ Execution half_of(const Execution& execution, double start) {
 }
 
 }  // namespace
+
+LineAssessment survey_line(const Line& line, const Execution& execution) {
+  const Network network(line);
+  require(network.qudits.size() <= kMaxShotQudits, "A survey takes up to ", kMaxShotQudits,
+          " qudits.");
+  network.require_linear("A line's fields");
+  Progress progress(execution);
+  LineAssessment found;
+  add_photons_and_dephasing(LineEquation(network), line.readouts[0].pulse.duration(),
+                            execution.threads, progress, found);
+  return found;
+}
 
 LineAssessment assess_line(const Line& line, const Integration& integration,
                            const ShotRequest& shots, const Execution& execution) {
@@ -382,14 +409,7 @@ std::pair<LineAssessment, std::vector<Boundaries>> assess_line(const Line& line,
                             .centers = classifier.centers(),
                             .whitening = classifier.whitening()});
   }
-  const double duration = channels.duration();
-  const LineGrid grid(network, duration, 1, equation.longest_summed(duration), true, progress);
-  found.dephasing.resize(judge.qudits() * judge.qudits());
-  run_tasks({judge.qudits(), 1, 1, {}}, threads, progress,
-            [&](std::size_t q, double* /*share*/, const Heartbeat& heartbeat) {
-              find_dephasing(equation, grid, q, heartbeat, found.dephasing);
-              count_photons(equation, grid, q, heartbeat, found.qudits[q]);
-            });
+  add_photons_and_dephasing(equation, channels.duration(), threads, progress, found);
   Census(judge).run(shots, threads, progress, found);
   Progress later(second_half);
   CrossFidelity(judge, shots.count).run(shots.count, threads, later, found);

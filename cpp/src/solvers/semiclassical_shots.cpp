@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "quditsme/pulse_response.hpp"
 #include "response/amplifier.hpp"
 #include "solvers/classifier.hpp"
 #include "solvers/shot_sampler.hpp"
@@ -97,6 +98,8 @@ class SemiclassicalRun {
     }
   }
 
+  static constexpr std::uint64_t kTypicalPaths = 512;
+
   Progress progress;
   NonlinearSystem nonlinear;
   System detector;
@@ -123,7 +126,6 @@ class SemiclassicalRun {
 
   // Typical paths have their first jumps at even quantiles.
   [[nodiscard]] Clouds clouds(const std::vector<Gaussian>& jump_free) {
-    constexpr std::uint64_t kPaths = 512;
     const Monitor poll = progress.poller();
     FieldPath path(nonlinear, poll, &windows);
     Clouds found = centers_as_clouds(jump_free);
@@ -132,11 +134,11 @@ class SemiclassicalRun {
     for (std::size_t j = 0; j < detector.levels; ++j) {
       const double chance = -std::expm1(-starts_[j]->jump_free().hazard);
       found.chances[j] = 1 - chance;
-      for (std::uint64_t n = 0; n < kPaths && chance > 0; ++n) {
-        const double quantile = (static_cast<double>(n) + 0.5) / kPaths;
+      for (std::uint64_t n = 0; n < kTypicalPaths && chance > 0; ++n) {
+        const double quantile = (static_cast<double>(n) + 0.5) / kTypicalPaths;
         starts_[j]->finish(path, -std::log1p(-chance * quantile), 0, n, end);
         write_mean(end, mean.data());
-        add_cloud(found, j, chance / kPaths, mean);
+        add_cloud(found, j, chance / kTypicalPaths, mean);
       }
     }
     return found;
@@ -305,6 +307,29 @@ void sample_semiclassical_shots(const NonlinearDevice& device, const Readout& re
   run_shots(shots, 1, records ? 500'000 / length + 8 : ShotSampler::kShotsPerTask,
             records ? 2e-8 * static_cast<double>(length) : 5e-8, {}, execution.threads,
             run.progress, draw);
+}
+
+std::vector<double> misread_after_crossing(NonlinearDevice device, const Readout& readout,
+                                           const Integration& integration,
+                                           const Criterion& criterion, const Execution& execution) {
+  device.device.transition_rates.clear();
+  const std::size_t levels = device.device.levels();
+  SemiclassicalRun run(device, readout, integration, std::vector<double>(levels, 1), false,
+                       execution);
+  std::vector<Gaussian> clusters(levels);
+  for (std::size_t j = 0; j < levels; ++j) clusters[j] = run.cluster(j);
+  Classifier classifier(clusters);
+  classifier.follow({false, criterion.groups}, {}, run.progress);
+  const Clouds clouds = run.clouds(clusters);
+  std::vector<double> shares(levels);
+  for (std::size_t n = levels; n < clouds.initial.size(); ++n) {
+    const std::size_t own = clouds.initial[n];
+    std::size_t read = 0;
+    classifier.assign(own, &clouds.points[n * run.size()], {&read, 1});
+    if (classifier.group(read) != classifier.group(own))
+      shares[own] += 1.0 / static_cast<double>(SemiclassicalRun::kTypicalPaths);
+  }
+  return shares;
 }
 
 SemiclassicalAssessment assess_semiclassical(const NonlinearDevice& device, const Readout& readout,

@@ -4,6 +4,7 @@ from ._assess import assess
 from ._assessment import Assessment
 from ._criterion import BOUNDARIES, Groups
 from ._emptying import emptying_pulse
+from ._gradients import PulseGradients
 from ._jumps import Jumps, jump_bytes
 from ._line_assessment import LineAssessment
 from ._optimize import optimize
@@ -19,6 +20,7 @@ __all__ = [
     "LineAssessment",
     "LineShots",
     "Optimum",
+    "PulseGradients",
     "Shots",
     "assess",
     "emptying_pulse",

@@ -15,7 +15,7 @@ from .. import _checks
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from .._typing import RealArray
-from ..experiment import Device, Line, Readout, Readouts
+from ..experiment import Device, Line, Readout, Readouts, each_device
 from ._assessment import Assessment
 from ._counting import count_shots
 from ._criterion import Criterion, Groups, checked_criterion
@@ -103,8 +103,7 @@ def assess(
     run = Integration("assess", device, readout, weights, dt, model)
     count = _checks.integer("shots", shots, least=1, most=MAX_SHOTS)
     criterion = checked_criterion(boundaries, groups, min(each.levels for each in run.devices))
-    errors = _for_each_qudit(preparation_error, run)
-    prepared = list(map(preparation_matrix, errors, (member.levels for member in run.devices)))
+    errors, prepared = checked_preparation(preparation_error, device)
     seed, team = _checks.seed(seed), _checks.threads(threads)
     require_memory(run.table_bytes(), "This assessment", "Raise dt, or use fewer weights.")
     given = errors if isinstance(preparation_error, list | tuple) else errors[0]
@@ -122,15 +121,20 @@ def assess(
     return LineAssessment(inputs=inputs, seed=seed, **_judged_line(found, criterion, prepared))
 
 
-def _for_each_qudit(error: Any, run: Integration) -> list[PreparationError]:
-    listed = bool(run.qudits) and isinstance(error, list | tuple)
-    errors = error if listed else [error] * len(run.devices)
-    if len(errors) != len(run.devices):
+def checked_preparation(
+    error: Any, device: Device | Line
+) -> tuple[list[PreparationError], list[RealArray]]:
+    """Each qudit's ``preparation_error`` as it is saved, and as a matrix."""
+    devices = each_device(device)
+    listed = isinstance(device, Line) and isinstance(error, list | tuple)
+    errors = error if listed else [error] * len(devices)
+    if len(errors) != len(devices):
         raise ValueError(
             f"preparation_error has {len(errors)} entries, but needs one for each of "
-            f"{len(run.devices)} devices, or one value for all."
+            f"{len(devices)} devices, or one value for all."
         )
-    return [dict(each) if isinstance(each, Mapping) else each for each in errors]
+    saved = [dict(each) if isinstance(each, Mapping) else each for each in errors]
+    return saved, list(map(preparation_matrix, saved, (member.levels for member in devices)))
 
 
 def _reading(found: dict[str, Any]) -> RealArray:

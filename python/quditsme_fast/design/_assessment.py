@@ -39,7 +39,7 @@ class Assessment(Counted):
         jump_error: What jumps add to that.
         preparation_error: What wrong preparation adds to both.
         peak_photons: The most that the drive puts into any level's pointer state at any time.
-        residual_photons: The most that it leaves in any at the pulse's end.
+        residual_photons: The most that it leaves in any at the pulse's end, without jumps.
         seed: The seed that was given or drawn.
         transition_error: In the semiclassical model: what shots that jump at a crossing add to the
             error. ``jump_error`` is then that of T1 alone.
@@ -114,6 +114,7 @@ class Assessment(Counted):
             "least SNR": f"{self.snr[j, k]:.3g}, between levels {j} and {k}",
             "photons": f"{self.peak_photons:.3g} at the peak, {self.residual_photons:.3g} left",
         }
+        rows |= self._left_with_jumps(self.residual_photons)
         if self.leakage is not None:
             rows["leakage"] = ", ".join(f"{chance:.2g}" for chance in self.leakage)
         if criterion.is_best:

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 
 from .. import _checks, _core
 from .._errors import held_warnings
-from .._typing import IntArray
+from .._typing import IntArray, RealArray
 from ..experiment import each_readout
 from ..results import Result
 from ._criterion import Boundaries, Criterion
+from ._task import without_kerr
 from ._weights import Integration
 
 # With more levels, placing the best boundaries would make a printout slow.
@@ -67,6 +68,35 @@ class Counted(Result):
         """For each qudit: the ``slopes``, ``offsets`` and ``read_as`` that ``assign`` uses."""
         return [Boundaries(*qudit["boundaries"]) for qudit in self._clusters]
 
+    @functools.cached_property
+    def mean_residual_photons(self) -> RealArray:
+        """``[level]``: the photons that its shots leave on average, once jumps count.
+
+        A line's are ``[qudit, level]``, for each qudit alone under its own tone. Thermal photons
+        are left out.
+        """
+        run = self._run
+        if run.nonlinear and run.alone:
+            return _core.design.mean_semiclassical_residue(*run.nonlinear, run.alone[1])
+        each = np.zeros((len(run.devices), max(device.levels for device in run.devices)))
+        for row, device, readout in zip(each, run.devices, each_readout(run.readout), strict=True):
+            row[: device.levels] = _core.design.mean_residual_photons(device, readout)
+        return each if run.qudits else each[0]
+
+    def _left_with_jumps(self, without: float) -> dict[str, str]:
+        """A row for the printout, if jumps leave clearly more photons than that."""
+        run = self._run
+        is_large = max(device.levels for device in run.devices) > _MOST_LEVELS_ADVISED
+        if is_large or not (run.nonlinear or any(d.transition_rates.any() for d in run.devices)):
+            return {}
+        most = self.mean_residual_photons.max()
+        if most <= (1 + _CLEAR_GAIN) * without:
+            return {}
+        *qudit, level = np.argwhere(self.mean_residual_photons == most)[0]
+        where = f"level {level}" + "".join(f" of qudit {index}" for index in qudit)
+        about = "about " if run.qudits else ""
+        return {"with jumps": f"{about}{most:.3g} photons left on average, from {where}"}
+
     def assign(self, iq: ArrayLike) -> IntArray:
         """The levels, or the groups, that this assessment's boundaries give to new shots.
 
@@ -105,7 +135,7 @@ class Counted(Result):
                 dt = readout.pulse.duration / min(run.samples, _SAMPLES_FOR_ADVICE)
             elif run.qudits:
                 weights = weights[index]
-            linear = dataclasses.replace(device, kerr=0) if device.kerr else device
+            linear = without_kerr(device)
             for place, each in enumerate((criterion, criterion._replace(boundaries="best"))):
                 log = _core.shots.log_assignment_error(linear, readout, weights, dt, each)
                 errors[place] += math.exp(log) / len(readouts)

@@ -101,6 +101,8 @@ class LineAssessment(Counted):
             "errors": ", ".join(f"{name} {part:.2g}" for name, part in self.error_budget.items()),
             "least SNRs": numbers(least, 3),
             "peak photons": numbers(self.peak_photons, 3),
+            "photons left": numbers(self.residual_photons, 3),
+            **self._left_with_jumps(float(self.residual_photons.max())),
         }
         if len(self.fidelities) > 1:
             a, b = _largest_off_diagonal(self.cross_fidelity)

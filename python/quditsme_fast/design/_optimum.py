@@ -4,14 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
 
 from .._format import si, summary
 from .._typing import Figure
-from ..experiment import Readout
-from ..results import Layout, Result
-from ._assessment import Assessment
+from ..experiment import Line, each_device, each_readout, field_of
+from ..results import Layout, Result, variable
+from ._vary import OF_A_READOUT, Key, bounds_by_key, circuit_value
+
+_UNITS = {"phase": "rad", **dict.fromkeys(("duration", "t1", "t2", "tphi"), "s")}
+_UNITS |= dict.fromkeys(("offset_charge", "n_thermal", "n_crit"), "1")
+_FIRST_KEYS = ("detuning", "amplitude", "duration", "shape")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -19,56 +25,135 @@ class Optimum(Result):
     """The best readout that was found.
 
     Attributes:
-        readout: That readout.
+        readout: That readout, or a line's list of them.
         assessment: Its assessment, from shots that had no part in the search.
+        snr_bound: No shape of as many steps gives the closest two levels a higher SNR within the
+            limits, at this detuning and duration. It is ``None`` unless it lies within 5 %.
     """
 
-    readout: Readout
-    assessment: Assessment
+    readout: Any
+    assessment: Any
+    snr_bound: float | None = variable(default=None)
 
     derived: ClassVar[Mapping[str, Layout]] = {
-        "best_detuning": Layout((), "Hz"),
-        "best_amplitude": Layout((), "Hz"),
+        "best_detuning": Layout(("qudit",), "Hz"),
+        "best_amplitude": Layout(("qudit",), "Hz"),
         "best_duration": Layout((), "s"),
     }
 
     @property
-    def best_detuning(self) -> float:
-        """The readout's detuning, in Hz."""
-        return self.readout.detuning
+    def device(self) -> Any:
+        """The device or the line, with the best of any of its numbers that were varied."""
+        return self.assessment.inputs["device"]
 
     @property
-    def best_amplitude(self) -> float:
-        """Its pulse's peak amplitude, in Hz."""
-        return self.readout.pulse.peak
+    def best_detuning(self) -> Any:
+        """The readout's detuning, in Hz. A line has one for each qudit."""
+        return self._best("detuning")
+
+    @property
+    def best_amplitude(self) -> Any:
+        """Its pulse's peak amplitude, in Hz. A line has one for each qudit."""
+        return self._best("amplitude")
 
     @property
     def best_duration(self) -> float:
         """Its pulse's length, in seconds."""
-        return self.readout.pulse.duration
+        return each_readout(self.readout)[0].pulse.duration
+
+    @property
+    def best_values(self) -> dict[str, Any]:
+        """All numbers that were varied, by their keys without any index."""
+        return {name: self._best(name) for name in self._varied()}
 
     @property
     def seed(self) -> int:
         """The assessment's seed."""
-        return self.assessment.seed
+        return int(self.assessment.seed)
+
+    def _varied(self) -> list[str]:
+        names = (key.partition("[")[0] for key in self.inputs["vary"] if key != "shape")
+        return list(dict.fromkeys(names))
+
+    def _each(self, name: str) -> dict[Key, float]:
+        found = {}
+        for key in bounds_by_key({name: None}, len(each_readout(self.readout))):
+            readout = each_readout(self.readout)[key.qudit or 0]
+            own = {"amplitude": readout.pulse.peak, "duration": readout.pulse.duration}
+            own |= {"detuning": readout.detuning, "phase": readout.phase}
+            try:
+                value = own[name] if name in own else circuit_value(self.device, key)
+            except AttributeError:  # A key with an index names what only some qudits have.
+                value = None
+            found[key] = math.nan if value is None else value
+        return found
+
+    def _best(self, name: str) -> Any:
+        (key, first), *_ = each = self._each(name).items()
+        is_listed = isinstance(self.device, Line) and key.qudit is not None
+        return np.array([value for _, value in each]) if is_listed else first
+
+    def variables(self) -> Iterator[tuple[str, Layout, np.ndarray]]:
+        """Also the best of each further number that was varied, such as ``best_kappa``."""
+        yield from super().variables()
+        for name in self._varied():
+            if name not in _FIRST_KEYS:
+                value = np.asarray(self._best(name))
+                layout = Layout(("qudit",)[: value.ndim], _UNITS.get(name, "Hz"))
+                yield f"best_{name.replace('.', '_')}", layout, value
+
+    def _version_needed(self) -> int:
+        # An earlier release would take the device that was given for the one that was found.
+        is_new = isinstance(self.device, Line) or self.inputs["vary"].keys() - set(_FIRST_KEYS)
+        return max(super()._version_needed(), 3 if is_new else 1)
 
     def plot(self) -> Figure:
-        """Draw the pulse, the photons that it gives each level, and the assignment matrix."""
+        """Draw the pulses, the photons that they give each level, and the errors."""
         from ._plots import plot_optimum
 
         return plot_optimum(self)
 
-    def __repr__(self) -> str:
+    def summary_rows(self) -> dict[str, str]:
+        """The lines of the printed summary, by name."""
+        readouts, vary = each_readout(self.readout), self.inputs["vary"]
+        devices, bounds = each_device(self.device), bounds_by_key(vary, len(readouts))
         rows = {}
-        for name, unit in (("detuning", "Hz"), ("amplitude", "Hz"), ("duration", "s")):
-            value = getattr(self, f"best_{name}")
-            bounds = self.inputs["vary"].get(name, ())
-            at_bound = any(math.isclose(value, bound, rel_tol=1e-5) for bound in bounds)
-            rows[name] = si(value, unit, 4) + (", at its bound" if at_bound else "")
-        if (resonator := self.inputs["device"].resonator_frequency) is not None:
-            rows = {"frequency": si(resonator + self.best_detuning, "Hz", 7), **rows}
-        if "shape" in self.inputs["vary"]:
-            rows["pulse"] = repr(self.readout.pulse)
+        if devices[0].resonator_frequency is not None:
+            pairs = zip(devices, readouts, strict=True)
+            tones = ((device.resonator_frequency or 0) + own.detuning for device, own in pairs)
+            rows["tone" if "frequency" in vary else "frequency"] = ", ".join(
+                si(tone, "Hz", 7) for tone in tones
+            )
+        for name in dict.fromkeys([*_FIRST_KEYS[:3], *self._varied()]):
+            each = self._each(name).items()
+            rows[name] = ", ".join(_shown(name, value, bounds.get(key, ())) for key, value in each)
+        if "shape" in vary:
+            rows["pulse"] = (
+                repr(readouts[0].pulse) if len(readouts) == 1 else f"{vary['shape']} steps"
+            )
+        changes_circuit = any(field_of(name) not in OF_A_READOUT for name in self._varied())
+        if changes_circuit and all(device.origin for device in devices):
+            rows["Purcell T1"] = ", ".join(si(device.purcell_t1 or 0, "s", 3) for device in devices)
+            if not all(device.purcell for device in devices):
+                rows["Purcell T1"] += ", which was not counted. purcell=True counts it"
         rows |= self.assessment.summary_rows()
-        rows["limited by"] = rows["limited by"].partition(":")[0]
-        return summary(f"Optimum over {', '.join(self.inputs['vary'])}", rows)
+        if "limited by" in rows:
+            rows["limited by"] = rows["limited by"].partition(":")[0]
+        if self.snr_bound is not None:
+            rows["least SNR"] += (
+                f". No shape gives them more than {math.ceil(100 * self.snr_bound) / 100:g}"
+            )
+        if self.inputs["max_residual_photons"] and "with jumps" in rows:
+            rows["with jumps"] += ". max_residual_photons holds without jumps"
+        return rows
+
+    def __repr__(self) -> str:
+        return summary(f"Optimum over {', '.join(self.inputs['vary'])}", self.summary_rows())
+
+
+def _shown(name: str, value: float, bounds: tuple[float, ...]) -> str:
+    unit = _UNITS.get(name, "Hz")
+    digits = 7 if name.endswith("frequency") else 4
+    text = si(value, unit, digits) if unit in ("Hz", "s") else f"{value:.4g}"
+    at_bound = any(math.isclose(value, bound, rel_tol=1e-5) for bound in bounds)
+    return text + (", at its bound" if at_bound else "")

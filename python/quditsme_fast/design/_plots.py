@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from .. import _core
 from .._typing import RealArray
+from ..experiment import Device, Line, Pulse, Readout, each_device, each_readout, nonlinear
 from ..plots import (
     draw_assignment,
     draw_clusters,
@@ -18,7 +20,7 @@ from ..plots import (
     new_figure,
     time_unit,
 )
-from ..solvers import pointer_states
+from ._emptying import fields_at
 
 if TYPE_CHECKING:
     from . import Assessment, LineAssessment, LineShots, Optimum, Shots
@@ -129,25 +131,51 @@ def _draw_crosstalk(panel: Axes, matrix: RealArray) -> None:
 
 
 def plot_optimum(result: "Optimum") -> Figure:
-    """The pulse, each level's photons under their limit, and the assignment matrix."""
-    figure, (drive, photons, matrix) = new_figure(1, 3)
-    device, pulse = result.inputs["device"], result.readout.pulse
+    """For each qudit that is read: its pulse, its photons under their limit, and its assignment."""
+    found, readouts = result.assessment, each_readout(result.readout)
+    is_line = isinstance(result.device, Line)
+    read = [q for q, readout in enumerate(readouts) if readout.pulse.peak or not is_line]
+    figure, panels = new_figure(len(read), 3, squeeze=False)
+    for q, (drive, photons, matrix) in zip(read, panels, strict=True):
+        device, model = each_device(result.device)[q], found.inputs.get("model", "linear")
+        draw_pulse(drive, readouts[q].pulse)
+        draw_photons(photons, device, readouts[q], model, result.inputs["max_photons"])
+        if not is_line:
+            _draw_fidelity(matrix, found)
+            continue
+        size = len(found.inputs.get("groups", device.chi))
+        draw_assignment(matrix, found.assignments[q, :size, :size])
+        drive.set_title(f"Pulse of qudit {q}")
+        photons.set_title("Photons, without the neighbours")
+        matrix.set_title(f"Fidelity {found.fidelities[q]:.5f}")
+    return figure
+
+
+def draw_pulse(panel: Axes, pulse: Pulse) -> None:
+    """Both parts of its amplitude."""
     unit, label = time_unit(pulse.duration)
     for part, name, colour in ((np.real, "real", "black"), (np.imag, "imaginary", "grey")):
-        drive.stairs(part(pulse.amplitudes) / 1e6, pulse.edges / unit, label=name, color=colour)
-    drive.set(xlabel=label, ylabel="amplitude (MHz)", title="Pulse")
-    drive.legend(frameon=False)
-    pointers = pointer_states(device, result.readout, np.linspace(0, pulse.duration, 601))
-    for level, alpha in enumerate(pointers.alpha.T):
-        colour = level_colour(level, device.levels)
-        photons.plot(pointers.times / unit, np.abs(alpha) ** 2, color=colour, label=str(level))
-    if result.inputs["max_photons"] < 3 * result.assessment.peak_photons:
-        photons.axhline(result.inputs["max_photons"], color="grey", linestyle=":", label="limit")
-    photons.set(xlabel=label, ylabel="|α|²", title="Photons")
+        panel.stairs(part(pulse.amplitudes) / 1e6, pulse.edges / unit, label=name, color=colour)
+    panel.set(xlabel=label, ylabel="amplitude (MHz)", title="Pulse")
+    panel.legend(frameon=False)
+
+
+def draw_photons(panel: Axes, device: Device, readout: Readout, model: str, limit: float) -> None:
+    """Each level's in the resonator, without jumps."""
+    unit, label = time_unit(readout.pulse.duration)
+    times = np.linspace(0, readout.pulse.duration, 601)
+    if model == "linear":
+        fields = fields_at(device, readout, times)
+    else:
+        fields = _core.transitions.fields(nonlinear(device), readout, times)
+    photons = np.abs(fields.reshape(len(times), device.levels, -1)[..., 0]) ** 2
+    for level, own in enumerate(photons.T):
+        panel.plot(times / unit, own, color=level_colour(level, device.levels), label=str(level))
+    if limit < 3 * photons.max():
+        panel.axhline(limit, color="grey", linestyle=":", label="limit")
+    panel.set(xlabel=label, ylabel="|α|²", title="Photons")
     if device.levels <= _MOST_LABELS:
-        photons.legend(frameon=False)
-    _draw_fidelity(matrix, result.assessment)
-    return figure
+        panel.legend(frameon=False)
 
 
 def _draw_fidelity(panel: Axes, result: "Assessment") -> None:

@@ -10,8 +10,8 @@ from ._branches import Crossing
 
 # A crossing's peak rate over the linewidth. docs/transitions.md has the errors at each.
 _DOUBTFUL_STRENGTH, _HOPELESS_STRENGTH = 0.1, 1.0
-# A crossing that is taken more rarely decides nothing.
-_LEAST_CHANCE = 1e-5
+# A crossing that is taken more rarely, or with a smaller share among all, decides nothing.
+_LEAST_CHANCE, _LEAST_SHARE = 1e-5, 0.05
 _MOST_PULL_SPREAD = 0.1
 _MOST_KERR_SPREAD = 0.25
 _LEAST_STIFFNESS = 0.4
@@ -79,11 +79,19 @@ def checked_domain(
     raise_or_warn(doubts_of(surveys) + squeezed)
 
 
+def overreach(survey: dict[str, Any]) -> float:
+    """Above 1 where the model must refuse. It grows with the chance of too strong a crossing."""
+    least = max(_LEAST_CHANCE, _LEAST_SHARE * sum(chance for _, chance, _ in survey["exits"]))
+    chances = [chance for _, chance, strength in survey["exits"] if strength > _HOPELESS_STRENGTH]
+    most = max(chances, default=0.0)
+    return float(most / (_LEAST_CHANCE if most > least else least))
+
+
 def _doubts(level: int, survey: dict[str, Any]) -> Iterator[Doubt]:
     dressed = "Use fewer photons, or leakage(..., model='dressed') without any filter or kerr."
     total = sum(chance for _, chance, _ in survey["exits"])
     for values, chance, strength in survey["exits"]:
-        if strength > _DOUBTFUL_STRENGTH and chance > max(_LEAST_CHANCE, 0.05 * total):
+        if strength > _DOUBTFUL_STRENGTH and chance > max(_LEAST_CHANCE, _LEAST_SHARE * total):
             is_fatal = strength > _HOPELESS_STRENGTH
             limit, factor = (_HOPELESS_STRENGTH, 100) if is_fatal else (_DOUBTFUL_STRENGTH, 5)
             yield Doubt(
