@@ -1,6 +1,7 @@
 """Shots, assessment and optimisation of the paper's experiment, on one core."""
 
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from harness.memory import peak_growth
 from harness.timing import best_in_turns
 from quditsme_fast.cli import main
 from quditsme_fast.units import MHz, ns, us
+from support import designs
 from support.paper import paper_device, paper_readout
 
 DEVICE, READOUT = paper_device(), paper_readout()
@@ -56,6 +58,43 @@ def test_a_two_parameter_optimisation(benchmark, one_core, figures):
     figures["optimize detuning and duration"] = f"{benchmark.stats['min']:.2f} s"
     assert best.assessment.fidelity > qs.assess(DEVICE, READOUT, seed=1).fidelity + 0.05
     assert benchmark.stats["max"] <= 5
+
+
+def shaped(steps):
+    start = time.process_time()
+    options = {"vary": {"shape": steps}, "dt": 200 * ns / steps, "seed": 1, "threads": 1}
+    best = qs.optimize(designs.FILTERED, designs.READOUT, **options, **designs.LIMITS)
+    return best, time.process_time() - start
+
+
+def test_a_shape_of_200_samples(one_core, figures):
+    best, seconds = min((shaped(200) for _ in range(3)), key=lambda run: run[1])
+    snr = best.assessment.snr[0, 1]
+    figures["200 samples"] = f"{seconds:.2f} s, SNR {snr:.3f} under a bound of {best.snr_bound:.3f}"
+    assert snr > 0.99 * best.snr_bound
+    assert seconds < 2
+
+
+def test_a_shapes_time_is_at_most_quadratic(one_core, figures):
+    shaped(50)
+    (_, short), (best, long) = shaped(250), shaped(1000)
+    figures["250 and 1,000 samples"] = f"{short:.1f} s and {long:.1f} s"
+    assert best.assessment.snr[0, 1] > 0.99 * best.snr_bound
+    assert long < 16 * short
+
+
+@pytest.mark.parametrize("shape", [{}, {"shape": 40}], ids=["given", "shaped"])
+def test_five_filtered_qubits(shape, one_core, figures):
+    line, readouts = designs.filtered_line(5)
+    vary = {"detuning": (-10 * MHz, 5 * MHz), "amplitude": (0, 50 * MHz)}
+    vary |= {"duration": (150 * ns, 1 * us), **shape}
+    start = time.process_time()
+    best = qs.optimize(line, readouts, vary=vary, max_photons=4, max_dephasing=2e-3, threads=1)
+    seconds, fidelity = time.process_time() - start, best.assessment.fidelity
+    name = f"five qubits, {'40 steps each' if shape else 'given pulses'}"
+    figures[name] = f"{seconds:.0f} s, fidelity {fidelity:.4f}"
+    assert fidelity > 0.99
+    assert seconds < 60
 
 
 def test_the_papers_figures(benchmark, one_core, figures, tmp_path):

@@ -3,8 +3,8 @@
 #include <new>
 
 #include "convert.hpp"
-#include "quditsme/threads.hpp"
 #include "design.hpp"
+#include "quditsme/threads.hpp"
 
 namespace {
 

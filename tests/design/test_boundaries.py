@@ -147,3 +147,46 @@ def test_the_boundaries_come_back_from_disk(tmp_path):
 def test_a_bad_criterion_is_named(options, error, message):
     with pytest.raises(error, match=message):
         qs.assess(QUTRIT, READOUT, **options)
+
+
+@pytest.mark.parametrize(
+    ("device", "instrument"), [(QUBIT, "qblox"), (QUTRIT, "qblox"), (QUTRIT, "quantum_machines")]
+)
+def test_an_instrument_gets_the_best_boundaries(device, instrument):
+    digitizer = qs.Digitizer(1e-6, phase=0.7, offset=1e-3, conjugated=True)
+    export = qs.export_weights(
+        device, READOUT, instrument, calibration=digitizer, boundaries="best", seed=2
+    )
+    nearest, best = (qs.assess(device, READOUT, boundaries=b, **FAST) for b in ("nearest", "best"))
+    assert export.fidelity == pytest.approx(best.fidelity, abs=5 * best.fidelity_error)
+    assert export.snr_loss["rounding"] < 1e-6
+    options = {"shots": 3000, "dt": 1 / export.sample_rate, "keep": "records", "seed": 3}
+    shots = qs.sample_shots(device, READOUT, np.ones(device.levels), **options)
+    x, w = digitizer.report(shots.records), export.weights
+    if instrument == "qblox":
+        results = x.real @ w.real.T + 1j * x.imag @ w.imag.T
+        real = (results.real + results.imag) / np.sqrt(2)
+    else:
+        results = x @ w.conj().T / 2**10
+        real = results.real
+    same = best.assign(
+        qs.sample_shots(device, READOUT, np.ones(device.levels), weights="matched", **options).iq
+    )
+    assert np.mean(export.assign(real) != same) < (best.fidelity - nearest.fidelity) / 2
+    fitted = export.fit_thresholds(results, shots.initial_level)
+    assert fitted.measured_fidelity == pytest.approx(np.mean(same == shots.initial_level), abs=2e-3)
+
+
+def test_a_map_of_fidelities_shows_the_error_and_its_least():
+    over = {"detuning": MHz * np.arange(-5, 2), "duration": [100 * ns, 300 * ns, 900 * ns]}
+    swept = qs.sweep(qs.assess, QUBIT, READOUT, over, shots=3000, **FAST)
+    panel = qs.plot_sweep(swept, "fidelity").axes[0]
+    errors = 1 - swept.fidelity
+    colours = panel.collections[0].norm(
+        np.array([errors.min(), np.sqrt(errors.min() * errors.max())])
+    )
+    np.testing.assert_allclose(colours, [0, 0.5], atol=1e-9)
+    where = errors[errors.argmin(...)]
+    np.testing.assert_allclose(
+        panel.lines[0].get_xydata()[0], [where.detuning / MHz, where.duration / ns]
+    )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .. import _core
 from .._typing import RealArray
-from ..experiment import Device, Line, Pulse, Readout, each_device, each_readout, nonlinear
+from ..experiment import Line, Pulse, each_device, each_readout, nonlinear
 from ..plots import (
     draw_assignment,
     draw_clusters,
@@ -21,12 +21,15 @@ from ..plots import (
     time_unit,
 )
 from ._emptying import fields_at
+from ._passes import Passes
+from ._shaping import averaged
 
 if TYPE_CHECKING:
     from . import Assessment, LineAssessment, LineShots, Optimum, Shots
 
 _MOST_LABELS = 7
 _MOST_POINTS = 60_000
+_TIMES = 1000
 
 _MOST_LEAKED = 2000
 
@@ -137,21 +140,21 @@ def plot_optimum(result: "Optimum") -> Figure:
     read = [q for q, readout in enumerate(readouts) if readout.pulse.peak or not is_line]
     figure, panels = new_figure(len(read), 3, squeeze=False)
     for q, (drive, photons, matrix) in zip(read, panels, strict=True):
-        device, model = each_device(result.device)[q], found.inputs.get("model", "linear")
-        draw_pulse(drive, readouts[q].pulse)
-        draw_photons(photons, device, readouts[q], model, result.inputs["max_photons"])
+        _draw_pulse(drive, readouts[q].pulse)
+        _draw_photons(
+            photons, _photons(result, q), result.best_duration, result.inputs["max_photons"]
+        )
         if not is_line:
             _draw_fidelity(matrix, found)
             continue
-        size = len(found.inputs.get("groups", device.chi))
+        size = len(found.inputs.get("groups", each_device(result.device)[q].chi))
         draw_assignment(matrix, found.assignments[q, :size, :size])
         drive.set_title(f"Pulse of qudit {q}")
-        photons.set_title("Photons, without the neighbours")
         matrix.set_title(f"Fidelity {found.fidelities[q]:.5f}")
     return figure
 
 
-def draw_pulse(panel: Axes, pulse: Pulse) -> None:
+def _draw_pulse(panel: Axes, pulse: Pulse) -> None:
     """Both parts of its amplitude."""
     unit, label = time_unit(pulse.duration)
     for part, name, colour in ((np.real, "real", "black"), (np.imag, "imaginary", "grey")):
@@ -160,21 +163,34 @@ def draw_pulse(panel: Axes, pulse: Pulse) -> None:
     panel.legend(frameon=False)
 
 
-def draw_photons(panel: Axes, device: Device, readout: Readout, model: str, limit: float) -> None:
-    """Each level's in the resonator, without jumps."""
-    unit, label = time_unit(readout.pulse.duration)
-    times = np.linspace(0, readout.pulse.duration, 601)
-    if model == "linear":
-        fields = fields_at(device, readout, times)
+def _photons(result: "Optimum", qudit: int) -> RealArray:
+    """``[time, level]``: in its resonator at even times, with any others in level 0."""
+    device, readouts = result.device, each_readout(result.readout)
+    levels = each_device(device)[qudit].levels
+    if isinstance(device, Line):
+        joint = np.outer(range(levels), np.arange(len(readouts)) == qudit)
+        response = _core.design.PulseResponse(device, readouts, _TIMES, joint)
+        passes = Passes(response, range(levels), len(readouts), _TIMES)
+        waves = passes.zeros()
+        waves.drives[:] = [averaged(readout.pulse, _TIMES) for readout in readouts]
+        return np.asarray(np.abs(passes.forward(waves).fields[..., qudit].T) ** 2)
+    times = np.linspace(0, result.best_duration, _TIMES + 1)
+    if "model" in result.assessment.inputs:
+        fields = _core.transitions.fields(nonlinear(device), readouts[0], times)
     else:
-        fields = _core.transitions.fields(nonlinear(device), readout, times)
-    photons = np.abs(fields.reshape(len(times), device.levels, -1)[..., 0]) ** 2
+        fields = fields_at(device, readouts[0], times)
+    return np.asarray(np.abs(fields.reshape(len(times), levels, -1)[..., 0]) ** 2)
+
+
+def _draw_photons(panel: Axes, photons: RealArray, duration: float, limit: float) -> None:
+    unit, label = time_unit(duration)
+    times, levels = np.linspace(0, duration, len(photons)), photons.shape[1]
     for level, own in enumerate(photons.T):
-        panel.plot(times / unit, own, color=level_colour(level, device.levels), label=str(level))
+        panel.plot(times / unit, own, color=level_colour(level, levels), label=str(level))
     if limit < 3 * photons.max():
         panel.axhline(limit, color="grey", linestyle=":", label="limit")
     panel.set(xlabel=label, ylabel="|α|²", title="Photons")
-    if device.levels <= _MOST_LABELS:
+    if levels <= _MOST_LABELS:
         panel.legend(frameon=False)
 
 

@@ -112,6 +112,8 @@ class Space:
             return self.task.design(point.values)
         setting, steps = self._steps(point)
         readouts, length = list(setting.design.readouts), setting.design.duration / self.steps
+        if len(readouts) == 1 and readouts[0].heterodyne:  # Its phase is free, so it is made real.
+            steps = steps * np.exp(-1j * np.angle(np.sum(steps * np.abs(steps))))
         for q, amplitudes in zip(self.task.read, steps, strict=True):
             readouts[q] = dataclasses.replace(
                 readouts[q], pulse=Pulse.from_samples(amplitudes, length)

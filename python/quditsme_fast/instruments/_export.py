@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from .. import _checks, _core
-from .._errors import warn_accuracy
+from .._errors import held_warnings, warn_accuracy
 from .._typing import ComplexArray, RealArray, SignalArray
-from ..design import sample_shots
+from ..design import BOUNDARIES, assess, sample_shots
 from ..experiment import Device, Readout, require_linear
 from ..solvers import check_experiment
 from . import _window
@@ -37,6 +37,7 @@ def export_weights(
     sample_rate: float | None = None,
     shots: int = 100_000,
     seed: int | None = None,
+    boundaries: str = "nearest",
 ) -> InstrumentWeights:
     """Matched weights and a threshold for each pair of levels, ready for an instrument's driver.
 
@@ -58,6 +59,8 @@ def export_weights(
         sample_rate: For QICK only: the readout's decimated rate, in Hz.
         shots: How many to draw of each level, to predict the fidelity.
         seed: ``None`` draws one and reports it.
+        boundaries: ``"nearest"`` puts each threshold halfway between its levels. ``"best"`` takes
+            the boundaries of ``assess`` that err least, whose tilt turns the weights a little.
     """
     check_experiment(device, readout)
     require_linear(device, "export_weights")
@@ -69,6 +72,7 @@ def export_weights(
     length = _window.checked_duration(readout, duration)
     samples = _window.kernel_length(machine, length, rate)
     shots, seed = _checks.integer("shots", shots, least=1, most=_MAX_SHOTS), _checks.seed(seed)
+    is_best = _checks.choice("boundaries", boundaries, BOUNDARIES) == "best"
 
     window = _window.cut(readout, samples / rate)
     means = _window.mean_records(device, window, samples)[:count]
@@ -76,9 +80,16 @@ def export_weights(
     turn = dataclasses.replace(digitizer, gain=math.copysign(1, digitizer.gain), offset=0)
     carrier = np.exp(2j * np.pi * frequency / rate * np.arange(samples))
     matched = _core.shots.match_to_noise(window, 1 / rate, means)
-    rounded = machine.step * _whole_steps(
-        turn.report(matched if readout.heterodyne else matched.real) * carrier
-    )
+    wanted = matched if readout.heterodyne else matched.real
+    shares = np.full(len(level_pairs(count)), 0.5)
+    resampled_snr = _window.matched_snr(means, window)
+    ideal_snr = _window.continuous_snr(device, _window.cut(readout, length), samples, count)
+    if is_best:
+        _whole_steps(matched)  # It refuses levels that look alike.
+        wanted, shares = _best_boundaries(device, window, wanted, means)
+        kept = _snr(differences(wanted), differences(means), window, rate) / resampled_snr
+        resampled_snr, ideal_snr = kept * resampled_snr, kept * ideal_snr
+    rounded = machine.step * _whole_steps(turn.report(wanted) * carrier)
     demodulated = rounded / carrier
     in_model = (demodulated.conj() if turn.conjugated else demodulated) * turn.gain
     in_model = in_model * np.exp(-1j * turn.phase) if readout.heterodyne else in_model.real
@@ -88,8 +99,11 @@ def export_weights(
     if calibration is not None:
         _check_range(machine, results, snr)
     weights = differences(rounded)
-    assignment = _assignment(device, window, in_model, means, shots, seed)
+    assignment = _assignment(device, window, in_model, means, shares, shots, seed)
     right = assignment.diagonal()
+    distances = np.sum(
+        differences(demodulated).conj() * differences(digitizer.report(means)), axis=1
+    )
     return InstrumentWeights(
         inputs={
             "device": device,
@@ -99,18 +113,21 @@ def export_weights(
             "duration": length,
             "intermediate_frequency": None if machine.demodulates else frequency,
             "shots": shots,
-        },
+        }
+        | ({"boundaries": "best"} if is_best else {}),
         instrument=str(instrument),
         sample_rate=rate,
         weights=weights.conj() if machine.conjugated else weights,
-        thresholds=_midpoints(results),
+        thresholds=_between(results, shares),
         snr=snr,
-        resampled_snr=_window.matched_snr(means, window),
-        ideal_snr=_window.continuous_snr(device, _window.cut(readout, length), samples, count),
+        resampled_snr=resampled_snr,
+        ideal_snr=ideal_snr,
         assignment=assignment,
         fidelity=float(right.mean()),
         fidelity_error=math.sqrt(max(float(right @ (1 - right)), 1 / shots) / shots) / count,
         seed=seed,
+        _shares=shares if is_best else None,
+        _distances=distances if is_best else None,
     )
 
 
@@ -139,10 +156,35 @@ def _whole_steps(signals: ComplexArray) -> ComplexArray:
     return steps
 
 
-def _midpoints(results: RealArray) -> RealArray:
-    """``[pair]``: halfway between its two levels' results, from ``[level, pair]``."""
-    pairs = level_pairs(len(results))
-    return np.array([(results[j, i] + results[k, i]) / 2 for i, (j, k) in enumerate(pairs)])
+def _best_boundaries(
+    device: Device, window: Readout, matched: SignalArray, means: SignalArray
+) -> tuple[SignalArray, RealArray]:
+    """Weights ``[level, sample]``, and where each pair's threshold lies between its results."""
+    levels, samples = matched.shape
+    rows, groups = matched[1:] - matched[0], [[level] for level in range(levels)]
+    with held_warnings():  # The export has given them already.
+        found = assess(
+            device,
+            window,
+            weights=rows,
+            dt=window.pulse.duration / samples,
+            shots=1,
+            seed=0,
+            boundaries="best",
+            groups=groups,
+        )
+    slopes, offsets, _ = found.decision_boundaries[0]
+    factors = slopes.view(complex) if window.heterodyne else slopes
+    weights = factors[:levels] @ (rows / np.abs(rows).sum(axis=1, keepdims=True))
+    results = (means @ differences(weights).conj().T).real
+    lower, upper = (_between(results, np.full(results.shape[1], end)) for end in (0.0, 1.0))
+    return weights, (-differences(offsets[:levels]) - lower) / (upper - lower)
+
+
+def _between(results: RealArray, shares: RealArray) -> RealArray:
+    """``[pair]``: that share of the way from its lower level's result ``[level, pair]`` up."""
+    lower, upper = np.take_along_axis(results, np.transpose(level_pairs(len(results))), axis=0)
+    return np.asarray((1 - shares) * lower + shares * upper)
 
 
 def _snr(weights: SignalArray, signals: SignalArray, window: Readout, rate: float) -> RealArray:
@@ -169,11 +211,17 @@ def _check_range(machine: Instrument, results: RealArray, snr: RealArray) -> Non
 
 
 def _assignment(
-    device: Device, window: Readout, weights: SignalArray, means: SignalArray, shots: int, seed: int
+    device: Device,
+    window: Readout,
+    weights: SignalArray,
+    means: SignalArray,
+    shares: RealArray,
+    shots: int,
+    seed: int,
 ) -> RealArray:
     """``[prepared, assigned]``, for ``weights[level, sample]`` that act on the model's records."""
     levels, samples = weights.shape
-    bars = _midpoints((means @ differences(weights).conj().T).real)
+    bars = _between((means @ differences(weights).conj().T).real, shares)
     sizes = np.abs(weights[1:]).sum(axis=1)
     counts = np.zeros((levels, levels))
     for level in range(levels):

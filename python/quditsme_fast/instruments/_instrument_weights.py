@@ -58,6 +58,10 @@ class InstrumentWeights(Result):
     seed: int
     measured_snr: RealArray | None = variable("pair", default=None)
     measured_assignment: RealArray | None = variable("prepared", "assigned", default=None)
+    # With the best boundaries: where each threshold lies between its levels, and the complex
+    # distance between their results, whose angle is the weights' tilt.
+    _shares: RealArray | None = variable("pair", default=None)
+    _distances: ComplexArray | None = variable("pair", default=None)
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -97,8 +101,9 @@ class InstrumentWeights(Result):
     def fit_thresholds(self, results: ArrayLike, prepared: ArrayLike) -> Self:
         """A new export, fitted to shots that the instrument integrated with these weights.
 
-        Each threshold lies halfway between its two levels' medians. Complex results also fit the
-        rotation, which goes into the weights. Load both the new weights and the new thresholds.
+        Each threshold lies halfway between its two levels' medians, or with the best boundaries as
+        far along as the model put it. Complex results also fit the rotation, which goes into the
+        weights. Load both the new weights and the new thresholds.
 
         Args:
             results: ``[shot, pair]``, or ``[shot]`` for a qubit, in the units of the instrument's

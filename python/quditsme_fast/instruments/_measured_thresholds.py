@@ -38,7 +38,7 @@ def fit_to_shots(export: "InstrumentWeights", results: object, prepared: object)
             f"{np.sum(~kept):,} of {len(kept):,} shots have a result that is NaN, infinite or "
             "masked. They were left out."
         )
-    weights, shots = _aligned(machine, export.weights, shots, labels)
+    weights, shots = _aligned(machine, export.weights, shots, labels, export._distances)
 
     centres = _medians(shots, labels)
     lower, upper = _of_each_pair(centres)
@@ -46,15 +46,15 @@ def fit_to_shots(export: "InstrumentWeights", results: object, prepared: object)
     noise = _of_each_pair(widths).mean(axis=0)
     sizes = np.bincount(labels)
     _require_separation(upper - lower, noise, sizes)
-    thresholds, snr = (lower + upper) / 2, (upper - lower) / noise
+    shares = 0.5 if export._shares is None else export._shares
+    thresholds, snr = (1 - shares) * lower + shares * upper, (upper - lower) / noise
     _check_units(export, weights, thresholds, noise)
 
     counts = np.zeros((levels, levels))
     np.add.at(counts, (labels, vote(shots > thresholds, levels)), 1)
     assignment = counts / sizes[:, None]
-    if doubt := _mismatch(export, snr, assignment.diagonal(), sizes) or _misorder(
-        centres, widths, sizes
-    ):
+    misorder = _misorder(centres, widths, sizes) if export._shares is None else None
+    if doubt := _mismatch(export, snr, assignment.diagonal(), sizes) or misorder:
         warn_accuracy(doubt)
     return {
         "weights": weights,
@@ -129,9 +129,16 @@ def _of_each_pair(table: RealArray) -> RealArray:
 
 
 def _aligned(
-    machine: Instrument, weights: ComplexArray, shots: SignalArray, labels: IntArray
+    machine: Instrument,
+    weights: ComplexArray,
+    shots: SignalArray,
+    labels: IntArray,
+    tilted: ComplexArray | None,
 ) -> tuple[ComplexArray, RealArray]:
-    """Weights turned to put each upper level above its lower one, and the results they'd give."""
+    """Weights turned to put each upper level above its lower one, and the results they'd give.
+
+    Weights that are not matched keep the angle of ``tilted``, the predicted distances.
+    """
     real, imaginary = (
         np.diff(_of_each_pair(_medians(part, labels)), axis=0)[0]
         for part in (shots.real, shots.imag)
@@ -139,6 +146,8 @@ def _aligned(
     distances = real + 1j * imaginary
     if not machine.channel_per_pair:
         distances[:] = distances.sum()
+    if tilted is not None and np.iscomplexobj(shots):
+        distances *= np.conj(tilted if machine.channel_per_pair else tilted.sum())
     exact = shots + (1 + 1j) * machine.truncation(weights)
     if not np.iscomplexobj(shots):
         signs = np.copysign(1, distances.real)
@@ -146,6 +155,8 @@ def _aligned(
 
     if machine.separate_paths:
         on_i, on_q = _path_gains(weights.real, real), _path_gains(weights.imag, imaginary)
+        if tilted is not None:
+            on_i = on_q = np.copysign(1, real + imaginary)
         turned = on_i[:, None] * weights.real + 1j * on_q[:, None] * weights.imag
         results = machine.scale * (on_i * exact.real + on_q * exact.imag)
     else:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -71,25 +72,60 @@ def plot_variable(dataset: "xarray.Dataset", name: str) -> Figure:
         if any(entries):
             panel.legend()
     else:
-        figure = _heat_maps(axes, {entry: v / scale for entry, v in entries.items()}, label)
+        figure = _heat_maps(
+            axes,
+            {entry: v / scale for entry, v in entries.items()},
+            label,
+            name.endswith(("fidelity", "fidelities")) and "cross" not in name,
+        )
     figure.suptitle(_literal(title))
     return figure
 
 
-def _heat_maps(axes: list[_Axis], entries: dict[str, NDArray[Any]], label: str) -> Figure:
+def _heat_maps(
+    axes: list[_Axis], entries: dict[str, NDArray[Any]], label: str, is_fidelity: bool
+) -> Figure:
     columns = min(len(entries), 3)
     rows = math.ceil(len(entries) / columns)
     figure, panels = new_figure(rows, columns, squeeze=False, figsize=(5 * columns, 3.8 * rows))
     x, y = axes
     for panel, (entry, values) in zip(panels.flat, entries.items(), strict=False):
-        mesh = panel.pcolormesh(_edges(x), _edges(y), values[np.ix_(x.order, y.order)].T)
-        figure.colorbar(mesh, ax=panel, label=label)
+        ordered = values[np.ix_(x.order, y.order)]
+        if is_fidelity and (ordered < 1).any():
+            _draw_errors(panel, axes, 1 - ordered, label)
+        else:
+            mesh = panel.pcolormesh(_edges(x), _edges(y), ordered.T)
+            figure.colorbar(mesh, ax=panel, label=label)
         panel.set_title(entry)
         _label(panel, "x", x)
         _label(panel, "y", y)
     for panel in panels.flat[len(entries) :]:
         panel.remove()
     return figure
+
+
+def _draw_errors(panel: Axes, axes: list[_Axis], errors: NDArray[Any], label: str) -> None:
+    """On a logarithmic scale, with the least marked. A point with no error lies below the scale."""
+    x, y = axes
+    seen = errors[errors > 0]
+    has_none = (errors <= 0).any()
+    low = seen.min() / (2 if has_none or seen.min() == seen.max() else 1)
+    shown = np.where(errors <= 0, low, errors).T
+    mesh = panel.pcolormesh(
+        _edges(x), _edges(y), shown, norm=LogNorm(low, seen.max()), cmap="viridis_r"
+    )
+    panel.figure.colorbar(
+        mesh, ax=panel, label=f"1 − {label}", extend="min" if has_none else "neither"
+    )
+    i, j = np.unravel_index(np.nanargmin(errors), errors.shape)
+    style: dict[str, Any] = {
+        "markersize": 13,
+        "color": "white",
+        "markeredgecolor": "black",
+        "clip_on": False,
+    }
+    panel.plot(x.places[i], y.places[j], "*", label=f"best: {1 - errors[i, j]:.5f}", **style)
+    panel.legend(fontsize="small")
 
 
 def _condensed(dataset: "xarray.Dataset", name: str) -> tuple["xarray.DataArray", str]:

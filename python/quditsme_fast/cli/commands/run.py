@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 import shlex
 import time
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from ..._format import si, summary
 from ..._typing import Dataset, Figure
 from ...results import Result, Trajectories
 from ...sweeps import NEED_NO_READOUT, Grid, sweep
+from .._output import require_writable
 from ..experiment_file import Experiment, paper_text, parse_experiment, read_experiment
 
 _SAMPLE_TRAJECTORIES = 3
@@ -75,7 +75,7 @@ def execute(options: argparse.Namespace) -> int:
     else:
         experiment = read_experiment(options.experiment, swept)
     out = options.out.expanduser()
-    _require_writable(out)
+    require_writable(out)
     if experiment.over:
         return _run_sweep(experiment, out, options.scheduler)
     if options.scheduler:
@@ -92,13 +92,6 @@ def _swept(option: str) -> tuple[str, object]:
     if ":" in values:
         return key, dict(zip(("start", "stop", "count"), values.split(":"), strict=True))
     return key, [value.strip() for value in values.split(",")]
-
-
-def _require_writable(out: Path) -> None:
-    """Found out before the run, which may be long, and without leaving a folder behind."""
-    existing = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise ValueError(f"--out {out}: {existing} is not a folder that can be written to.")
 
 
 def _run_once(experiment: Experiment, out: Path) -> None:

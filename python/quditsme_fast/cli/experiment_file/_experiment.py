@@ -13,7 +13,6 @@ from ...experiment import (
     DERIVED,
     LAB_KEYS,
     OF_ONE_TONE,
-    PARTS,
     Device,
     Drive,
     Line,
@@ -24,12 +23,15 @@ from ...experiment import (
     field_of,
     readout_keys,
 )
+from ...instruments import export_weights
 from ...results import load
 from ...sweeps import NEED_NO_READOUT, taking_a_readout
 from ._document import Table, parse_toml, read_text, table
-from ._values import build, parameters, read, reader_of, series, whole, within
+from ._quantities import shown
+from ._values import build, parameters, read, reader_of, series, undotted, whole, within
 
 FORMAT_VERSION = 1
+_LONGEST_NAME = 200
 
 _SOLVERS = (
     "solve_sme",
@@ -54,6 +56,8 @@ class Experiment:
     """A call that is ready to be made: ``solver(device, readout, **arguments)``.
 
     If ``over`` has any keys, it is to be swept over them, keeping the variables in ``select``.
+    The last fields are for a design's report: the qudits' names and input ports, and the arguments
+    of ``export_weights``.
     """
 
     solver: Callable[..., Any]
@@ -62,6 +66,9 @@ class Experiment:
     arguments: Table
     over: Table
     select: object
+    names: list[str | None]
+    kappa_in: list[float | None]
+    export: Table
 
 
 def paper_text() -> str:
@@ -79,22 +86,27 @@ def read_experiment(path: Path, swept: Table | None = None) -> Experiment:
 
 def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Experiment:
     """The experiment in a text, with paths from ``folder``, and ``swept`` added to its sweep."""
-    document = parse_toml(text)
+    return experiment_of(parse_toml(text), folder, swept)
+
+
+def experiment_of(document: Table, folder: Path, swept: Table | None = None) -> Experiment:
+    """The same, from the text's tables."""
     version = whole("format_version", document.get("format_version", FORMAT_VERSION))
     if version != FORMAT_VERSION:
         raise ValueError(
             f"It has format_version = {version}, and this release reads {FORMAT_VERSION}. "
             "A later version needs a later quditsme_fast."
         )
-    known = ("device", "readout", "line", "drives", "run", "sweep", "format_version")
+    known = ("device", "readout", "line", "drives", "run", "sweep", "export", "format_version")
     if _solver(document.get("run")) in NEED_NO_READOUT:
         document.setdefault("readout", {"pulse": {"amplitude": 0, "duration": "1 ns"}})
     table("The file", document, known, ("device", "readout", "run"))
+    names = _take_names(document["device"])
     device, readout, lab_values = _device_and_readout(document)
     solver = _solver(document["run"])
     options = [*device_keys(device), *readout_keys(device), *parameters(solver)[0][2:], "select"]
     options = [name for name in dict.fromkeys(options) if name not in _NOT_SWEPT]
-    sweep = table("sweep", _undotted(document.get("sweep", {})), options)
+    sweep = table("sweep", undotted(document.get("sweep", {})), options)
     sweep |= table("--sweep", swept or {}, options)
     select = sweep.pop("select", None)
     if not sweep and ("sweep" in document or select):
@@ -104,9 +116,26 @@ def parse_experiment(text: str, folder: Path, swept: Table | None = None) -> Exp
         for key, values in sweep.items()
     }
     over |= _held(lab_values, over, device)
-    return Experiment(
-        solver, device, readout, _arguments(document, solver, over, folder), over, select
+    arguments = _arguments(document, solver, over, folder)
+    ports = [
+        lab_values.get(f"kappa_in[{q}]", lab_values.get("kappa_in")) for q in range(len(names))
+    ]
+    export = read(
+        "export", table("export", document.get("export", {}), parameters(export_weights)[0][2:])
     )
+    return Experiment(solver, device, readout, arguments, over, select, names, ports, export)
+
+
+def _take_names(devices: object) -> list[str | None]:
+    """Removes each device's name from its table."""
+    several = devices if isinstance(devices, list) else [devices]
+    names = [keys.pop("name", None) if isinstance(keys, dict) else None for keys in several]
+    for name in names:
+        if name is not None and not (isinstance(name, str) and len(name) <= _LONGEST_NAME):
+            raise ValueError(
+                f'name = {shown(name)} must be text like "Q1", of up to {_LONGEST_NAME} letters.'
+            )
+    return names
 
 
 def _held(lab_values: Table, over: Table, device: Device | Line) -> Table:
@@ -125,19 +154,6 @@ def _held(lab_values: Table, over: Table, device: Device | Line) -> Table:
             # A line has one detector.
             held[name if name == "added_photons" else key] = [value]
     return held
-
-
-def _undotted(sweep: object) -> object:
-    """TOML reads the key ``amplifier.bandwidth`` as a table in a table."""
-    if not isinstance(sweep, dict):
-        return sweep
-    flat: Table = {}
-    for key, value in sweep.items():
-        if key in PARTS and isinstance(value, dict):
-            flat |= {f"{key}.{field}": values for field, values in value.items()}
-        else:
-            flat[key] = value
-    return flat
 
 
 def _device_and_readout(document: Table) -> tuple[Any, Any, Table]:

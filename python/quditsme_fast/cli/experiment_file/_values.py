@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import _checks
 from ...experiment import PARTS, Pulse
+from ...instruments import Digitizer
 from ._document import Table, table
 from ._quantities import ANGLE, FREQUENCY, NUMBER, TIME, complex_quantity, quantity, shown
 
@@ -134,11 +135,24 @@ def _by_pair(reader: Reader, name: str, value: object) -> Any:
     return pairs
 
 
+def undotted(keys: object) -> object:
+    """TOML reads the key ``amplifier.bandwidth`` as a table in a table."""
+    if not isinstance(keys, dict):
+        return keys
+    flat: Table = {}
+    for key, value in keys.items():
+        if key in PARTS and isinstance(value, dict):
+            flat |= {f"{key}.{field}": values for field, values in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
 def _vary(name: str, value: object) -> Table:
-    bounds: dict[str, Reader] = {"detuning": frequency, "amplitude": frequency, "duration": time}
-    bounds["shape"] = whole
-    keys = table(name, value, bounds)
-    return {key: _nested(bounds[key], f"{name}.{key}", ends, 1) for key, ends in keys.items()}
+    """Which keys there may be depends on the device, so ``optimize`` checks those."""
+    given = undotted(value)
+    keys = table(name, given, given if isinstance(given, dict) else ("detuning", "duration"))
+    return {key: _nested(reader_of(key), f"{name}.{key}", ends, 1) for key, ends in keys.items()}
 
 
 def _step(name: str, value: object) -> tuple[complex, float]:
@@ -192,7 +206,13 @@ _READERS: dict[str, Reader] = {
     **_for_each(number, "later_noise added_photons"),
     **{key: functools.partial(build, kind) for key, kind in PARTS.items()},
     **_for_each(whole, "levels trajectories first_trajectory shots first_shot fock seed threads"),
+    **_for_each(frequency, "max_amplitude max_bandwidth sample_rate intermediate_frequency"),
+    **_for_each(number, "max_leakage max_dephasing gain"),
     "amplitude": amplitude,
+    "calibration": functools.partial(build, Digitizer),
+    "groups": functools.partial(_nested, whole),
+    "offset": functools.partial(complex_quantity, NUMBER),
+    "shape": whole,
     "couplings": functools.partial(_nested, amplitude),
     "frequencies": functools.partial(series, frequency),
     "offset_charge": lambda name, value: value if value == "any" else _nested(number, name, value),

@@ -1,0 +1,120 @@
+"""`quditsme design`, from a file to its page."""
+
+import json
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import quditsme_fast as qs
+from quditsme_fast.cli import main
+from quditsme_fast.cli.experiment_file import chip_text, read_design
+
+NAMES = ["<script>alert(1)</script>", '"><img src=x> $\\frac$ & 量子 ../q']
+LINE = (
+    "".join(
+        f"""
+        [[device]]
+        name = {json.dumps(name)}
+        chi = [0, "-4 MHz"]
+        kappa = "5 MHz"
+        t1 = "20 us"
+        resonator_frequency = "{7 + 0.1 * index} GHz"
+        """
+        for index, name in enumerate(NAMES)
+    )
+    + """
+    [readout]
+    eta = 0.2
+    geometry = "reflection"
+    detuning = "-2 MHz"
+    [run]
+    vary = { amplitude = [0, "50 MHz"] }
+    max_photons = 4
+    shots = 1000
+    dt = "4 ns"
+    """
+)
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts, self.sources = set(), [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def design(text, folder, out="out"):
+    (folder / "chip.toml").write_text(text, encoding="utf-8")
+    return main(["design", str(folder / "chip.toml"), "--out", str(folder / out)])
+
+
+def test_a_lines_page_stands_alone_and_names_stay_text(tmp_path):
+    assert design(LINE, tmp_path) == 0
+    out = tmp_path / "out"
+    assert {path.name for path in out.iterdir()} == {
+        "report.html",
+        "optimum.nc",
+        "weights_0.json",
+        "weights_1.json",
+    }
+    page, best = Page(out / "report.html"), qs.load(out / "optimum.nc")
+    assert "script" not in page.tags
+    assert len(page.sources) == 4
+    assert all(source.startswith("data:image/png;base64,") for source in page.sources)
+    assert set(NAMES) <= set(page.texts)
+    assert f"{best.assessment.dephasing[0, 1]:.1e}" in page.texts
+    assert f"{100 * best.assessment.jump_error[1]:.3f} %" in page.texts
+
+
+def test_the_safe_power_is_where_leakage_reaches_its_limit(tmp_path):
+    text = (
+        chip_text().partition("[run]")[0]
+        + 'detuning = "-5 MHz"\n'
+        + '[run]\nvary = { amplitude = [0, "50 MHz"] }\nmax_photons = 9\nshots = 500'
+    )
+    assert design(text, tmp_path, "page.html") == 0
+    best = qs.load(tmp_path / "optimum.nc")
+    said = next(text for text in Page(tmp_path / "page.html").texts if "leaks less" in text)
+    dbm = float(said.split("up to ")[1].split(" dBm")[0].replace("−", "-"))
+    swept = qs.sweep(
+        qs.leakage,
+        best.device,
+        best.readout,
+        {"power": dbm + np.array([-0.1, 0.1])},
+        model="semiclassical",
+    )
+    below, above = swept.probability.max("level").values
+    assert below < 1e-3 < above
+
+
+def test_the_template_and_the_keys_of_a_circuit_are_read(tmp_path):
+    more = 'shape = 20, purcell_filter.kappa = ["1 MHz", "2 MHz"], phase = [0, "90 deg"]'
+    (tmp_path / "chip.toml").write_text(chip_text().replace("shape = 20", more))
+    arguments = read_design(tmp_path / "chip.toml").arguments
+    assert arguments["vary"]["purcell_filter.kappa"] == [1e6, 2e6]
+    assert arguments["vary"]["phase"] == pytest.approx([0, np.pi / 2])
+    assert arguments["max_amplitude"] == 40e6
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"qblox"', '"qblocks"', "In export: instrument='qblocks'"),
+        ('"Q1"', "1", "name = 1 must be text"),
+        ("max_photons = 15", "", "lacks max_photons"),
+        ("shape = 20", "shpe = 20", "Did you mean 'shape'"),
+        ("[export]", "[sweep]", "use quditsme run"),
+    ],
+)
+def test_a_mistake_is_named_before_the_search(old, new, message, tmp_path, capsys):
+    assert design(chip_text().replace(old, new), tmp_path) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
