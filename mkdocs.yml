@@ -14,6 +14,10 @@ nav:
       - command-line.md
   - Design:
       - design.md
+      - boundaries.md
+      - pulse-shaping.md
+      - designing-a-chip.md
+      - design-report.md
       - shifts.md
       - lab-units.md
       - sweeps.md

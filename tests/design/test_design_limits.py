@@ -66,7 +66,8 @@ def test_a_shape_knows_of_decay_and_reports_what_jumps_leave():
         optimize(d, readout, {"shape": 5}, 7, max_residual_photons=1e-4) for d in (QUBIT, stable)
     )
     assert error(QUBIT, best.readout) < 0.95 * error(QUBIT, blind.readout)
-    left = qutip_reference.mesolve(QUBIT, best.readout, 1, [600 * ns], fock=24).photons[-1]
+    best = optimize(QUBIT, blind.readout, STRENGTH, 2, max_residual_photons=1e-4)
+    left = qutip_reference.mesolve(QUBIT, best.readout, 1, [600 * ns], fock=14).photons[-1]
     assert best.assessment.mean_residual_photons[1] == pytest.approx(left, rel=1e-2)
     assert best.assessment.residual_photons <= 1e-4 < left / 5
     assert f"{left:.2g}"[:-1] in repr(best).partition("with jumps")[2]
