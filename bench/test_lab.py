@@ -2,11 +2,12 @@
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import qutip
 
 import quditsme_fast as qs
-from harness.timing import best_seconds
+from harness.timing import best_in_turns, best_seconds
 from harness.workload import US, effective_workload
 from quditsme_fast.units import MHz, ns, us
 from support.measured import CENTERS, exact_records, gaussian_shots
@@ -84,6 +85,17 @@ def test_reading_and_classifying_are_linear(kind, write, tmp_path, one_core, fig
         f"{small:.3f} s for 100,000 shots, {large:.2f} s for a million, {large / small:.1f} times"
     )
     assert large / small < 13
+
+
+def test_a_clean_table_reads_within_twice_the_time_of_pandas(tmp_path, one_core, figures):
+    iq, prepared = gaussian_shots(count=333_334)
+    write_csv(path := tmp_path / "shots.csv", iq, prepared)
+    np.testing.assert_allclose(qs.read_shots(path).iq, iq, atol=1e-6)
+    own, peer = best_in_turns(lambda: qs.read_shots(path), lambda: pd.read_csv(path), rounds=7)
+    figures["a million shots from CSV, against pandas.read_csv"] = (
+        f"{own:.2f} against {peer:.2f} s, {own / peer:.1f} times"
+    )
+    assert own <= 2 * peer
 
 
 def test_the_likelihoods_margin_over_matched_weights(figures):

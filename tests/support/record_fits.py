@@ -17,6 +17,7 @@ class Case(NamedTuple):
     dt: float
     vary: tuple[str, ...]
     drives: tuple[qs.Drive, ...] = ()
+    seeds: int = 30  # for its pulls, in under a minute
 
     def records(self, seed):
         """Exact ones, in which the field rings after each jump."""
@@ -78,8 +79,9 @@ CASES = {
         tone(4 * MHz, 1 * us, eta=0.3, geometry="reflection"),
         [1, 1, 1],
         2000,
-        20 * ns,
+        40 * ns,
         ("t1", "chi", "kappa", "eta"),
+        seeds=12,
     ),
     "Rabi oscillations": Case(
         RABI,

@@ -32,6 +32,23 @@ def is_gap(cell: str) -> bool:
 
 def decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str:
     """The decimal mark that these columns use. ``1,234`` alone does not tell, and is refused."""
+    found, doubtful = _marks(columns, delimiter)
+    if doubtful and len(found) != 1:
+        raise ValueError(
+            f"The mark in {doubtful!r} could separate decimals or thousands. Say which is the "
+            f"decimal mark, with {option(decimal=',')} or {option(decimal='.')}."
+        )
+    return "," if "," in found else "."
+
+
+def proven_mark(columns: Iterable[list[str]], delimiter: str) -> str | None:
+    """The decimal mark, if some cell shows it and none contradicts that."""
+    found = _marks(columns, delimiter)[0]
+    return found.pop() if len(found) == 1 else None
+
+
+def _marks(columns: Iterable[list[str]], delimiter: str) -> tuple[set[str], str | None]:
+    """The marks that must be decimal ones, and a cell whose mark could be either."""
     doubtful = None
     found = set()
     for column in columns:
@@ -47,12 +64,7 @@ def decimal_mark(columns: Iterable[list[str]], delimiter: str) -> str:
                 found.add("," if last == "." else ".")
             elif last == "," or may_group:
                 doubtful = cell
-    if doubtful and len(found) != 1:
-        raise ValueError(
-            f"The mark in {doubtful!r} could separate decimals or thousands. Say which is the "
-            f"decimal mark, with {option(decimal=',')} or {option(decimal='.')}."
-        )
-    return "," if "," in found else "."
+    return found, doubtful
 
 
 def parse_column(cells: NDArray[Any], decimal: str) -> NDArray[Any] | int:

@@ -1,6 +1,7 @@
 """Text tables, as instruments, spreadsheets and people save them."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -17,6 +18,7 @@ from ..._memory import require_memory
 from ._advice import listing
 from ._names import meaning, parse_unit, part_of, units_in
 from ._numbers import SPREADSHEET_ERROR, decimal_mark, is_number, parse_column
+from ._plain_table import plain_columns
 from ._variable import Variable
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -28,6 +30,7 @@ _CHANNEL = re.compile(r'BEGIN CH\d+_DATA|# Channel \d+"?\s+"?# Trace \d+')
 _INSTRUMENT_GAPS = (9.9e37, 9.91e37)  # infinity and "not a number" in the SCPI standard
 _HEAD_ROWS = 400
 _ROWS_AT_ONCE = 2048
+_CHARACTERS_AT_ONCE = 2**16
 _MEMORY_PER_BYTE = 12
 
 
@@ -43,7 +46,9 @@ def read_text(path: Path) -> str:
 
 def read_table(text: str, decimal: str | None) -> list[Variable]:
     """The columns of a table. Those without a heading are named ``column 0`` and so on."""
-    if len(channels := dict.fromkeys(_CHANNEL.findall(text))) > 1:
+    # The search for a single character is by far the quickest.
+    channels = dict.fromkeys(_CHANNEL.findall(text) if "#" in text or "B" in text else ())
+    if len(channels) > 1:
         starts = listing(repr(" ".join(start.replace('"', "").split())) for start in channels)
         raise ValueError(
             f"It holds several channels or traces, in tables that begin at {starts}. Save each "
@@ -53,30 +58,47 @@ def read_table(text: str, decimal: str | None) -> list[Variable]:
     rows = _rows(text, delimiter)
     head = list(itertools.islice(rows, _HEAD_ROWS))
     header, units, start = _preamble(head, delimiter)
-    width = max(len(header), _usual_width(cells for _, cells in head[start:]))
-    body = _body(itertools.chain(head[start:], rows), [cells for _, cells in head[:start]], width)
-    lines, cells = _gather(body)
-    units = _units_in_comments([" ".join(cells) for _, cells in head[:start]], header) or units
-    spread = cells[:: max(1, cells.size // 20_000)]
-    mark = decimal or decimal_mark(spread.T.tolist(), delimiter)
+    preamble, first_rows = ([cells for _, cells in part] for part in (head[:start], head[start:]))
+    width = max(len(header), _usual_width(first_rows))
+    units = _units_in_comments([" ".join(cells) for cells in preamble], header) or units
+    above = sum(map(len, itertools.islice(_lines(text, ""), head[start][0] - 1)))
+    plain = plain_columns(text[above:], first_rows, width, delimiter, decimal)
+    if plain and not _repeats_a_heading(plain[0], preamble):
+        (cells, mark), lines = plain, head[start][0] + np.arange(len(plain[0][0]))
+    else:
+        lines, table = _gather(_body(itertools.chain(head[start:], rows), preamble, width))
+        spread = table[:: max(1, table.size // 20_000)]
+        cells, mark = list(table.T), decimal or decimal_mark(spread.T.tolist(), delimiter)
     columns = []
-    for place in range(width):
+    for place, own in enumerate(cells):
         name = "".join(header[place : place + 1]) or f"column {place}"
         unit = "".join(units[place : place + 1]).strip("()[]")
         details: dict[str, Any] = {"units": unit, "lines": lines}
-        values = parse_column(cells[:, place], mark)
+        values = own if own.dtype == float else parse_column(own, mark)
         if isinstance(values, int):
-            cell = cells[values, place]
-            details["flaw"] = f"Line {lines[values]} has {cell!r} for {name!r}, not a number."
-            values = cells[:, place]
-        else:
+            details["flaw"] = (
+                f"Line {lines[values]} has {own[values]!r} for {name!r}, not a number."
+            )
+            values = own
+        elif values is not own:
             values[np.isin(np.abs(values), _INSTRUMENT_GAPS)] = np.nan
-            if (cells[np.isnan(values), place] != "nan").any():
-                details["cells"] = cells[:, place]
+            if (own[np.isnan(values)] != "nan").any():
+                details["cells"] = own
         if name == "column 0" and (header or _counts(values)):
             details["aliases"] = ("index",)
         columns.append(Variable.of(name, values, **details))
     return columns
+
+
+def _repeats_a_heading(columns: list[NDArray[Any]], preamble: list[list[str]]) -> bool:
+    """Whether a row may be a line from above the table again, as in files that were joined."""
+    for cells in (cells for cells in preamble if len(cells) <= len(columns)):
+        pairs = [(c, cell) for c, cell in zip(columns, cells, strict=False) if c.dtype == float]
+        with contextlib.suppress(ValueError):
+            same = [column == float(cell.replace(",", ".")) for column, cell in pairs]
+            if same and np.all(same, axis=0).any():
+                return True
+    return False
 
 
 def _units_in_comments(preamble: list[str], header: list[str]) -> list[str]:
@@ -113,9 +135,18 @@ def _decode(data: bytes) -> str:
     return text.replace("\0", "\ufffd")
 
 
+def _lines(text: str, newline: str | None) -> Iterator[str]:
+    """As a file with this ``newline`` would give them. Only what is asked for is copied."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _CHARACTERS_AT_ONCE) + 1 or len(text)
+        yield from io.StringIO(text[start:end], newline)
+        start = end
+
+
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty, without the empty cells at their ends."""
-    source: Iterable[str] = io.StringIO(text, newline=None)
+    source: Iterable[str] = _lines(text, None)
     if delimiter == " ":
         source = (line.replace("\t", " ").strip() for line in source)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
