@@ -2,6 +2,7 @@
 
 #include <new>
 
+#include "composite.hpp"
 #include "convert.hpp"
 #include "design.hpp"
 #include "quditsme/threads.hpp"
@@ -30,6 +31,8 @@ PYBIND11_MODULE(_core, module) {
   module.def("set_default_threads", &set_default_threads);
   module.def("has_openmp", &has_openmp);
   bindings::bind_solvers(module);
+  auto composite = module.def_submodule("composite");
+  bindings::bind_composite(composite);
   auto shots = module.def_submodule("shots");
   bindings::bind_shots(shots);
   bindings::bind_shot_sequence(shots);

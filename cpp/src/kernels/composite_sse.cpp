@@ -1,6 +1,8 @@
 // State diffusion in the composite model. The cost of a step is linear in the cutoff.
-#include "kernels/composite_loop.hpp"
+#include "kernels/composite_outputs.hpp"
 #include "kernels/qudit_diffusion.hpp"
+#include "kernels/resonator_step.hpp"
+#include "kernels/sample_loop.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
@@ -8,9 +10,26 @@ namespace {
 // Zeros on each side of a Taylor term, for the generator's bands to reach into.
 constexpr std::size_t kMargin = 2;
 
+// The record of one inner step, in units of its noise, without the signal of the frame's origin.
+struct Reading {
+  Pair value;  // the noise, until observe() adds the signal
+  bool homodyne;
+  Pair detector;
+
+  // The Kraus operator is exp(pull() b).
+  [[nodiscard]] Pair pull() const { return detector * conj(value); }
+
+  void observe(Pair field) { value = value + signal(field); }
+
+  [[nodiscard]] Pair signal(Pair field) const {
+    const Pair both = 2.0 * (detector * field);
+    return {both.re, homodyne ? Real{} : both.im};
+  }
+};
+
 class CompositeKet {
  public:
-  CompositeKet(const RunPlan& run, const CompositePlan& plan, const DiffusionPlan& diffusion,
+  CompositeKet(const RunPlan& run, const KetPlan& plan, const DiffusionPlan& diffusion,
                const Group& group, Pair* memory)
       : qudit_(run, diffusion, group, memory, plan.fock),
         run_(&run),
@@ -24,6 +43,7 @@ class CompositeKet {
     qudit_.start(plan.thermal);
   }
 
+  // Returns the population of the top Fock state.
   Real step(std::size_t index, Reading& reading) {
     diffuse_qudit(true);
     drive(index, 0);
@@ -95,7 +115,7 @@ class CompositeKet {
   void apply_kraus(Pair* ket, bool second_bands) {
     const std::size_t fock = plan_->fock;
     for (std::size_t n = 0; n < fock; ++n) terms_[0][n] = ket[n] = diagonal_[n] * ket[n];
-    for (std::size_t power = 1; power <= plan_->series.order; ++power) {
+    for (std::size_t power = 1; power <= plan_->order; ++power) {
       const Pair* last = terms_[(power - 1) % 2];
       Pair* next = terms_[power % 2];
       const double inverse = 1 / static_cast<double>(power);
@@ -112,7 +132,7 @@ class CompositeKet {
 
   QuditDiffusion qudit_;
   const RunPlan* run_;
-  const CompositePlan* plan_;
+  const KetPlan* plan_;
   const DiffusionPlan* diffusion_;
   const Group* group_;
   Pair* ket_;
@@ -123,14 +143,39 @@ class CompositeKet {
 
 }  // namespace
 
-std::size_t composite_sse_memory(const RunPlan& run, const CompositePlan& plan) {
+std::size_t composite_sse_memory(const RunPlan& run, const KetPlan& plan) {
   return (run.levels + 8) * plan.fock + 3 * kMargin;
 }
 
-void composite_sse(const RunPlan& run, const CompositePlan& plan, const DiffusionPlan& diffusion,
+void composite_sse(const RunPlan& run, const KetPlan& plan, const DiffusionPlan& diffusion,
                    const Group& group, void* memory) {
   CompositeKet state(run, plan, diffusion, group, static_cast<Pair*>(memory));
-  run_composite(run, plan, group, state);
+  NormalStream noise({run.seed, run.first_trajectory + group.row, NoiseKind::record});
+  const Reading blank{{}, run.quadratures == 1, broadcast_pair(plan.detector)};
+  const double share = 1 / __builtin_sqrt(static_cast<double>(plan.inner_steps));
+  Real top[kPeriods]{};
+  std::size_t since_report = 0;
+
+  const auto step = [&](std::size_t sample, Real* y) {
+    const std::size_t first = sample * plan.inner_steps;
+    Pair sum{};
+    Real& most = top[sample * kPeriods / run.samples];
+    for (std::size_t i = first; i < first + plan.inner_steps; ++i) {
+      Reading reading = blank;
+      reading.value = {noise.next(), blank.homodyne ? Real{} : noise.next()};
+      most = max(most, state.step(i, reading));
+      sum = sum + reading.value + blank.signal(broadcast_pair(plan.frames[i].origin));
+      if (++since_report % plan.steps_per_report == 0) report(group, 0);
+    }
+    y[0] = share * sum.re;
+    y[1] = share * sum.im;
+  };
+  const auto write = [&](std::size_t stop) { return state.write(stop); };
+  for_each_sample(run, group, plan.steps_per_report, step, write, [&](const Carrier& carrier) {
+    state.carry_over(carrier);
+    noise.carry_over(carrier);
+  });
+  add_tops(group, top);
 }
 
 }  // namespace quditsme::QUDITSME_ISA

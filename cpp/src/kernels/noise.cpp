@@ -2,6 +2,7 @@
 // deviations. This file is built without fused multiply-add, so that every processor rounds alike.
 #include "kernels/noise.hpp"
 
+#include "kernels/listed_noise.hpp"
 #include "kernels/math.hpp"
 #include "kernels/philox.hpp"
 
@@ -60,8 +61,9 @@ QUDITSME_INLINE void write_normals(const PhiloxBlock<Words>& block, double* norm
 }
 
 // The low half of the lanes is one block of each trajectory, and the high half the next block.
-QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, std::uint64_t block) {
-  const Bits trajectories = source.first_trajectory + lane_numbers();
+QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, Bits numbers,
+                                            std::uint64_t block) {
+  const Bits trajectories = source.first_trajectory + numbers;
   const PhiloxBlock<Bits> low = counter(trajectories, source.kind, Bits{} + block);
   const PhiloxBlock<Bits> high = counter(trajectories, source.kind, Bits{} + (block + 1));
   PhiloxBlock<Words> all;
@@ -70,11 +72,11 @@ QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, std::uint
 }
 
 // Counts up in the counter's first word only, so the caller must not let that word overflow.
-void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::size_t count,
-                        double* __restrict normals) {
+void draw_without_carry(const NoiseSource& source, Bits numbers, std::uint64_t first,
+                        std::size_t count, double* __restrict normals) {
   constexpr std::size_t kStride = kNormalsAtOnce * kLanes;
   const RoundKeys<Words> keys(source.seed);
-  PhiloxBlock<Words> place = counters(source, first / 4);
+  PhiloxBlock<Words> place = counters(source, numbers, first / 4);
   const auto next_blocks = [&]() __attribute__((always_inline)) {
     PackedBlocks both{place, place};
     both.second.word[0] += 2;
@@ -93,18 +95,30 @@ void draw_without_carry(const NoiseSource& source, std::uint64_t first, std::siz
   if (count > kNormalsAtOnce) write_normals(next.second, normals + kStride);
 }
 
+void draw_for(const NoiseSource& source, Bits numbers, std::uint64_t first, std::size_t count,
+              double* normals) {
+  constexpr std::uint64_t kPlacesPerCarry = 4ULL << 32;
+  for (std::size_t done = 0; done < count;) {
+    const std::size_t part = min(count - done, kPlacesPerCarry - (first + done) % kPlacesPerCarry);
+    draw_without_carry(source, numbers, first + done, part, normals + done * kLanes);
+    done += part;
+  }
+}
+
 }  // namespace
 
 std::size_t lane_count() { return kLanes; }
 
 void draw_normals(const NoiseSource& source, std::uint64_t first, std::size_t count,
                   double* normals) {
-  constexpr std::uint64_t kPlacesPerCarry = 4ULL << 32;
-  for (std::size_t done = 0; done < count;) {
-    const std::size_t part = min(count - done, kPlacesPerCarry - (first + done) % kPlacesPerCarry);
-    draw_without_carry(source, first + done, part, normals + done * kLanes);
-    done += part;
-  }
+  draw_for(source, lane_numbers(), first, count, normals);
+}
+
+void draw_listed_normals(const NoiseSource& source, const std::uint64_t* trajectories,
+                         std::uint64_t first, std::size_t count, double* normals) {
+  Bits numbers;
+  __builtin_memcpy(&numbers, trajectories, sizeof numbers);
+  draw_for(source, numbers, first, count, normals);
 }
 
 void draw_levels(const NoiseSource& source, const double* starts, std::size_t levels,

@@ -1,9 +1,9 @@
-// One step of the resonator's Hamiltonian and noisy channels, for kets and density matrices alike.
+// One step of the resonator's Hamiltonian and noisy channels, for kets.
 //
 // For each level it is D exp(X) D, where D is diagonal and X changes the photon number by 1 or 2.
 #pragma once
 
-#include "kernels/composite.hpp"
+#include "kernels/ket_plan.hpp"
 #include "kernels/math.hpp"
 
 namespace quditsme::QUDITSME_ISA {
@@ -23,7 +23,7 @@ struct LevelMoments {
 
 // entry(n, m) gives that level's density matrix, for n >= m.
 template <class Entry>
-QUDITSME_INLINE LevelMoments level_moments(const CompositePlan& plan, const Entry& entry) {
+QUDITSME_INLINE LevelMoments level_moments(const KetPlan& plan, const Entry& entry) {
   LevelMoments moments{};
   moments.weight = entry(0, 0).re;
   double photons = 0;
@@ -59,7 +59,7 @@ struct FieldStatistics {
 
 class ResonatorStep {
  public:
-  ResonatorStep(const CompositePlan& plan, std::size_t step, bool homodyne)
+  ResonatorStep(const KetPlan& plan, std::size_t step, bool homodyne)
       : plan_(&plan),
         levels_(plan.hamiltonians + step * plan.occupied_count),
         cubic_(plan.step * times_minus_i(broadcast_pair(plan.frames[step].kerr.cubic))),
@@ -131,7 +131,7 @@ class ResonatorStep {
     return plan_->step * times_minus_i(broadcast_pair(levels_[i].force));
   }
 
-  const CompositePlan* plan_;
+  const KetPlan* plan_;
   const LevelHamiltonian* levels_;
   Pair cubic_;  // these three are the coefficients in X of b†b†b, b†b† and bb
   Pair squeeze_;
@@ -150,8 +150,7 @@ QUDITSME_INLINE void rotate(double cosine, Pair sine, Pair* lower, Pair* upper, 
 
 // Calls visit(levels, cosine, sine) for each drive that is on, in mirrored order in the two halves.
 template <class Visit>
-void for_each_drive(const CompositePlan& plan, std::size_t step, std::size_t half,
-                    const Visit& visit) {
+void for_each_drive(const KetPlan& plan, std::size_t step, std::size_t half, const Visit& visit) {
   for (std::size_t i = 0; i < plan.drive_count; ++i) {
     const std::size_t drive = half == 0 ? i : plan.drive_count - 1 - i;
     const Rotation& rotation = plan.rotations[(2 * step + half) * plan.drive_count + drive];

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernels/composite.hpp"
+#include "kernels/hamiltonian.hpp"
 #include "quditsme/fock_space.hpp"
 #include "response/frame.hpp"
 
@@ -40,13 +40,12 @@ class CompositeScales {
  public:
   CompositeScales(const System& system, const Frame& frame, std::size_t fock)
       : rates_(system.channels()),
-        has_kerr_bands_(system.kerr() != 0 && system.fock.displaced),
         fock_(static_cast<double>(fock)),
         kerr_(std::abs(system.kerr())) {
     const FrameBounds& bounds = frame.start().bounds;
     const double expected = bounds.distance * bounds.distance + system.n_thermal;
     // A large cutoff is a sign of photons that the classical fields do not show.
-    photons_ = std::min(fock_, 1 + std::max(expected, system.fock.displaced ? fock_ / 8 : 0));
+    photons_ = std::min(fock_, 1 + std::max(expected, frame.is_displaced() ? fock_ / 8 : 0));
     turning_ = bounds.detuning + kerr_ * photons_;
     force_ =
         bounds.force + kerr_ * bounds.origin * (photons_ + bounds.origin * std::sqrt(photons_) / 2);
@@ -75,44 +74,36 @@ class CompositeScales {
 
   // Roughly the largest eigenvalue of the master equation, which limits an explicit step.
   [[nodiscard]] double fastest_rate() const {
-    const double damping = rates_.monitored + rates_.lost + 3 * rates_.gained;
-    return (damping + turning_ + kerr_ * fock_ / 2) * fock_ + 4 * force_ * std::sqrt(fock_) +
-           std::max(qudit_, driving_);
+    return (damping() + 2 * rates_.gained + turning_ + kerr_ * fock_ / 2) * fock_ +
+           4 * force_ * std::sqrt(fock_) + std::max(qudit_, driving_);
   }
 
-  // The steps that a trajectory needs in a sample of length dt.
-  [[nodiscard]] double inner_steps(Method method, double dt) const {
-    const double damping = rates_.monitored + rates_.lost + rates_.gained;
+  // The steps that state diffusion needs in a sample of length dt.
+  [[nodiscard]] double inner_steps(double dt) const {
     // Each rate is divided by the largest angle that one step may cover at that rate. The error is
     // of second order in those angles.
-    const double rate = std::max({damping / 0.05, turning_ / 0.1, driving_ / 0.1, jumping_ / 0.02,
-                                  damping * photons_ / 0.5, noisy_rate(method) * photons_ / 0.06,
-                                  2 * force_ * std::sqrt(fock_) / 0.5});
+    const double rate =
+        std::max({damping() / 0.05, turning_ / 0.1, driving_ / 0.1, jumping_ / 0.02,
+                  damping() * photons_ / 0.06, 2 * force_ * std::sqrt(fock_) / 0.5});
     return std::max(1.0, std::ceil(rate * dt));
   }
 
-  [[nodiscard]] SeriesLengths series_lengths(Method method, double step) const {
+  // The order of the Taylor series in one of those steps.
+  [[nodiscard]] std::size_t series_order(double step) const {
     const double kick = force_ * step * std::sqrt(photons_);
-    const double noise = std::sqrt(noisy_rate(method) * step * photons_);
+    const double noise = std::sqrt(damping() * step * photons_);
     // Noise adds in squares over the time that a measurement takes, and a steady kick adds up
     // over the time in which it turns the state by a radian.
     const auto kick_error = [&](double n) { return std::pow(2 * kick, n) / factorial(n + 1); };
     const auto noise_error = [&](double n) {
       return std::pow(noise + kick, n) / std::sqrt(factorial(n + 1));
     };
-    const auto jumps = [&](double rate) {
-      const double mean = rate * step * photons_;
-      return rate == 0
-                 ? 0
-                 : fewest_terms(2, [&](double n) { return std::pow(mean, n) / factorial(n + 1); });
-    };
-    const std::size_t kicks = fewest_terms(2, kick_error);
-    const std::size_t order = std::max(kicks, fewest_terms(3, noise_error));
-    const std::size_t raising = has_kerr_bands_ ? 2 * kicks : kicks;
-    return {order, std::max(order, raising), raising, jumps(rates_.lost), jumps(rates_.gained)};
+    return std::max(fewest_terms(2, kick_error), fewest_terms(3, noise_error));
   }
 
  private:
+  static constexpr std::size_t kMaxTerms = 10;
+
   // The error that a series which is cut short may leave in the state, over a whole run.
   static constexpr double kSeriesError = 1e-4;
 
@@ -126,12 +117,9 @@ class CompositeScales {
 
   static double factorial(double n) { return std::tgamma(n + 1); }
 
-  [[nodiscard]] double noisy_rate(Method method) const {
-    return rates_.monitored + (method == Method::state_diffusion ? rates_.lost + rates_.gained : 0);
-  }
+  [[nodiscard]] double damping() const { return rates_.monitored + rates_.lost + rates_.gained; }
 
   Channels rates_;
-  bool has_kerr_bands_;
   double fock_;
   double photons_;  // the largest typical photon number, plus one
   double turning_;  // the rate at which a field's phase turns

@@ -1,3 +1,4 @@
+// The tables of state diffusion in the composite model.
 #include <cmath>
 
 #include "plans/plans.hpp"
@@ -17,13 +18,13 @@ LevelHamiltonian for_split_step(LevelHamiltonian terms, double step) {
 }
 
 // The time in the pulse after this many half steps of the segment.
-double time_after(const Planner& planner, const CompositePlan& plan, std::size_t half_steps) {
+double time_after(const Planner& planner, const KetPlan& plan, std::size_t half_steps) {
   return static_cast<double>(2 * planner.range.first * plan.inner_steps + half_steps) *
          (plan.step / 2);
 }
 
 void tabulate_frame(Planner& planner, const Frame& frame, std::span<Complex> fields,
-                    std::span<Complex> origins, CompositePlan& plan) {
+                    std::span<Complex> origins, KetPlan& plan) {
   const System& system = planner.system;
   std::vector<FrameStep> frames;
   std::vector<LevelHamiltonian> hamiltonians;
@@ -56,7 +57,7 @@ void tabulate_frame(Planner& planner, const Frame& frame, std::span<Complex> fie
   plan.hamiltonians = planner.keep(std::move(hamiltonians));
 }
 
-void tabulate_drives(Planner& planner, CompositePlan& plan) {
+void tabulate_drives(Planner& planner, KetPlan& plan) {
   const std::size_t halves = 2 * planner.range.count * plan.inner_steps;
   plan.drive_count = planner.system.drives.size();
   std::vector<Rotation> rotations(halves * plan.drive_count);
@@ -83,16 +84,14 @@ void tabulate_drives(Planner& planner, CompositePlan& plan) {
   plan.rotations = planner.keep(std::move(rotations));
 }
 
-void tabulate_resonator(Planner& planner, Method method, CompositePlan& plan) {
+void tabulate_resonator(Planner& planner, const Frame& frame, KetPlan& plan) {
   const System& system = planner.system;
-  Channels rates = system.channels();
-  // For a density matrix, the unmonitored channels are a Dissipation, outside the Kraus operator.
-  if (method != Method::state_diffusion) rates.lost = rates.gained = 0;
+  const Channels rates = system.channels();
   plan.lost = std::sqrt(rates.lost * plan.step);
   plan.gained = std::sqrt(rates.gained * plan.step);
   plan.damping = (rates.monitored + rates.lost - rates.gained) / 2;
   plan.kerr = system.kerr();
-  plan.has_kerr_bands = plan.kerr != 0 && system.fock.displaced;
+  plan.has_kerr_bands = plan.kerr != 0 && frame.is_displaced();
   plan.detector[0] = system.output[0].real() * std::sqrt(plan.step) / 2;
   plan.detector[1] = system.output[0].imag() * std::sqrt(plan.step) / 2;
 
@@ -111,30 +110,23 @@ void tabulate_resonator(Planner& planner, Method method, CompositePlan& plan) {
 
 }  // namespace
 
-std::size_t composite_bytes_per_step(std::size_t levels, std::size_t drives) {
+std::size_t ket_bytes_per_step(std::size_t levels, std::size_t drives) {
   return sizeof(FrameStep) + levels * sizeof(LevelHamiltonian) + 2 * drives * sizeof(Rotation);
 }
 
-CompositePlan plan_composite(Planner& planner, const Frame& frame, std::size_t fock, Method method,
-                             std::span<Complex> fields, std::span<Complex> origins) {
+KetPlan plan_kets(Planner& planner, const Frame& frame, std::size_t fock, std::span<Complex> fields,
+                  std::span<Complex> origins) {
   const CompositeScales scales(planner.system, frame, fock);
   const std::vector<BlockIndex> blocks = active_blocks(planner.system);
-  const double inner_steps = scales.inner_steps(method, planner.range.dt);
-  CompositePlan plan{.fock = fock,
-                     .inner_steps = static_cast<std::size_t>(inner_steps),
-                     .steps_per_report = 1 + 20'000 / (blocks.size() * fock * fock),
-                     .step = planner.range.dt / inner_steps};
-  plan.series = scales.series_lengths(method, plan.step);
+  const double inner_steps = scales.inner_steps(planner.range.dt);
+  KetPlan plan{.fock = fock,
+               .inner_steps = static_cast<std::size_t>(inner_steps),
+               .steps_per_report = 1 + 20'000 / (blocks.size() * fock * fock),
+               .step = planner.range.dt / inner_steps};
+  plan.order = scales.series_order(plan.step);
   tabulate_frame(planner, frame, fields, origins, plan);
   tabulate_drives(planner, plan);
-  tabulate_resonator(planner, method, plan);
-  if (method == Method::state_diffusion) return plan;
-
-  plan.half_step = plan_dissipation(planner, fock, plan.series, plan.step / 2);
-  plan.whole_step = plan_dissipation(planner, fock, plan.series, plan.step);
-  plan.state = planner.keep(planner.system.state);
-  plan.block_count = blocks.size();
-  plan.blocks = planner.keep(blocks);
+  tabulate_resonator(planner, frame, plan);
   return plan;
 }
 

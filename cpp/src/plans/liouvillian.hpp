@@ -41,7 +41,7 @@ class Liouvillian {
     tables_.gain = add_table([&](double n, double m) { return up * std::sqrt(n * m); });
     tables_.ladder = add_band(1, [](double n) { return std::sqrt(n); });
     ones_ = add_table([](double, double) { return 1; });
-    if (kerr != 0 && system.fock.displaced) {
+    if (kerr != 0 && frame.is_displaced()) {
       cubic_ = add_band(1, [](double n) { return (n - 1) * std::sqrt(n); });
       squeeze_ = add_band(2, [](double n) { return std::sqrt(n * (n - 1)); });
     }

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "kernels/composite.hpp"
+#include "kernels/ket_plan.hpp"
 #include "kernels/stream.hpp"
 #include "plans/composite_scales.hpp"
 #include "quditsme/filter.hpp"
@@ -52,15 +52,11 @@ DiffusionPlan plan_diffusion(Planner& planner, const std::vector<Complex>& field
 DiffusionPlan plan_diffusion(Planner& planner, double half_step);
 std::size_t diffusion_bytes(std::size_t levels, std::size_t samples, std::size_t stops);
 
-// Composite trajectories. Advances the frame's classical `fields` over the segment, and writes its
-// origin at as many stops as `origins` has room for.
-CompositePlan plan_composite(Planner& planner, const Frame& frame, std::size_t fock, Method method,
-                             std::span<Complex> fields, std::span<Complex> origins);
-std::size_t composite_bytes_per_step(std::size_t levels, std::size_t drives);
-
-// The composite model's unmonitored channels, solved over `time`.
-Dissipation plan_dissipation(Planner& planner, std::size_t fock, const SeriesLengths& lengths,
-                             double time);
+// Composite state diffusion. Advances the frame's classical `fields` over the segment, and writes
+// its origin at as many stops as `origins` has room for.
+KetPlan plan_kets(Planner& planner, const Frame& frame, std::size_t fock, std::span<Complex> fields,
+                  std::span<Complex> origins);
+std::size_t ket_bytes_per_step(std::size_t levels, std::size_t drives);
 
 // The streaming filter, for a planner with a stop after every sample.
 StreamPlan plan_stream(Planner& planner, const Digitizer& digitizer);

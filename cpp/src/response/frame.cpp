@@ -10,7 +10,7 @@ namespace {
 // Radians in one step of the classical fields: for the tables, and for the rough survey.
 constexpr double kFineStep = 0.025;
 constexpr double kRoughStep = 0.25;
-constexpr double kMaxRadians = 1e6;
+constexpr double kMaxRadians = 1e7;
 
 }  // namespace
 
@@ -25,15 +25,21 @@ Frame::Frame(const System& system, Progress& progress, FrameState start, bool st
     : system_(&system),
       kerr_(system.kerr()),
       levels_(system.occupied_levels()),
-      start_(std::move(start)) {
+      start_(std::move(start)),
+      is_displaced_(start_.weights.empty() ? system.fock.displaced
+                                           : *std::ranges::max_element(start_.weights) > 0) {
   for (const std::size_t level : levels_) drifts_.push_back(system.drift[level](0, 0));
   if (!starts_pulse) return;
   const bool starts_run = start_.fields.empty();
   start_.fields.resize(levels_.size(), system.initial_field[0]);
   start_.weights.resize(levels_.size());
   const Samples samples = survey(progress);
-  if (starts_run && system.fock.displaced) choose_weights(samples);
+  if (starts_run && is_displaced_) choose_weights(samples);
   find_bounds(samples);
+}
+
+Frame Frame::undisplaced(Progress& progress) const {
+  return {*system_, progress, {start_.fields, std::vector<double>(levels_.size())}};
 }
 
 Complex Frame::origin(std::span<const Complex> fields) const {
@@ -45,7 +51,7 @@ Complex Frame::origin(std::span<const Complex> fields) const {
 FrameMoments Frame::differentiate(std::span<const Complex> fields, Complex drive,
                                   std::span<Complex> rates) const {
   const Complex beta = origin(fields);
-  Complex push = kerr_ * std::norm(beta) * beta - (system_->fock.displaced ? 0 : drive);
+  Complex push = kerr_ * std::norm(beta) * beta - (is_displaced_ ? 0 : drive);
   for (std::size_t i = 0; i < fields.size(); ++i) {
     const Complex turning = (drifts_[i].imag() + kerr_ * std::norm(fields[i])) * fields[i];
     rates[i] = kI * (drive - turning) - drifts_[i].real() * fields[i];
@@ -103,6 +109,7 @@ Frame::Samples Frame::survey(Progress& progress) const {
   const Pulse& pulse = *system_->pulse;
   const double duration = pulse.duration();
   std::vector<Complex> fields = start_.fields;
+  std::vector<Complex> before;
   Samples samples{fields};
   double spacing = 0.02;
   for (std::size_t piece = 0; piece < pulse.durations.size(); ++piece) {
@@ -114,8 +121,12 @@ Frame::Samples Frame::survey(Progress& progress) const {
               ". Check the units of the duration, chi, kerr and the detuning. Without kerr and "
               "drives, sample_shots will serve, and without n_thermal too, model='effective'.");
       const double length = std::min(left, kRoughStep / rate);
+      before = fields;
       step(fields, drive, length);
-      left -= length;
+      const auto has_settled = [](Complex a, Complex b) {
+        return std::norm(a - b) <= 1e-24 * (1 + std::norm(a));
+      };
+      left = std::ranges::equal(fields, before, has_settled) ? 0 : left - length;
       const auto is_near = [&](Complex a, Complex b) {
         return std::norm(a - b) < spacing * spacing;
       };
@@ -175,7 +186,11 @@ void Frame::find_bounds(const Samples& samples) {
       bounds.distance = std::max(bounds.distance, std::abs(fields[i] - moments.origin));
       bounds.force = std::max(bounds.force, std::hypot(terms.force[0], terms.force[1]));
       bounds.detuning = std::max(bounds.detuning, turning);
+      bounds.field = std::max(bounds.field, std::sqrt(std::norm(fields[i])));
+      for (std::size_t k = 0; k < i; ++k)
+        bounds.spread = std::max(bounds.spread, std::sqrt(std::norm(fields[i] - fields[k])) / 2);
     }
+    if (&fields == samples.data()) bounds.first_spread = bounds.spread;
   }
 }
 

@@ -29,7 +29,10 @@ struct FrameBounds {
   double origin = 0;
   double distance = 0;  // of a pointer state from the origin
   double force = 0;
-  double detuning = 0;  // the angular frequency at which any level's field turns
+  double field = 0;         // of a pointer state, from the vacuum
+  double spread = 0;        // half the distance between two pointer states
+  double first_spread = 0;  // the same at the pulse's start
+  double detuning = 0;      // the angular frequency at which any level's field turns
 };
 
 // What a frame hands on to the next segment. It is empty at the start of a run.
@@ -48,6 +51,14 @@ class Frame {
   [[nodiscard]] const std::vector<std::size_t>& levels() const { return levels_; }
   [[nodiscard]] const FrameState& start() const { return start_; }
 
+  [[nodiscard]] bool is_displaced() const { return is_displaced_; }
+
+  // The laboratory's frame, for a run that starts with no field.
+  [[nodiscard]] Frame undisplaced(Progress& progress) const;
+
+  // How fast these fields turn or decay.
+  [[nodiscard]] double fastest_rate(std::span<const Complex> fields, Complex drive) const;
+
   [[nodiscard]] Complex origin(std::span<const Complex> fields) const;
 
   // Writes the rate of change of each classical field.
@@ -63,7 +74,6 @@ class Frame {
  private:
   using Samples = std::vector<std::vector<Complex>>;
 
-  [[nodiscard]] double fastest_rate(std::span<const Complex> fields, Complex drive) const;
   FrameMoments step(std::span<Complex> fields, Complex drive, double length) const;
   Samples survey(Progress& progress) const;
   void choose_weights(const Samples& samples);
@@ -74,6 +84,7 @@ class Frame {
   std::vector<std::size_t> levels_;
   std::vector<Complex> drifts_;
   FrameState start_;
+  bool is_displaced_;
 };
 
 }  // namespace quditsme

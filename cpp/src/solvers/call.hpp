@@ -13,6 +13,8 @@
 
 namespace quditsme {
 
+struct StepPosition;
+
 // One shot between two segments.
 struct ShotState {
   std::size_t initial;           // its level at the pulse's start
@@ -30,8 +32,9 @@ struct Checkpoint {
   MeanFieldState mean_field;
   FrameState frame;
   std::size_t fock = 0;
-  std::vector<double> matrix;  // the composite master equation's state
-  std::vector<double> sums;    // over the pulse so far: of the offsets, or of each shot's record
+  std::shared_ptr<const StepPosition> steps;  // of composite density matrices
+  std::vector<double> matrix;                 // the composite master equation's state
+  std::vector<double> sums;  // over the pulse so far: of the offsets, or of each shot's record
   std::vector<std::string> groups;  // the bytes of a kernel's variables, for each group of lanes
   std::vector<ShotState> shots;
 };

@@ -1,6 +1,7 @@
 // The composite master equation, the choice of the cutoff, and the refusal of what is too large.
 #pragma once
 
+#include "kernels/matrix_plan.hpp"
 #include "quditsme/master_equation.hpp"
 #include "response/frame.hpp"
 
@@ -42,6 +43,26 @@ std::size_t settle_fock(const System& system, const Frame& frame, const Workload
 
 // A rough count of vector operations for one group of lanes and one inner step.
 double operations_per_step(const System& system, Method method, std::size_t fock);
+
+// Rough costs for one trajectory, which only size the tasks.
+inline constexpr double kSecondsPerOperation = 1e-10;
+double seconds_per_sample(const MatrixPlan& plan);
+
+// Refuses what is too large, or would take too long.
+void require_feasible(const System& system, const Frame& frame, const Workload& workload,
+                      std::size_t fock);
+
+// The size that the classical fields alone would need.
+std::size_t first_guess(const System& system, const Frame& frame, Method method);
+
+// The coherences do not change the photon numbers unless a drive turns them into populations.
+System without_idle_coherences(System system);
+
+// The next size to try.
+inline std::size_t grown(std::size_t fock) { return fock + 1 + fock / 6; }
+
+// Zeros for a kernel: this many complex numbers in each lane.
+std::vector<WidestVector> lane_memory(std::size_t count);
 
 // For `count` matrices of each kind, and `times` of the frame.
 void require_sizes(const ResonatorOutputs& outputs, const System& system, std::size_t times,

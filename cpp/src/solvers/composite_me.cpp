@@ -4,47 +4,12 @@
 
 #include "plans/liouvillian.hpp"
 #include "platform/subnormals.hpp"
-#include "response/pulse_cursor.hpp"
+#include "response/timeline.hpp"
 #include "solvers/composite.hpp"
 #include "solvers/dormand_prince.hpp"
 
 namespace quditsme {
 namespace {
-
-// The readout's pulse and the drives' together.
-class Timeline {
- public:
-  using Visit =
-      std::function<void(std::span<const Complex> amplitudes, double from, double length)>;
-
-  Timeline(const System& system, double start) : pulses_{*system.pulse}, time_(start) {
-    for (const Drive& drive : system.drives) pulses_.push_back(followed_by_silence(drive.pulse));
-    for (const Pulse& pulse : pulses_) cursors_.emplace_back(pulse, start);
-    amplitudes_.resize(pulses_.size());
-  }
-
-  // Visits each stretch up to `to` in which none of them changes.
-  void advance_to(double to, const Visit& visit) { split(0, to - time_, visit); }
-
- private:
-  void split(std::size_t pulse, double length, const Visit& visit) {  // NOLINT(misc-no-recursion)
-    if (pulse == cursors_.size()) {
-      visit(amplitudes_, time_, length);
-      time_ += length;
-      return;
-    }
-    cursors_[pulse].advance(time_ + length, length,
-                            [&](Complex amplitude, double stretch) {  // NOLINT(misc-no-recursion)
-                              amplitudes_[pulse] = amplitude;
-                              split(pulse + 1, stretch, visit);
-                            });
-  }
-
-  std::vector<Pulse> pulses_;
-  std::vector<PulseCursor> cursors_;
-  std::vector<Complex> amplitudes_;
-  double time_;
-};
 
 // Writes all outputs at the time `place`, from the equation's state.
 void write_outputs(const Liouvillian& equation, const double* state, std::size_t levels,
@@ -109,13 +74,18 @@ double solve_composite_me(const System& system, const Frame& frame, std::size_t 
                       (run.state != nullptr ? run.to : run.times.back()));
     }
   };
-  Timeline timeline(system, run.from);
+  const Timeline timeline(system);
+  double time = run.from;
+  const auto advance_to = [&](double to) {
+    if (to > time) timeline.visit(time, to - time, integrate);
+    time = to;
+  };
   for (std::size_t t = 0; t < run.times.size() && top <= run.give_up; ++t) {
-    timeline.advance_to(run.times[t], integrate);
+    advance_to(run.times[t]);
     write_outputs(equation, integrator.state().data(), system.levels, fock, run.outputs, t);
   }
   if (run.state != nullptr) {
-    timeline.advance_to(run.to, integrate);
+    advance_to(run.to);
     *run.state = integrator.state();
     std::ranges::copy(equation.fields(run.state->data()), run.fields.begin());
   }

@@ -3,7 +3,9 @@
 #include <array>
 #include <cmath>
 
+#include "plans/matrix_planner.hpp"
 #include "plans/plans.hpp"
+#include "platform/dispatch.hpp"
 #include "solvers/composite.hpp"
 
 namespace quditsme {
@@ -15,7 +17,6 @@ constexpr std::size_t kLargestKet = 32768;
 // In vector operations: about half an hour for one state, and a day for all, on one core.
 constexpr double kMaxForOne = 4e12;
 constexpr double kMaxForAll = 2e14;
-constexpr double kMaxTableBytes = 2e9;
 
 constexpr const char* kRemedy =
     " Without kerr and drives, sample_shots gives exact shots at any photon number, and without "
@@ -27,35 +28,6 @@ double tolerance(Method method) { return method == Method::master_equation ? 1e-
 
 std::size_t largest_fock(const System& system, Method method) {
   return (method == Method::state_diffusion ? kLargestKet : kLargestMatrix) / system.levels;
-}
-
-void require_feasible(const System& system, const Frame& frame, const Workload& workload,
-                      std::size_t fock) {
-  const std::size_t most = largest_fock(system, workload.method);
-  if (fock > most) {
-    refuse("The composite model is too large: with ", system.levels,
-           " levels this solver holds up to fock=", most, ", and the run ",
-           system.fock.size == 0 ? "needs" : "asks for", " more.", kRemedy);
-  }
-  const CompositeScales scales(system, frame, fock);
-  const double duration = system.pulse->duration();
-  double steps = duration * scales.fastest_rate();
-  if (workload.method != Method::master_equation) {
-    const double dt = std::min(workload.dt, duration);
-    steps = duration / dt * scales.inner_steps(workload.method, dt);
-    const auto bytes =
-        static_cast<double>(composite_bytes_per_step(system.levels, system.drives.size()));
-    require(steps * bytes <= kMaxTableBytes, "The composite model would take ", steps,
-            " steps, above its limit of ", std::floor(kMaxTableBytes / bytes),
-            ". Check the units of the duration and the frequencies.", kRemedy);
-  }
-  const double one = steps * operations_per_step(system, workload.method, fock);
-  const double all = one * std::ceil(static_cast<double>(workload.trajectories) / 4);
-  require(one <= kMaxForOne && all <= kMaxForAll,
-          "The composite model is too large: with fock=", fock, " it would take roughly ",
-          std::ceil(all / 2e9 / 360) / 10,
-          " hours of one core. The limits are half an hour for one state and a day for one call.",
-          kRemedy);
 }
 
 // The fewest states, up to `most` + 1, whose top one holds less than `tolerance` of a thermal state
@@ -79,6 +51,39 @@ std::size_t fock_for_displaced_state(double distance, double n_thermal, double t
   return top + 1;
 }
 
+}  // namespace
+
+void require_feasible(const System& system, const Frame& frame, const Workload& workload,
+                      std::size_t fock) {
+  const std::size_t most = largest_fock(system, workload.method);
+  if (fock > most) {
+    refuse("The composite model is too large: with ", system.levels,
+           " levels this solver holds up to fock=", most, ", and the run ",
+           system.fock.size == 0 ? "needs" : "asks for", " more.", kRemedy);
+  }
+  const CompositeScales scales(system, frame, fock);
+  const double duration = system.pulse->duration();
+  double steps = duration * scales.fastest_rate();
+  if (workload.method != Method::master_equation) {
+    const double dt = std::min(workload.dt, duration);
+    const bool kets = workload.method == Method::state_diffusion;
+    steps = duration / dt *
+            (kets ? scales.inner_steps(dt) : choose_steps(system, frame, dt).steps_per_sample());
+    const auto bytes = static_cast<double>(
+        kets ? ket_bytes_per_step(system.levels, system.drives.size()) : sizeof(MatrixStep));
+    require(steps * bytes <= kMaxTableBytes, "The composite model would take ", steps,
+            " steps, above its limit of ", std::floor(kMaxTableBytes / bytes),
+            ". Check the units of the duration and the frequencies.", kRemedy);
+  }
+  const double one = steps * operations_per_step(system, workload.method, fock);
+  const double all = one * std::ceil(static_cast<double>(workload.trajectories) / 4);
+  require(one <= kMaxForOne && all <= kMaxForAll,
+          "The composite model is too large: with fock=", fock, " it would take roughly ",
+          std::ceil(all / 2e9 / 360) / 10,
+          " hours of one core. The limits are half an hour for one state and a day for one call.",
+          kRemedy);
+}
+
 std::size_t first_guess(const System& system, const Frame& frame, Method method) {
   if (system.fock.size != 0) return system.fock.size;
   const std::size_t fock =
@@ -87,9 +92,6 @@ std::size_t first_guess(const System& system, const Frame& frame, Method method)
   return std::max<std::size_t>(fock, system.kerr() == 0 ? 3 : 6);
 }
 
-std::size_t grown(std::size_t fock) { return fock + 1 + fock / 6; }
-
-// The coherences do not change the photon numbers unless a drive turns them into populations.
 System without_idle_coherences(System system) {
   for (std::size_t i = 0; i < system.state.size() && system.drives.empty(); ++i) {
     if (i % (system.levels + 1) != 0) system.state[i] = 0;
@@ -97,7 +99,16 @@ System without_idle_coherences(System system) {
   return system;
 }
 
-}  // namespace
+std::vector<WidestVector> lane_memory(std::size_t count) {
+  return std::vector<WidestVector>(2 * count * active_lanes() / kMaxLanes + 1);
+}
+
+double seconds_per_sample(const MatrixPlan& plan) {
+  const auto entries =
+      static_cast<double>(plan.shape.block_count * plan.shape.fock * plan.shape.fock);
+  return kSecondsPerOperation * 50 * entries * static_cast<double>(plan.step_count) /
+         static_cast<double>(plan.samples);
+}
 
 double operations_per_step(const System& system, Method method, std::size_t fock) {
   const auto size = static_cast<double>(fock);
@@ -106,7 +117,9 @@ double operations_per_step(const System& system, Method method, std::size_t fock
     return 1000 + 200 * kerr * size * static_cast<double>(system.levels);
   }
   const double entries = size * size * static_cast<double>(active_blocks(system).size());
-  return 1000 + entries * kerr * (method == Method::master_equation ? 40 : 80);
+  if (method == Method::master_equation) return 1000 + entries * kerr * 40;
+  // The matrices of a whole group that outgrow the caches wait for the memory in each pass.
+  return 1000 + entries * kerr * (entries < 1e5 ? 100 : 500);
 }
 
 FockReport solve_in_growing_space(const System& system, const Frame& frame, MasterRun run,

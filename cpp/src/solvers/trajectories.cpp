@@ -4,6 +4,7 @@
 #include <cmath>
 #include <optional>
 
+#include "plans/matrix_planner.hpp"
 #include "platform/dispatch.hpp"
 #include "platform/subnormals.hpp"
 #include "solvers/composite.hpp"
@@ -13,9 +14,8 @@
 namespace quditsme {
 namespace {
 
-// Rough costs, which only size the tasks: of a level in one sample, and of a composite operation.
+// The rough cost of a level in one sample, which only sizes the tasks.
 constexpr double kSecondsPerLevel = 3e-9;
-constexpr double kSecondsPerOperation = 1e-10;
 
 FockReport run_effective(Call& call, Method method, EnsembleRun& run) {
   const EffectivePlan plan =
@@ -45,27 +45,55 @@ FockReport run_effective(Call& call, Method method, EnsembleRun& run) {
   return {};
 }
 
-FockReport run_composite(Call& call, const Workload& work, EnsembleRun& run,
-                         std::span<Complex> origins) {
-  const Frame frame = call.frame();
-  const std::size_t fock = call.after.fock = settle_fock(call.system, frame, work, call.progress);
-  const CompositePlan plan =
-      plan_composite(run.planner, frame, fock, work.method, call.after.frame.fields, origins);
-  const bool kets = work.method == Method::state_diffusion;
-  const DiffusionPlan diffusion =
-      kets ? plan_diffusion(run.planner, plan.step / 2) : DiffusionPlan{};
-  const auto memory_for =
-      kets ? QUDITSME_SELECT(composite_sse_memory) : QUDITSME_SELECT(composite_sme_memory);
+FockReport run_kets(Call& call, const Frame& frame, EnsembleRun& run, std::span<Complex> origins) {
+  const std::size_t fock = call.after.fock;
+  const KetPlan plan = plan_kets(run.planner, frame, fock, call.after.frame.fields, origins);
+  const DiffusionPlan diffusion = plan_diffusion(run.planner, plan.step / 2);
   const double seconds = kSecondsPerOperation *
-                         operations_per_step(call.system, work.method, fock) *
+                         operations_per_step(call.system, Method::state_diffusion, fock) *
                          static_cast<double>(plan.inner_steps);
   const double top = run.run(seconds, [&](const RunPlan& whole, const Group& group) {
     [[maybe_unused]] const FlushSubnormals flush;
-    std::vector<WidestVector> memory(2 * memory_for(whole, plan) * active_lanes() / kMaxLanes + 1);
-    if (kets) return QUDITSME_SELECT(composite_sse)(whole, plan, diffusion, group, memory.data());
-    QUDITSME_SELECT(composite_sme)(whole, plan, group, memory.data());
+    auto memory = lane_memory(QUDITSME_SELECT(composite_sse_memory)(whole, plan));
+    QUDITSME_SELECT(composite_sse)(whole, plan, diffusion, group, memory.data());
   });
   return {fock, top, plan.inner_steps};
+}
+
+FockReport run_matrices(Call& call, const Frame& frame, EnsembleRun& run,
+                        std::span<Complex> origins) {
+  const TickGrid grid = choose_steps(call.system, frame, call.range.dt);
+  StepPosition position = call.before.steps ? *call.before.steps : StepPosition{};
+  if (call.range.first == 0) position = {frame.start().fields, position.noise_place};
+  const std::uint64_t first_place = position.noise_place;
+  MatrixTables tables = MatrixPlanner(call.system, frame, grid)
+                            .plan(position, {.fock = call.after.fock,
+                                             .first = call.range.first,
+                                             .until = call.range.first + call.range.count,
+                                             .stops = run.planner.stops,
+                                             .stops_from = call.range.first,
+                                             .origins = origins,
+                                             .progress = &call.progress});
+  call.after.frame.fields = position.fields;
+  call.after.steps = std::make_shared<const StepPosition>(std::move(position));
+  run.planner.offsets = std::move(tables.offsets);
+  const MatrixPlan& plan = tables.plan;
+  const double top =
+      run.run(seconds_per_sample(plan), [&](const RunPlan& whole, const Group& group) {
+        [[maybe_unused]] const FlushSubnormals flush;
+        auto memory = lane_memory(QUDITSME_SELECT(matrix_memory)(plan.shape, 3));
+        QUDITSME_SELECT(composite_sme)(whole, plan, first_place, group, memory.data());
+      });
+  return {call.after.fock, top, grid.ticks_per_sample};
+}
+
+FockReport run_composite(Call& call, const Workload& work, EnsembleRun& run,
+                         std::span<Complex> origins) {
+  Frame frame = call.frame();
+  call.after.fock = settle_fock(call.system, frame, work, call.progress);
+  call.after.frame = frame.start();
+  return work.method == Method::state_diffusion ? run_kets(call, frame, run, origins)
+                                                : run_matrices(call, frame, run, origins);
 }
 
 // Follows the `given` records if there are any, and otherwise draws those of `ensemble`.
@@ -122,8 +150,11 @@ std::size_t table_bytes(const Problem& problem, Method method, double dt, std::s
   const auto levels = static_cast<std::size_t>(std::sqrt(problem.state.size()));
   const std::size_t samples =
       sample_count(problem.line ? problem.line->readouts.at(0) : problem.readout, dt);
-  if (problem.model == Model::composite)
-    return samples * composite_bytes_per_step(levels, problem.drives.size());
+  if (problem.model == Model::composite) {
+    return samples * (method == Method::state_diffusion
+                          ? ket_bytes_per_step(levels, problem.drives.size())
+                          : kLeastBytesPerSample);
+  }
   // A line's joint plan is no larger than that of state diffusion.
   const bool by_pair = method == Method::state_diffusion || problem.line;
   return effective_bytes(levels, samples, saves + 1) +

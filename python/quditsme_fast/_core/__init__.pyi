@@ -7,6 +7,7 @@ from .._typing import ComplexArray, IntArray, RealArray
 from ..experiment import Device, Line, Readout, Readouts
 from ..lab._record_screen import Sieve
 from ..solvers._problem import Problem
+from . import composite as composite
 from . import design as design
 from . import shots as shots
 from . import streaming as streaming

@@ -5,10 +5,11 @@ from ._filter_records import filter_records, initial_log_likelihoods
 from ._jump_errors import warn_if_jumps_are_frequent
 from ._master_equation import solve_me
 from ._modes import mode_count
-from ._problem import check_experiment, checked_drives, checked_readout, make_problem
+from ._problem import Problem, check_experiment, checked_drives, checked_readout, make_problem
 from ._qutip import to_qutip
 from ._record_scale import warn_if_misscaled
 from ._slips import check_duration, warn_of_carrier, warn_of_degrees
+from ._smooth_composite import smooth_composite
 from ._smooth_records import smooth_records
 from ._spectrum import spectrum
 from ._times import increasing_times, sample_count

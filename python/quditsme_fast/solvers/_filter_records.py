@@ -9,19 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _core
-from .._errors import warn_accuracy
-from .._format import si
 from .._memory import require_memory
 from .._progress import Progress, progress_bar
 from .._typing import RealArray
 from ..experiment import Device, Drive, Line, Readout, Readouts, State
 from ..results import Trajectories
+from ._fock_space import warn_if_coarse
 from ._jump_errors import warn_if_jumps_are_frequent
-from ._problem import Problem, make_problem
+from ._problem import make_problem
 from ._record_scale import warn_if_misscaled
 from ._trajectory_run import TrajectoryRun
-
-_MOST_RADIANS = 0.35
 
 
 def filter_records(
@@ -58,7 +55,7 @@ def filter_records(
         )
     warn_if_misscaled(quadratures, run.dt)
     if run.problem.model == "composite":
-        _warn_if_coarse(run.problem, run.dt)
+        warn_if_coarse(run.problem, run.dt)
     return run.result(arrays, report, None)
 
 
@@ -102,18 +99,3 @@ def as_quadratures(records: object, run: TrajectoryRun) -> RealArray:
     if array.dtype != kind or not array.flags.c_contiguous:
         require_memory(array.size * kind.itemsize, "A copy of records", "Filter them in parts.")
     return np.ascontiguousarray(array, kind).view(float).reshape(*array.shape, -1)
-
-
-def _warn_if_coarse(problem: Problem, dt: float) -> None:
-    """The composite filter takes the record to be level within a sample."""
-    device = problem.device
-    rate = 2 * np.pi * np.hypot(device.kappa / 2, device.chi - problem.readout.detuning).max()
-    if rate * dt <= _MOST_RADIANS:
-        return
-    finest = si(0.99 * _MOST_RADIANS / rate, "s", 3)
-    is_plain = not (device.kerr or device.n_thermal or device.t1 or problem.drives or problem.fock)
-    warn_accuracy(
-        f"The field changes by {rate * dt:.2g} radians within dt={dt:g}, which the composite "
-        f"filter does not resolve. Sample more finely, with a dt under {finest}"
-        + (", or use model='effective', which is exact at any dt." if is_plain else ".")
-    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._errors import warn_accuracy
+from .._format import si
 from .._memory import require_memory
 from .._typing import ComplexArray
 from ._modes import mode_count
@@ -18,6 +19,7 @@ RESONATOR_KEEPS: tuple[str, ...] = ("joint", "resonator")
 WORRYING_TRUNCATION = 1e-4
 
 _LARGEST_LABORATORY_FOCK = 4096
+_MOST_RADIANS = 0.35
 
 
 def settled(problem: Problem, solver: str, keep: Collection[str]) -> Problem:
@@ -74,18 +76,37 @@ def finish(problem: Problem, report: "_core.FockReport", arrays: dict[str, Any])
     frame = arrays.pop("frame", None)
     if frame is not None and problem.fock is None:
         _undo_displacement(arrays, frame, report.size, problem.device.levels)
+    remedy = "Raise fock, or pass fock=None."
+    if problem.fock is None and report.truncation > WORRYING_TRUNCATION:
+        # A given cutoff counts from the vacuum, and the automatic one from the mean field.
+        field = math.sqrt(_core.peak_photons(problem.device, problem.readout))
+        remedy = f"Pass fock={math.ceil((field + math.sqrt(2 * report.size)) ** 2)}."
+    warn_of_truncation(report, remedy)
+    return {"fock": report.size, "truncation": report.truncation}
+
+
+def warn_of_truncation(report: "_core.FockReport", remedy: str) -> None:
     if report.truncation > WORRYING_TRUNCATION:
-        remedy = "Raise fock, or pass fock=None."
-        if problem.fock is None:
-            # A given cutoff counts from the vacuum, and the automatic one from the mean field.
-            field = math.sqrt(_core.peak_photons(problem.device, problem.readout))
-            remedy = f"Pass fock={math.ceil((field + math.sqrt(2 * report.size)) ** 2)}."
         warn_accuracy(
             f"The Fock space is too small: with fock={report.size}, the top state held up to "
             f"{report.truncation:.2g} of the population, and the result errs by at least that. "
             + remedy
         )
-    return {"fock": report.size, "truncation": report.truncation}
+
+
+def warn_if_coarse(problem: Problem, dt: float) -> None:
+    """The composite filter takes the record to be level within a sample."""
+    device = problem.device
+    rate = 2 * np.pi * np.hypot(device.kappa / 2, device.chi - problem.readout.detuning).max()
+    if rate * dt <= _MOST_RADIANS:
+        return
+    finest = si(0.99 * _MOST_RADIANS / rate, "s", 3)
+    is_plain = not (device.kerr or device.n_thermal or device.t1 or problem.drives or problem.fock)
+    warn_accuracy(
+        f"The field changes by {rate * dt:.2g} radians within dt={dt:g}, which the composite "
+        f"filter does not resolve. Sample more finely, with a dt under {finest}"
+        + (", or use model='effective', which is exact at any dt." if is_plain else ".")
+    )
 
 
 def _laboratory_fock(fock: int, field: float) -> int:

@@ -1,0 +1,61 @@
+#include "composite.hpp"
+
+#include "quditsme/composite_ensemble.hpp"
+#include "quditsme/composite_smoothing.hpp"
+
+namespace quditsme::bindings {
+namespace {
+
+using MemberMask = Array<std::uint8_t>;
+
+void advance_ensemble(CompositeEnsemble& ensemble, const Problem& problem, double start,
+                      double turn, bool monitored, const Array<Complex>& weights,
+                      const MemberMask& chosen, const py::dict& arrays, int threads,
+                      py::handle report) {
+  const CompositeStep step{problem.device,
+                           problem.readout,
+                           problem.drives,
+                           start,
+                           turn,
+                           monitored,
+                           to_vector<Complex>(weights)};
+  without_gil([&](const auto&... arguments) { ensemble.advance(step, arguments...); }, view(chosen),
+              shot_outputs(arrays), to_execution(threads, report));
+}
+
+}  // namespace
+
+void bind_composite(py::module_& module) {
+  py::class_<CompositeEnsemble>(module, "Ensemble")
+      .def(py::init([](const Device& device, const Array<Complex>& state, std::size_t size,
+                       std::uint64_t seed, double dt, double max_bytes) {
+        return CompositeEnsemble(device, view(state), size, seed, dt, max_bytes);
+      }))
+      .def("copy", [](const CompositeEnsemble& ensemble) { return ensemble; })
+      .def("advance", &advance_ensemble)
+      .def("gate", [](CompositeEnsemble& ensemble, const Array<Complex>& unitaries,
+                      const MemberMask& chosen) { ensemble.gate(view(unitaries), view(chosen)); })
+      .def("mix", [](CompositeEnsemble& ensemble, const Array<double>& chances,
+                     const MemberMask& chosen) { ensemble.mix(view(chances), view(chosen)); })
+      .def("fock", &CompositeEnsemble::fock)
+      .def("states",
+           [](const CompositeEnsemble& ensemble) {
+             Array<Complex> states({ensemble.size(), ensemble.levels(), ensemble.levels()});
+             ensemble.states({states.mutable_data(), static_cast<std::size_t>(states.size())});
+             return states;
+           })
+      .def("photons", [](const CompositeEnsemble& ensemble) {
+        Array<double> photons(py::ssize_t_cast(ensemble.size()));
+        ensemble.photons({photons.mutable_data(), ensemble.size()});
+        return photons;
+      });
+  module.def("smooth", [](const Problem& problem, double dt, py::handle saves,
+                          const Array<double>& records, const py::dict& arrays, int threads,
+                          py::handle report) {
+    return without_gil(smooth_composite, problem, Sampling{dt, to_vector<std::size_t>(saves)},
+                       view(records), output<double>(arrays, "populations"),
+                       to_execution(threads, report));
+  });
+}
+
+}  // namespace quditsme::bindings

@@ -1,0 +1,80 @@
+"""An ensemble's members in the composite model: each is a state of the qudit and the resonator."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from .._memory import memory_limit
+from .._typing import ComplexArray, RealArray
+from ..experiment import Device
+from ..solvers import Problem
+from ._step import Mask, Report, Step
+
+_EVERYONE = np.empty(0, np.uint8)
+_NOTHING = np.empty(0, complex)
+
+
+class CompositeMembers:
+    """Members of one device with one mode.
+
+    The core's states never change, so its copies are cheap. Each method works on a copy and keeps
+    it last, which leaves the members as they were even if Ctrl-C comes as the core returns.
+    """
+
+    def __init__(
+        self, device: Device, state: ComplexArray, size: int, seed: int, dt: float
+    ) -> None:
+        self._dt = dt
+        self._members = _core.composite.Ensemble(
+            device, state, size, seed, dt, 0.9 * memory_limit()
+        )
+
+    @property
+    def states(self) -> ComplexArray:
+        """The qudit's, ``[n, j, k]``."""
+        return self._members.states()
+
+    @property
+    def mean_state(self) -> ComplexArray:
+        return np.asarray(self.states.mean(axis=0))
+
+    @property
+    def photons(self) -> RealArray:
+        return self._members.photons()
+
+    @property
+    def fock(self) -> int:
+        """The most Fock states that any member has now."""
+        return self._members.fock()
+
+    def copy(self) -> Self:
+        return copy.copy(self)
+
+    def advance(self, step: Step, arrays: dict[str, Any], threads: int, report: Report) -> None:
+        problem = Problem(step.device, step.readout, _NOTHING, "composite", step.drives, None, 0)
+        weights = step.weights
+        if isinstance(weights, str):
+            matched = (step.device, step.readout, self._dt)
+            weights = _core.shots.matched_weights(*matched) if weights == "matched" else _NOTHING
+        request = (step.start, step.turn, step.monitored, weights, _mask(step.chosen))
+        members = self._members.copy()
+        members.advance(problem, *request, arrays, threads, report)
+        self._members = members
+
+    def gate(self, unitaries: ComplexArray, chosen: Mask | None, qudit: int) -> None:
+        members = self._members.copy()
+        members.gate(unitaries, _mask(chosen))
+        self._members = members
+
+    def mix(self, probabilities: RealArray, chosen: Mask | None, qudit: int) -> None:
+        members = self._members.copy()
+        members.mix(probabilities, _mask(chosen))
+        self._members = members
+
+
+def _mask(chosen: Mask | None) -> Any:
+    return _EVERYONE if chosen is None else chosen
