@@ -109,7 +109,7 @@ def test_the_template_and_the_keys_of_a_circuit_are_read(tmp_path):
     [
         ('"qblox"', '"qblocks"', "In export: instrument='qblocks'"),
         ('"Q1"', "1", "name = 1 must be text"),
-        ("max_photons = 15", "", "lacks max_photons"),
+        ("max_photons = 8", "", "lacks max_photons"),
         ("shape = 20", "shpe = 20", "Did you mean 'shape'"),
         ("[export]", "[sweep]", "use quditsme run"),
     ],

@@ -66,8 +66,9 @@ def test_a_shape_knows_of_decay_and_reports_what_jumps_leave():
         optimize(d, readout, {"shape": 5}, 7, max_residual_photons=1e-4) for d in (QUBIT, stable)
     )
     assert error(QUBIT, best.readout) < 0.95 * error(QUBIT, blind.readout)
-    best = optimize(QUBIT, blind.readout, STRENGTH, 2, max_residual_photons=1e-4)
-    left = qutip_reference.mesolve(QUBIT, best.readout, 1, [600 * ns], fock=14).photons[-1]
+    emptied = dataclasses.replace(READOUT, pulse=qs.emptying_pulse(QUBIT, READOUT, 100 * ns))
+    best = optimize(QUBIT, emptied, STRENGTH, 2, max_residual_photons=1e-4)
+    left = qutip_reference.mesolve(QUBIT, best.readout, 1, [400 * ns], fock=14).photons[-1]
     assert best.assessment.mean_residual_photons[1] == pytest.approx(left, rel=1e-2)
     assert best.assessment.residual_photons <= 1e-4 < left / 5
     assert f"{left:.2g}"[:-1] in repr(best).partition("with jumps")[2]

@@ -107,7 +107,7 @@ def descend(space: Space, effort: Effort, report: Callable[[float], None]) -> Ou
     from scipy.optimize import minimize
 
     task, x = space.task, space.start
-    can_weaken = all(task.amplitude_bounds(q)[0] == 0 for q in task.read)
+    can_weaken = task.can_weaken
     # Pulses that cannot be weakened afterwards must end within the limits.
     aim = 1 if can_weaken else 1 - 2 * effort.tolerance
     space.calibrate(space.design(x))
@@ -117,7 +117,7 @@ def descend(space: Space, effort: Effort, report: Callable[[float], None]) -> Ou
         "maxiter": effort.steps,
         "maxfun": 2 * effort.steps,
         "maxcor": 20,
-        "ftol": 1e-5 * effort.tolerance,
+        "ftol": min(effort.tolerance**2 / 4, 1e-6),
         "gtol": 1e-7,
     }
     outcomes: list[Outcome] = []

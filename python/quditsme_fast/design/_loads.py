@@ -27,6 +27,8 @@ Loads = dict[str, RealArray]
 def measured(task: Task, design: Design) -> dict[str, RealArray]:
     """The quantities that limits hold for, shaped like their loads."""
     device, found = design.device, {}
+    if isinstance(device, Line) and len(device.devices) == 1:
+        device = device.alone(0)
     if isinstance(device, Line):
         peak, left, dephasing = _core.design.survey_line(device, design.readouts)
         found["dephasing"] = dephasing * (1 - np.eye(len(peak)))

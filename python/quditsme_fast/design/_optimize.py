@@ -156,4 +156,7 @@ def _tight_bound(task: Task, design: Design, assessment: Any) -> float | None:
         return None
     (device,) = each_device(design.device)
     pair = task.criterion.closest_pair(assessment.snr, device.levels)
-    return snr_bound(task, device, design.readouts[0], pair, _TIGHT_BOUND * assessment.snr[pair])
+    snr = float(assessment.snr[pair])
+    bound = snr_bound(task, device, design.readouts[0], pair, _TIGHT_BOUND * snr)
+    # Its samples need not be the assessment's, which can show in the last digits.
+    return None if bound is None else max(bound, snr)

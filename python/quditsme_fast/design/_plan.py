@@ -22,7 +22,7 @@ _STEPS_THAT_CAN_DETUNE = 8
 _ROUGH = Effort(rounds=4, steps=20, tolerance=1e-2)
 _ROUGH_FOR_ONE_START = Effort(rounds=5, steps=30, tolerance=2e-3)
 _FINE = Effort(rounds=16, steps=60, tolerance=5e-5)
-_FINE_FOR_MANY_STEPS = Effort(rounds=8, steps=50, tolerance=2e-3)
+_FINE_FOR_MANY = Effort(rounds=8, steps=50, tolerance=2e-3)
 _TRANSMONS_FOR_EACH_NUMBER = 8
 
 Report = Callable[[float], None]
@@ -49,14 +49,15 @@ def plan(task: Task, report: Report) -> Outcome:
         values = values | {
             DURATION: min(max(round(values[DURATION] / task.dt) * task.dt, low), high)
         }
-    is_many = (task.steps or 0) * len(task.read) > _ROUGH_STEPS
+    is_many = (task.steps or 0) > _ROUGH_STEPS or len(task.read) > 1
+    if is_many and (task.steps or task.can_weaken):
+        # The pulses can do all that a small change of the other numbers could, and far sooner.
+        axes = [axis for axis in axes if axis.key.name == "amplitude"]
     if sketches is not None and task.steps:
-        # Many steps can do all that a small change of the numbers could.
-        axes = [] if is_many else axes
         sketches = np.array([averaged(Pulse.from_samples(own, 1), task.steps) for own in sketches])
     return descend(
         Space(task, Point(values, sketches), axes),
-        _FINE_FOR_MANY_STEPS if is_many else _FINE,
+        _FINE_FOR_MANY if is_many else _FINE,
         part(report, 0.9 if transmon else 0.5, 1),
     )
 

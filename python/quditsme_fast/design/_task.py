@@ -103,6 +103,11 @@ class Task:
         unnamed = (0, self.limits.amplitude or math.inf) if self.steps else (peak, peak)
         return self.bounds.get(Key("amplitude", qudit), unnamed)
 
+    @property
+    def can_weaken(self) -> bool:
+        """Whether all pulses may be as weak as the limits demand."""
+        return all(self.amplitude_bounds(q)[0] == 0 for q in self.read)
+
     def design(self, values: Values) -> Design:
         """The start with these numbers changed."""
         readouts = (self._readout(q, values) for q in range(len(self.start.readouts)))

@@ -96,7 +96,11 @@ def _exports(
 
     shared = {k: v for k, v in experiment.arguments.items() if k in ("boundaries", "shots")}
     try:
-        return exports_for(device, readout, {"seed": seed, **shared, **experiment.export})
+        with held_warnings() as doubts:
+            exports = exports_for(device, readout, {"seed": seed, **shared, **experiment.export})
     except ValueError as error:
         warn_accuracy(f"No weights were exported: {error}")
         return {}
+    for doubt in doubts:
+        warn_accuracy(f"For the instrument's weights, whose model is linear: {doubt}")
+    return exports

@@ -121,7 +121,7 @@ class _Report:
             "Duration",
             "Peak photons",
             "Left",
-            "Left with jumps",
+            "Left with jumps" + (", if alone" if self.is_line else ""),
         ]
         yield table(head, map(row, range(len(self.devices))))
         yield tag(
@@ -154,6 +154,7 @@ class _Report:
 
     def power(self) -> Iterator[Html]:
         limit = self.best.inputs.get("max_leakage", _USUAL_LEAKAGE)
+        scan = None
         for q in self.read:
             device, now = self.devices[q], f"It is driven at {self.power_of(q)}. "
             yield tag("h3", self.name(q))
@@ -170,6 +171,8 @@ class _Report:
             yield tag("p", now, self.verdict(q, scan, limit))
             if len(scan.decibels) > 1:
                 yield picture(scan.plot(limit), "Leakage against power")
+        if scan is None:
+            return
         yield tag(
             "p",
             "Leakage is from the semiclassical model, for each qudit alone, at its given offset "
