@@ -41,7 +41,7 @@ def test_two_parameters_are_a_heat_map(assessed):
     part = assessed.sel(eta=0.1)
     panel = qs.plot_sweep(part).axes[0]
     assert panel.get_ylabel() == "duration (ns)"
-    np.testing.assert_array_equal(panel.collections[0].get_array(), part.fidelity[[1, 2, 0]].T)
+    np.testing.assert_array_equal(panel.collections[0].get_array(), 1 - part.fidelity[[1, 2, 0]].T)
 
 
 def test_states_are_drawn_as_their_last_populations():

@@ -183,7 +183,7 @@ void Classifier::follow(const Criterion& criterion, const std::function<Clouds()
       descend(clouds, criterion, nearest, groups_with_strays(clouds, grouping, nearest), progress));
   // Where clusters overlap widely, smooth_error's assumption can cost more than the descent gains.
   if (integrated_error(clouds, grouping, moved) < integrated_error(clouds, grouping, *this))
-    *this = moved;
+    *this = std::move(moved);
 }
 
 Boundaries place_boundaries(const Clouds& clouds, const Criterion& criterion,

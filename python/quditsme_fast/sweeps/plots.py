@@ -125,7 +125,7 @@ def _draw_errors(panel: Axes, axes: list[_Axis], errors: NDArray[Any], label: st
         "clip_on": False,
     }
     panel.plot(x.places[i], y.places[j], "*", label=f"best: {1 - errors[i, j]:.5f}", **style)
-    panel.legend(fontsize="small")
+    panel.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def _condensed(dataset: "xarray.Dataset", name: str) -> tuple["xarray.DataArray", str]:
