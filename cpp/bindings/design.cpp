@@ -14,7 +14,7 @@ std::span<T> part_of(std::span<T> whole, std::size_t index, std::size_t parts) {
 }
 
 // Each array has a first axis for the passes. One that is missing is empty.
-Pass pass_in(const py::dict& arrays, const Array<std::size_t>& states, std::size_t index) {
+PulsePass pass_in(const py::dict& arrays, const Array<std::size_t>& states, std::size_t index) {
   const auto part = [&](const char* name) {
     return part_of(output<Complex>(arrays, name), index, view(states).size());
   };
@@ -25,7 +25,7 @@ Array<double> run_forward(const PulseResponse& response, const Array<std::size_t
                           const py::dict& arrays) {
   std::vector<double> hazards;
   for (std::size_t index = 0; index < view(states).size(); ++index) {
-    Pass pass = pass_in(arrays, states, index);
+    PulsePass pass = pass_in(arrays, states, index);
     response.forward(pass);
     hazards.push_back(pass.hazard);
   }

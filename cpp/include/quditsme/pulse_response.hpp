@@ -11,7 +11,7 @@
 namespace quditsme {
 
 /// The arrays of one pass through a pulse that is cut into equal cells.
-struct Pass {
+struct PulsePass {
   std::size_t state = 0;            ///< Which of the joint levels
   std::span<const Complex> drives;  ///< [tone][cell], in Hz
   std::span<Complex> fields;        ///< [cell + 1][mode]: at the cells' edges
@@ -50,11 +50,11 @@ class PulseResponse {
 
   /// Finds the fields, the records and the hazard. What `fields` holds at first is added to the
   /// fields at each edge, so it is usually zero.
-  void forward(Pass& pass) const;
+  void forward(PulsePass& pass) const;
 
   /// Writes by_drives, and adds to by_fields what each field changes later. Only the semiclassical
   /// model reads the pass's arrays.
-  void backward(const Pass& pass, const PassDerivatives& derivatives) const;
+  void backward(const PulsePass& pass, const PassDerivatives& derivatives) const;
 
  private:
   class Nonlinearity;

@@ -33,7 +33,7 @@ std::vector<double> rows_times(std::span<const double> rows, const std::vector<d
 }
 
 // In units of the noise, and from level 0's centre.
-Clouds whitened(const Clouds& clouds, const std::vector<double>& whitening) {
+Clouds whitened_clouds(const Clouds& clouds, const std::vector<double>& whitening) {
   const std::size_t size = clouds.coordinates();
   Clouds white = clouds;
   for (std::size_t i = 0; i < white.points.size(); ++i) white.points[i] -= clouds.points[i % size];
@@ -71,7 +71,7 @@ Boundaries descend(const Clouds& clouds, const Criterion& criterion, const Class
                    std::vector<int> groups, Progress& progress) {
   const std::size_t size = clouds.coordinates();
   const std::size_t count = clouds.levels * size;
-  const Clouds white = whitened(clouds, nearest.whitening());
+  const Clouds white = whitened_clouds(clouds, nearest.whitening());
   // In this unit, an offset moves a boundary about as far as a slope does.
   const double unit = std::max(std::ranges::max(nearest.snr()), 1.0);
   std::vector<double> start(white.points.data(), white.points.data() + count);

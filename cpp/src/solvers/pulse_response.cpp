@@ -102,13 +102,13 @@ class PulseResponse::Nonlinearity {
            (by_after + 2 * slope * (std::conj(by_after) * after).imag() * after);
   }
 
-  [[nodiscard]] double hazard(const Pass& pass, std::size_t cell, std::size_t modes) const {
+  [[nodiscard]] double hazard(const PulsePass& pass, std::size_t cell, std::size_t modes) const {
     const auto [field, push] = middle(pass, cell, modes);
     return hazard(pass.state, field, push);
   }
 
   // The rates have no simple derivatives, but depend on only four numbers, which are differenced.
-  void add_hazard_derivatives(const Pass& pass, std::size_t cell, std::size_t modes,
+  void add_hazard_derivatives(const PulsePass& pass, std::size_t cell, std::size_t modes,
                               const PassDerivatives& to) const {
     const auto [field, push] = middle(pass, cell, modes);
     const double own = hazard(pass.state, field, push);
@@ -137,7 +137,7 @@ class PulseResponse::Nonlinearity {
   }
 
   // The resonator's field and what drives it, in the middle of a cell.
-  [[nodiscard]] std::pair<Complex, Complex> middle(const Pass& pass, std::size_t cell,
+  [[nodiscard]] std::pair<Complex, Complex> middle(const PulsePass& pass, std::size_t cell,
                                                    std::size_t modes) const {
     const auto mean = [&](std::size_t mode) {
       return (pass.fields[cell * modes + mode] + pass.fields[(cell + 1) * modes + mode]) / 2.0;
@@ -197,7 +197,7 @@ PulseResponse::PulseResponse(const NonlinearDevice& device, const Readout& reado
   nonlinearity_ = std::make_shared<Nonlinearity>(device, readout, length, most_photons);
 }
 
-void PulseResponse::forward(Pass& pass) const {
+void PulseResponse::forward(PulsePass& pass) const {
   require(pass.state < steps_.size() && pass.drives.size() == tones_ * cells_ &&
               pass.fields.size() == (cells_ + 1) * modes_ && pass.records.size() == tones_ * cells_,
           "A pass needs one of the response's states, and arrays of its sizes.");
@@ -221,7 +221,7 @@ void PulseResponse::forward(Pass& pass) const {
   }
 }
 
-void PulseResponse::backward(const Pass& pass, const PassDerivatives& derivatives) const {
+void PulseResponse::backward(const PulsePass& pass, const PassDerivatives& derivatives) const {
   const auto& [by_drives, by_fields, by_records, by_hazard] = derivatives;
   require(pass.state < steps_.size() && by_drives.size() == tones_ * cells_ &&
               by_fields.size() == (cells_ + 1) * modes_ && by_records.size() == tones_ * cells_ &&
