@@ -38,6 +38,7 @@ nav:
       - measured-data.md
       - calibrating.md
       - fits.md
+      - past-from-records.md
       - reading-files.md
       - measured-qutrits.md
       - instruments.md

@@ -54,26 +54,23 @@ class KrausCursor {
   // [level], for the next sample.
   const std::vector<KrausVectors>& advance() {
     pointers_->advance(range_.time(++samples_), range_.dt);
-    for (std::size_t j = 0; j < vectors_.size(); ++j) {
-      const Complex signal = gain_ * pointers_->emitted(j);
-      const Complex phase = phase_per_signal_ * Complex(signal.imag(), -signal.real());
-      vectors_[j] = homodyne_ ? KrausVectors{signal.real(), phase.real(), signal}
-                              : KrausVectors{signal, phase, signal};
-    }
+    for (std::size_t j = 0; j < vectors_.size(); ++j) vectors_[j] = vectors_of(j);
     return vectors_;
   }
 
   // The same for the effective plan. It fills terms(), adds to the entries j < k of
   // `log_mean_products`, and returns the sample's offset, which is level 0's mean record.
   Complex advance_terms(Matrix& log_mean_products) {
-    const KrausVectors ground = advance()[0];
+    pointers_->advance(range_.time(++samples_), range_.dt);
+    const KrausVectors ground = vectors_of(0);
     terms_[0] = level_terms(ground, ground.a);
-    vectors_[0] = {};
     for (std::size_t k = 1; k < vectors_.size(); ++k) {
-      vectors_[k] = vectors_[k] - ground;
-      terms_[k] = level_terms(vectors_[k], 0);
-      for (std::size_t j = 0; j < k; ++j)
-        log_mean_products(j, k) += log_mean_product(vectors_[j], vectors_[k]);
+      const KrausVectors own = vectors_of(k) - ground;
+      terms_[k] = level_terms(own, 0);
+      log_mean_products(0, k) += log_mean_product({}, own);
+      for (std::size_t j = 1; j < k; ++j)
+        log_mean_products(j, k) += log_mean_product(vectors_[j], own);
+      vectors_[k] = own;
     }
     return to_record_ * (ground.a + to_record_ * pointers_->feedthrough());
   }
@@ -88,6 +85,14 @@ class KrausCursor {
   [[nodiscard]] PointerCursor& pointers() const { return *pointers_; }
 
  private:
+  [[nodiscard]] KrausVectors vectors_of(std::size_t level) const {
+    const Complex signal = gain_ * pointers_->emitted(level);
+    const double seen = homodyne_ ? 0 : 1;  // of Q
+    return {{signal.real(), seen * signal.imag()},
+            {phase_per_signal_ * signal.imag(), -seen * phase_per_signal_ * signal.real()},
+            signal};
+  }
+
   std::unique_ptr<PointerCursor> pointers_;
   std::vector<KrausVectors> vectors_;
   std::vector<LevelTerms> terms_;

@@ -3,6 +3,7 @@
 Its coordinates should be scaled so that a change of 1 is a large one.
 """
 
+import contextlib
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterable
@@ -92,9 +93,10 @@ def climb(
         while True:
             step, gain = near.step(point, bounds, radius)
             if gain < (0.05 if is_level else 1e-6):
-                return point + step, near, True
-            if function(point + step) > function(point):
-                break
+                return point + step * (gain > 0), near, True
+            with contextlib.suppress(ValueError):  # A long step may leave what a model takes.
+                if function(point + step) > function(point):
+                    break
             radius = float(np.linalg.norm(step)) / 4
         point, radius = point + step, 2 * radius
     return point, near, False

@@ -19,7 +19,7 @@ Vary = str | Collection[str] | Mapping[str, tuple[float, float]]
 
 _ENTRY = re.compile(r"(\w+)\[(\d{1,3})(?:, *(\d{1,3}))?\]")
 # How far the search may go from its start, in its coordinates.
-_FARTHEST = 12.0
+_FARTHEST = 7.0
 
 
 @dataclasses.dataclass(frozen=True)
