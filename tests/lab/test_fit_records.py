@@ -98,6 +98,8 @@ def dropped(records):
         (lambda records: 1.1 * records, "noise is 1.1"),
         (lambda records: records + 0.3j / np.sqrt(SHORT.dt), "an offset of about .* in Q"),
         (lambda records: records * np.exp(0.1j), "depart from the model"),
+        (lambda records: 1e3 * records, r"noise is 1(\.0\d)?e\+03"),
+        (lambda records: 1e-6 * records, "to_model_units"),
         (np.conj, "Q's sign reversed"),
         (lambda records: spiked(records, 1e12), "1 samples, the first 2 µs into a record"),
         (lambda records: spiked(records, 17j), "no level explains"),

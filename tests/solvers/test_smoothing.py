@@ -13,6 +13,7 @@ from quditsme_fast.units import GHz, MHz, ns, us
 from support.statistics import assert_mean
 
 DT = 10 * ns
+MODELS = ("effective", "composite")
 T1 = {(1, 0): 6 * us, (2, 1): 5 * us, (0, 1): 20 * us}
 QUTRIT = qs.Device([0, -3 * MHz, -7 * MHz], 8 * MHz, t1=T1, resonator_frequency=7 * GHz)
 QUBIT = qs.Device([0, -3 * MHz], 8 * MHz, t1={(1, 0): 5 * us, (0, 1): 15 * us})
@@ -114,6 +115,21 @@ def test_its_probabilities_are_honest_and_beat_the_filters():
     assert wrong.mean() < 0.6 * np.mean(filtered.populations.argmax(axis=2) != truth)
     alone = qs.smooth_records(QUBIT, tone, [1, 1], shots.records[13], dt=DT)
     np.testing.assert_allclose(alone.populations[0], found.populations[13], atol=1e-12)
+
+
+@pytest.mark.parametrize("detection", ["heterodyne", "homodyne"])
+def test_the_composite_model_agrees_without_jumps_and_takes_drives(detection):
+    device, tone = qs.Device([0, -3 * MHz], 4 * MHz), readout(30, 2 * MHz, detection=detection)
+    arguments = (device, tone, [1, 1j], draw(device, tone, [1, 1]).records)
+    effective, composite = (qs.smooth_records(*arguments, dt=DT, model=m) for m in MODELS)
+    np.testing.assert_allclose(composite.populations, effective.populations, atol=3e-3)
+    options = {"dt": DT, "drives": [qs.Drive((0, 1), qs.Pulse.square(2 * MHz, 1 * us))]}
+    driven = qs.smooth_records(*arguments, **options)
+    last = qs.filter_records(*arguments, **options).final_states
+    assert driven.model == "composite"
+    np.testing.assert_allclose(
+        driven.populations[:, -1], np.einsum("njj->nj", last).real, atol=1e-4
+    )
 
 
 def test_bad_input():

@@ -94,24 +94,31 @@ class FullModel:
         return np.einsum("jnkn->jk", self.rho.reshape(3, 7, 3, 7))
 
 
-@pytest.mark.parametrize(("unitary", "state"), [(CYCLE, STATE), (HALF, 1)])
-def test_gates_waits_and_tones_follow_the_full_model(unitary, state):
+@pytest.mark.parametrize(
+    ("unitary", "state", "gap", "tolerance"),
+    [
+        (CYCLE, STATE, 15, 2e-4),
+        (HALF, 1, 15, 2e-4),
+        (HALF, STATE, 205, 0.01),
+    ],  # The last nearly warns.
+)
+def test_gates_waits_and_tones_follow_the_full_model(unitary, state, gap, tolerance):
     device, dt = dataclasses.replace(QUTRIT, t1=None), 2 * ns
     first = tone(FIRST.scaled(amplitude=1 * MHz))
     second = tone(SECOND.scaled(amplitude=0.7 * MHz), detuning=-2.3 * MHz, eta=0.45, phase=1)
     tracker, full = qs.Filter(device, first, state, dt=dt), FullModel(device, state)
     tracker.update(noise(80, 1, dt))  # The pulse is cut short.
     full.run(first, noise(80, 1, dt), dt, eta=0.3)
-    tracker.wait(30 * ns)
-    full.run(tone(qs.Pulse.square(0, 1)), np.zeros(15), dt, eta=0)
+    tracker.wait(gap * dt)
+    full.run(tone(qs.Pulse.square(0, 1)), np.zeros(gap), dt, eta=0)
     for each in (tracker, full):
         each.gate(unitary)
     np.testing.assert_allclose(tracker.state, full.state, atol=2e-4)
     tracker.next_pulse(second)
     tracker.update(noise(150, 2, dt))
     full.run(second, noise(150, 2, dt), dt, eta=0.45)
-    assert abs(full.state[0, 1]) > 0.1
-    np.testing.assert_allclose(tracker.state, full.state, atol=2e-4)
+    assert abs(full.state[0, 1]) > 0.05
+    np.testing.assert_allclose(tracker.state, full.state, atol=tolerance)
 
 
 def test_a_wait_decays_as_the_master_equation_does():

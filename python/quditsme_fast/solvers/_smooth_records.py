@@ -15,6 +15,7 @@ from ._filter_records import as_quadratures
 from ._jump_errors import warn_if_jumps_are_frequent
 from ._problem import make_problem
 from ._record_scale import warn_if_misscaled
+from ._smooth_composite import smooth_composite
 from ._tones import warn_if_tones_are_averaged
 from ._trajectory_run import TrajectoryRun
 
@@ -54,16 +55,33 @@ def smooth_records(
     run = TrajectoryRun("smooth_records", problem, dt, times, ())
     quadratures = as_quadratures(records, run)
     team = _checks.threads(threads)
-    arrays = allocate(
-        {"populations": ((len(quadratures), len(run.times), device.levels), float)},
-        "Smooth fewer records at once, or ask for fewer times.",
-        extra=_core.table_bytes(problem, "filter_records", run.dt, 0),
-    )
     with progress_bar(progress, "smooth_records") as show:
-        _core.smooth_records(problem, run.dt, run.saves, quadratures, arrays, team, show)
+        if problem.model == "composite":
+            signals = quadratures.view(complex if problem.detector.heterodyne else float)[..., 0]
+            populations = smooth_composite(
+                problem.device,
+                problem.readout,
+                problem.state,
+                signals,
+                dt=run.dt,
+                saves=run.saves,
+                drives=problem.drives,
+                threads=team,
+                report=show,
+            )
+        else:
+            arrays = allocate(
+                {"populations": ((len(quadratures), len(run.times), device.levels), float)},
+                "Smooth fewer records at once, or ask for fewer times.",
+                extra=_core.table_bytes(problem, "filter_records", run.dt, 0),
+            )
+            _core.smooth_records(problem, run.dt, run.saves, quadratures, arrays, team, show)
+            populations = arrays["populations"]
     warn_if_jumps_are_frequent(problem, run.dt, "smooth_records")
     warn_if_tones_are_averaged(device, problem.readout, run.dt)
     warn_if_misscaled(quadratures, run.dt)
     inputs = problem.inputs(dt=run.dt)
     del inputs["fock"]
-    return SmoothedLevels(inputs=inputs, times=run.times, model=problem.model, **arrays)
+    return SmoothedLevels(
+        inputs=inputs, times=run.times, model=problem.model, populations=populations
+    )
