@@ -114,6 +114,13 @@ def test_the_quick_passes_miss_no_glitch_and_spare_sound_records(detection, ampl
     np.testing.assert_array_equal(quick, screen.faults(records)["glitch"])
 
 
+def test_a_missing_sample_is_named():
+    records = exact_records(QUBIT, READOUT, 20, DT)[1]
+    records[13, 199] = np.nan
+    with pytest.raises(ValueError, match="Sample 199 of record 13"):
+        qs.classify_records(QUBIT, READOUT, records, dt=DT)
+
+
 def test_records_in_far_larger_units_are_all_set_aside():
     with pytest.warns(qs.AccuracyWarning, match="to_model_units"):
         result = qs.classify_records(

@@ -74,6 +74,13 @@ def test_it_says_what_the_records_leave_open(device, vary, open_ones):
         assert fit(case, case.records(1), vary=vary).undetermined == open_ones
 
 
+def test_a_rabi_frequency_with_a_rival_peak_is_left_open():
+    case = CASES["Rabi oscillations"]._replace(count=8)
+    with pytest.warns(qs.AccuracyWarning, match=r"cannot determine drives\[0\]"):
+        found = case.fit(case.records(1))
+    assert found.errors[0] < 0.2 * found.values[0]  # Its own peak is narrow.
+
+
 def test_a_lifetime_of_which_no_jump_is_seen():
     case = MANY._replace(device=dataclasses.replace(QUBIT, t1=5 * us), state=1)
     with pytest.warns(qs.AccuracyWarning, match=r"cannot determine t1\[0, 1\]\."):

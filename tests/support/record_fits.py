@@ -87,7 +87,7 @@ CASES = {
         RABI,
         tone(1.2 * MHz, 2 * us, eta=0.8, detuning=-0.4 * MHz, detection="homodyne"),
         0,
-        64,
+        128,
         20 * ns,
         ("drives",),
         (qs.Drive((0, 1), qs.Pulse.square(1.5 * MHz, 2 * us)),),

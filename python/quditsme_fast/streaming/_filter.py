@@ -25,7 +25,7 @@ from ..solvers import (
 # Enough samples to judge the size of their noise.
 _SAMPLES_TO_JUDGE = 32
 _LONGEST_WAIT = 20_000_000
-# Neglecting this many photons at a gate moves later states by about 0.01.
+# Neglecting this many photons at a gate moves later states by a few 1e-3.
 _WORRYING_PHOTONS = 1e-4
 
 

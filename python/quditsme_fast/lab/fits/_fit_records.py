@@ -37,6 +37,8 @@ _DOUBT_OF_CORRECTION = 0.15
 _LARGEST_CORRECTION = 0.15
 _MOST_MENDED = 1e-3
 _MOST_SCANNED = 80
+# A second peak of the log-likelihood that is less than this below the best could be the true one.
+_RIVAL = 4.0
 _TRIALS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
 _COPIES_OF_RECORDS = 12
 
@@ -166,6 +168,7 @@ class _Search:
         self._records, self._dt, self._model, self._threads = records, dt, model, threads
         self._watched = _watched(setup, varied, dt)
         self._bounds = bounds_of(varied)
+        self._has_rival = np.zeros(len(varied), bool)
         self._known: dict[bytes, float] = {}
         self._report, self._calls = report, 0
         self.doubts: list[str] = []
@@ -196,7 +199,7 @@ class _Search:
             ]
         )
         # Two standard errors away, the log-likelihood should have fallen by 2.
-        loose |= (falls[:, [0, -1]] < 0.7).any(axis=1)
+        loose |= self._has_rival | (falls[:, [0, -1]] < 0.7).any(axis=1)
         shift[loose] = 0
         best = np.clip(top + shift, *self._bounds)
         fitted = self._setup_at(best)
@@ -294,6 +297,9 @@ class _Search:
             middles = low + (high - low) * (np.arange(count) + 0.5) / count
             tried[1:, axis] = list(map(each.coordinate, middles))
             point = max(tried, key=self._height)
+            heights = np.pad(list(map(self._height, tried[1:])), 1, constant_values=-np.inf)
+            is_peak = (heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])
+            self._has_rival[axis] = (heights[1:-1][is_peak] > heights.max() - _RIVAL).sum() > 1
         return point
 
     def _rabi_width(self, index: int) -> float:
