@@ -74,13 +74,16 @@ struct Filter::Parts {
   decltype(&baseline::stream_read) read = QUDITSME_SELECT(stream_read);
   decltype(&baseline::stream_state) write = QUDITSME_SELECT(stream_state);
 
-  [[nodiscard]] std::size_t samples() const { return is_live ? live->samples() : state.samples; }
-  [[nodiscard]] std::size_t remaining() const {
-    return is_live ? live->remaining() : plan.samples - state.samples;
+  // For callers that have seen that there is one.
+  LiveStream& sequence() { return *live; }  // NOLINT(*-unchecked-optional-access)
+
+  [[nodiscard]] std::size_t samples() { return is_live ? sequence().samples() : state.samples; }
+  [[nodiscard]] std::size_t remaining() {
+    return is_live ? sequence().remaining() : plan.samples - state.samples;
   }
 
   template <class Number>
-  [[nodiscard]] Status check(std::span<const Number> numbers) const {
+  [[nodiscard]] Status check(std::span<const Number> numbers) {
     if (plan.quadratures == 2 && numbers.size() % 2 != 0) return Status::wrong_size;
     if (numbers.size() > remaining() * plan.quadratures) return Status::past_end;
     return all_within(numbers, largest_sample) ? Status::ok : Status::bad_sample;
@@ -91,9 +94,9 @@ struct Filter::Parts {
     if (!is_live) return update(plan, state, joint.data(), numbers.data(), count);
     for (std::size_t done = 0; done < count; done += LiveStream::kBlock) {
       const std::size_t size = std::min(LiveStream::kBlock, count - done);
-      const std::size_t before = live->samples();
+      const std::size_t before = sequence().samples();
       const bool was_watching = state.watching;
-      update(live->plan_samples(size, state.ground), state, joint.data(),
+      update(sequence().plan_samples(size, state.ground), state, joint.data(),
              &numbers[done * plan.quadratures], size);
       if (was_watching && !state.watching) state.decided_at += before;
       state.samples = 0;
@@ -102,15 +105,15 @@ struct Filter::Parts {
 
   void go_live() {
     if (std::exchange(is_live, true)) return;
-    live->take_over(state.samples);
+    sequence().take_over(state.samples);
     state.ground += plan.ground_biases[std::exchange(state.samples, 0)];
   }
 
   void wait(std::size_t count) {
     static constexpr std::array<double, 2 * LiveStream::kBlock> kNothing{};
     go_live();
-    live->wait(count);
-    const StreamPlan silence = live->plan_silence();
+    sequence().wait(count);
+    const StreamPlan silence = sequence().plan_silence();
     const bool watching = std::exchange(state.watching, false);
     for (std::size_t done = 0; done < count; done += LiveStream::kBlock, state.samples = 0) {
       update(silence, state, joint.data(), kNothing.data(),
@@ -120,16 +123,16 @@ struct Filter::Parts {
   }
 
   void write_state(std::span<Complex> matrix) {
-    write(is_live ? live->plan_state() : plan, state, joint.data(),
+    write(is_live ? sequence().plan_state() : plan, state, joint.data(),
           reinterpret_cast<double*>(matrix.data()));
   }
 
   // Starts the kernel anew from the state in matrices[0].
   void start_anew(double log_likelihood) {
     earlier_likelihood = log_likelihood;
-    live->start_from(matrices[0]);
-    reset(live->plan_state(), state, joint.data());
-    state.decided_at = live->samples();
+    sequence().start_from(matrices[0]);
+    reset(sequence().plan_state(), state, joint.data());
+    state.decided_at = sequence().samples();
   }
 
   [[nodiscard]] Status marginal(bool initial, std::span<double> probabilities) const {
@@ -236,15 +239,15 @@ void Filter::reset() noexcept {
 
 std::size_t Filter::add_pulse(const Readout& readout) {
   if (!parts_->live) refuse(describe(Status::one_pulse_only));
-  return parts_->live->add_pulse(readout);
+  return parts_->sequence().add_pulse(readout);
 }
 
 Status Filter::next_pulse(std::size_t pulse) noexcept {
   if (!parts_->live) return Status::one_pulse_only;
-  if (pulse >= parts_->live->pulses()) return Status::no_such_pulse;
+  if (pulse >= parts_->sequence().pulses()) return Status::no_such_pulse;
   parts_->write_state(parts_->matrices[0]);
   parts_->go_live();
-  parts_->live->start_pulse(pulse);
+  parts_->sequence().start_pulse(pulse);
   parts_->start_anew(log_likelihood());
   return Status::ok;
 }
@@ -265,7 +268,7 @@ Status Filter::gate(std::span<const Complex> unitary) noexcept {
   std::array<double, kMaxLevels> shares{};
   for (std::size_t j = 0; j < levels(); ++j) shares[j] = state[j * (levels() + 1)].real();
   parts_->go_live();
-  parts_->photons_neglected = parts_->live->move_fields(unitary, shares);
+  parts_->photons_neglected = parts_->sequence().move_fields(unitary, shares);
   transform(unitary, levels(), state, room);
   parts_->start_anew(log_likelihood());
   return Status::ok;
