@@ -11,7 +11,7 @@ from quditsme_fast.units import MHz, ns, us
 
 RABI, STEP, DURATION = 3 * MHz, 20 * ns, 4 * us
 device = qs.Device([0.69 * MHz, -0.69 * MHz], 13.4 * MHz, t1=20 * us, t2=8 * us)
-readout = qs.Readout(qs.Pulse.square(2.5 * MHz, STEP), eta=0.8, detection="homodyne")
+readout = qs.Readout(qs.Pulse.square(4.6 * MHz, STEP), eta=0.8, detection="homodyne")
 drive = qs.Drive((0, 1), qs.Pulse.square(RABI, STEP))
 
 # The record's mean is this times z, once the resonator has followed the qubit.
@@ -33,7 +33,7 @@ def synchrony(gain: float, size: int = 64) -> float:
     return float(np.mean(in_step[len(in_step) // 2 :]))
 
 
-found = {gain: synchrony(gain) for gain in (0, 0.02, 0.06, 0.18, 0.54)}
+found = {gain: synchrony(gain) for gain in (0, 0.015, 0.05, 0.15, 0.5)}
 best = max(found, key=found.__getitem__)
 for gain, share in found.items():
     print(f"gain {gain:4}: {share:5.0%} in step{'  (best)' * (gain == best)}")

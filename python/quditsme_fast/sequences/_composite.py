@@ -43,6 +43,10 @@ class CompositeMembers:
         return np.asarray(self.states.mean(axis=0))
 
     @property
+    def populations(self) -> RealArray:
+        return self.mean_state.diagonal().real.copy()
+
+    @property
     def photons(self) -> RealArray:
         return self._members.photons()
 
@@ -65,12 +69,12 @@ class CompositeMembers:
         members.advance(problem, *request, arrays, threads, report)
         self._members = members
 
-    def gate(self, unitaries: ComplexArray, chosen: Mask | None, qudit: int) -> None:
+    def gate(self, unitaries: ComplexArray, chosen: Mask | None, qudit: int | None) -> None:
         members = self._members.copy()
         members.gate(unitaries, _mask(chosen))
         self._members = members
 
-    def mix(self, probabilities: RealArray, chosen: Mask | None, qudit: int) -> None:
+    def mix(self, probabilities: RealArray, chosen: Mask | None, qudit: int | None) -> None:
         members = self._members.copy()
         members.mix(probabilities, _mask(chosen))
         self._members = members

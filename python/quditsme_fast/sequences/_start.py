@@ -10,6 +10,7 @@ from .. import _checks
 from ..design import checked_populations
 from ..experiment import Device, Line, each_device, nonlinear
 from ..solvers import mode_count
+from ._composite import CompositeMembers
 from ._shot_members import ShotMembers
 from ._step import Members
 
@@ -41,8 +42,6 @@ def first_members(
         )
     if model == "composite":
         assert isinstance(device, Device)
-        from ._composite import CompositeMembers
-
         return model, CompositeMembers(device, state, size, seed, dt)
     if is_coherent:
         raise ValueError(
