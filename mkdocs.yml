@@ -5,56 +5,61 @@ theme:
   highlightjs: false
 
 nav:
-  - index.md
-  - glossary.md
-  - Simulation:
+  - Start:
+      - index.md
+      - glossary.md
       - physics.md
-      - models.md
       - coming-from-qutip.md
       - command-line.md
-  - Design:
+  - Describe a chip:
+      - shifts.md
+      - lab-units.md
+      - filters.md
+      - amplifiers.md
+      - lines.md
+  - Simulate states:
+      - models.md
+      - line-states.md
+      - paper.md
+  - Design a readout:
       - design.md
       - boundaries.md
       - pulse-shaping.md
       - designing-a-chip.md
       - design-report.md
-      - shifts.md
-      - lab-units.md
-      - sweeps.md
-      - paper.md
-  - The readout line:
-      - filters.md
-      - amplifiers.md
-      - lines.md
-      - line-states.md
       - five-qubits.md
-  - Transitions:
+  - Find the safe power:
       - transitions.md
       - safe-power.md
-  - Sequences:
+  - Run feedback:
       - sequences.md
       - protocols.md
-  - Laboratory:
+  - Sweep parameters:
+      - sweeps.md
+      - large-sweeps.md
+  - Analyse measurements:
+      - reading-files.md
+      - demodulation.md
       - measured-data.md
       - calibrating.md
       - fits.md
       - past-from-records.md
-      - reading-files.md
       - measured-qutrits.md
+  - Connect to a lab:
       - instruments.md
       - embedding.md
-  - Derivations:
-      - kraus-step.md
-      - shot-tables.md
-  - Reference:
+  - Look up:
       - api.md
-      - file-formats.md
       - limits.md
+      - file-formats.md
       - platforms.md
       - performance.md
       - benchmark-results.md
+  - Work on the code:
       - architecture.md
       - adding-a-model.md
+      - kraus-step.md
+      - shot-tables.md
 
 validation:
   anchors: warn

@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and GitHub can show its formulas."""
 
+import json
 import os
 import re
 import subprocess
@@ -39,6 +40,16 @@ def test_examples_run(page, tmp_path, monkeypatch):
     namespace = {"__name__": "__main__"}
     for example in examples(page):
         exec(compile(example, str(page), "exec"), namespace)
+
+
+def test_the_notebook_runs():
+    notebook = json.loads((ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8"))
+    found = {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), found)
+    assert found["best"].assessment.fidelity > found["assessment"].fidelity
+    assert found["run"].populations[1] < 1 - found["best"].assessment.fidelity
 
 
 @pytest.mark.parametrize("name", COMMAND_PAGES)
