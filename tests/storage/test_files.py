@@ -50,6 +50,7 @@ def test_other_readers_open_the_files(any_file):
     assert json.loads(opened.attrs["inputs"])["device"]["value"]["kappa"] == 2.7e6
 
     pytest.importorskip("netCDF4")
+    path = path.rename(path.with_name("plain.nc"))  # On Windows it cannot find a name with µ.
     xr.testing.assert_identical(xr.load_dataset(path, engine="netcdf4", auto_complex=True), opened)
     pairs = xr.load_dataset(path, engine="netcdf4").iq.values
     np.testing.assert_array_equal(pairs["r"] + 1j * pairs["i"], iq)

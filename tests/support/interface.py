@@ -63,8 +63,13 @@ def flags():
     """Each command's arguments: how many values each takes, its default and if it is needed."""
     parser = module("cli._main")._parser()
     commands = next(a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
+
+    def required(action):
+        """Python 3.11 marks a list of positional values as needed, though it may be empty."""
+        return action.required or (action.nargs == "*" and not action.option_strings)
+
     return {
-        f"{command} {flag}".strip(): f"{action.nargs} {action.default} {action.required}"
+        f"{command} {flag}".strip(): f"{action.nargs} {action.default} {required(action)}"
         for command, subparser in {"": parser, **commands.choices}.items()
         for action in subparser._actions
         for flag in action.option_strings or [action.dest]

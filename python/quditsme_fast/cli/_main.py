@@ -1,6 +1,7 @@
 """Parsing of the command line, and errors as one message each."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -37,6 +38,13 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
     print(f"quditsme: warning: {message}", file=sys.stderr)
 
 
+def _is_closed_pipe(error: Exception) -> bool:
+    """Windows reports one as an invalid argument, with no file's name."""
+    is_vague = str(error) == str(OSError(errno.EINVAL, os.strerror(errno.EINVAL)))
+    on_windows = sys.platform == "win32" and is_vague and not sys.stdout.isatty()
+    return on_windows or isinstance(error, BrokenPipeError)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -47,11 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = int(options.execute(options) or 0)
         sys.stdout.flush()
         return status
-    except BrokenPipeError:
-        # A reader such as `head` has had enough. Python would complain again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return BROKEN_PIPE
     except (ValueError, TypeError, OSError, MemoryError, OverflowError) as error:
+        if _is_closed_pipe(error):
+            # A reader such as `head` has had enough. Python would complain again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return BROKEN_PIPE
         # Python's own MemoryError has no text.
         print(f"quditsme: error: {str(error) or 'The memory ran out.'}", file=sys.stderr)
         return BAD_INPUT
