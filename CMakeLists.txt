@@ -13,7 +13,7 @@ option(QUDITSME_PYTHON "Build the Python extension" OFF)
 option(QUDITSME_TESTS "Build the C++ tests" OFF)
 option(QUDITSME_OPENMP "Use OpenMP if the compiler has it" ON)
 option(QUDITSME_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
-set(QUDITSME_BASELINE_LANES "" CACHE STRING "For tests: the baseline kernels' lanes (1, 2, 4 or 8)")
+set(QUDITSME_BASELINE_LANES "" CACHE STRING "For tests: only baseline kernels, of 1, 2, 4 or 8 lanes")
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release)

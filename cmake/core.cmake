@@ -39,7 +39,7 @@ endif()
 # The compiler is asked, since a Mac also builds for the processor that it does not have.
 include(CheckCXXSymbolExists)
 check_cxx_symbol_exists(__x86_64__ cstddef QUDITSME_IS_X86_64)
-if(QUDITSME_IS_X86_64)
+if(QUDITSME_IS_X86_64 AND NOT QUDITSME_BASELINE_LANES)
   if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # GCC aligns Windows' stack to only 16 bytes, and yet moves wider vectors there as if aligned.
     set(unaligned_moves -Wa,-muse-unaligned-vector-move)

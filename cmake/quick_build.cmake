@@ -18,12 +18,5 @@ function(quicken_build)
                PROPERTY COMPILE_DEFINITIONS QUDITSME_INLINE=inline)
   set_property(SOURCE cpp/src/system/linear_algebra.cpp APPEND
                PROPERTY COMPILE_OPTIONS -O0 -g0 -fno-sanitize=all)
-  # All kernels have one source. Given a width for the baseline, the others need only link.
-  if(QUDITSME_BASELINE_LANES AND TARGET kernels_avx2)
-    foreach(isa avx2 avx512)
-      target_compile_definitions(kernels_${isa} PRIVATE QUDITSME_INLINE=inline QUDITSME_LANES=2)
-      target_compile_options(kernels_${isa} PRIVATE -O0 -g0 -fno-sanitize=all)
-    endforeach()
-  endif()
 endfunction()
 cmake_language(DEFER CALL quicken_build)

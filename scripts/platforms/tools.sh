@@ -8,7 +8,7 @@ TARGET=()  # variables that tell a wheel's build which other platform it is for
 JOBS=${JOBS:-$(nproc)}
 
 unset PYTHONPATH PYTHONDONTWRITEBYTECODE
-export PATH=$out/tools/bin:$PATH MPLBACKEND=Agg OPENBLAS_NUM_THREADS=1
+export PATH=$out/tools/bin:$PATH MPLBACKEND=Agg OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
 export CMAKE_BUILD_PARALLEL_LEVEL=$JOBS CMAKE_CXX_COMPILER_LAUNCHER=ccache
 export CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1 CCACHE_SLOPPINESS=include_file_ctime,include_file_mtime
 export UV_NO_PROGRESS=1 UV_CACHE_DIR=$out/downloads

@@ -37,17 +37,20 @@ start_wine() {
   rm -rf "${windows:?}/lib" "$windows/DLLs/_wmi.pyd"
   # Wine lacks this call, and shutil does without it.
   echo 'import _winapi; del _winapi.CopyFile2' > "$windows/Lib/site-packages/wine.pth"
-  WINEPATH=$(windows_path "$windows/Scripts")
+  WINEPATH="$(windows_path "$windows/Scripts");$(windows_path "$windows/Lib/site-packages/bin")"
   export WINEPATH
   [ -z "${QUDITSME_DATA:-}" ] || QUDITSME_DATA=$(windows_path "$(realpath "$QUDITSME_DATA")")
   trap 'wineserver --kill' EXIT
 }
 
+packages_for_windows() {
+  uv pip install --quiet --python "$out/tools" --target "$windows/Lib/site-packages" \
+    --python-platform windows --python-version "$NEWEST" --only-binary :all: "$@"
+}
+
 install_on_windows() {
   local wheel=("$out"/windows/wheel/*.whl)
-  uv pip install --quiet --python "$out/tools" --target "$windows/Lib/site-packages" \
-    --python-platform windows --python-version "$NEWEST" --only-binary :all: \
-    --requirements pyproject.toml --extra test
+  packages_for_windows --requirements pyproject.toml --extra test
   on_windows "$windows/python.exe" -m pip --isolated install --quiet --no-deps --no-index \
     --force-reinstall --no-warn-script-location "$(windows_path "${wheel[0]}")"
 }
@@ -75,12 +78,22 @@ c_programs_on_windows() {
   done
 }
 
+# No g++ is installed under Wine, as on a computer with only MSVC. Both ways to build must say so.
+advice_on_windows() {
+  packages_for_windows cmake ninja scikit-build-core
+  for command in scripts/run "-m pip --isolated wheel --no-deps --no-index --no-build-isolation ."; do
+    on_windows "$windows/python.exe" $command > "$out/windows/advice.log" && exit 1
+    grep --text -A1 "MinGW-w64's g++" "$out/windows/advice.log"
+  done
+}
+
 check_windows() {
   windows_wheel
   start_wine
   install_on_windows
   main_job on_windows "$windows/Scripts/quditsme.exe"
   c_programs_on_windows
+  advice_on_windows
   local python=(on_windows "$windows/python.exe")
   for isa in $("${python[@]}" -c 'import quditsme_fast._core as c
 print(*c.available_instruction_sets(), end="")'); do
