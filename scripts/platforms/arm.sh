@@ -11,7 +11,8 @@ zig_for() {
   local folder=$out/$1 zig
   zig=$(python -c 'import ziglang; print(ziglang.__path__[0])')/zig
   mkdir -p "$folder"
-  for tool in "clang++:c++ -target $1 -g0" ar:ar ranlib:ranlib; do
+  # Unlike Clang itself, Zig adds a sanitizer to code that is not optimised.
+  for tool in "clang++:c++ -target $1 -g0 -fno-sanitize=undefined" ar:ar ranlib:ranlib; do
     printf '#!/bin/sh\n# %s\nexec "%s" %s "$@"\n' "$("$zig" version)" "$zig" "${tool#*:}" \
       > "$folder/${tool%%:*}"
     chmod +x "$folder/${tool%%:*}"
@@ -48,10 +49,11 @@ check_arm_clang() {
   cpp_tests arm_clang
   uv pip install --quiet --python "$out/tools" --target "$python/lib/python$ARM_PYTHON/site-packages" \
     --python-platform aarch64-manylinux_2_28 --python-version "$ARM_PYTHON" --only-binary :all: \
-    --reinstall-package quditsme_fast "$out"/arm_clang/wheel/*.whl pytest hypothesis
+    --reinstall-package quditsme_fast "$out"/arm_clang/wheel/*.whl pytest hypothesis psutil
   # An emulated Python cannot start another, and is slow.
-  "${QEMU[@]}" "$python/bin/python" -m pytest --quiet -p no:cacheprovider -k "not instruction_set" \
-    tests/released/test_seeded_results.py tests/solvers/test_reproducibility.py
+  "${QEMU[@]}" "$python/bin/python" -m pytest --quiet -p no:cacheprovider \
+    -k "not instruction_set and not environment" tests/released/test_seeded_results.py \
+    tests/solvers/test_reproducibility.py tests/runtime/test_threads.py
 }
 
 check_arm_gcc() {

@@ -27,7 +27,8 @@ debian() {
 
 # Usage: tools PACKAGE...
 tools() {
-  [ -e "$out/tools/bin/uv" ] || { python3 -m venv "$out/tools"; "$out/tools/bin/pip" install -q uv; }
+  command -v uv > /dev/null || { python3 -m venv "$out/tools"; "$out/tools/bin/pip" install -q uv; }
+  [ -d "$out/tools" ] || uv venv --quiet "$out/tools"
   uv pip install --quiet --python "$out/tools" "$@"
 }
 
