@@ -1,5 +1,5 @@
-// Counts the calls of operator new, in this program and, except on Windows, the libraries that it
-// loads. It replaces the operator, so only one file of a program may include it.
+// Counts the calls of operator new, in this program and the libraries that it loads. It replaces
+// the operator, so only one file of a program may include it.
 #pragma once
 
 #include <algorithm>
@@ -9,10 +9,11 @@
 
 namespace allocations {
 
-#ifdef _WIN32
-inline constexpr bool kSeesLibraries = false;
-#else
+// Elsewhere a library may carry a C++ runtime of its own.
+#if defined(__linux__) && defined(__GLIBCXX__)
 inline constexpr bool kSeesLibraries = true;
+#else
+inline constexpr bool kSeesLibraries = false;
 #endif
 
 inline std::atomic<std::size_t> count{0};

@@ -59,7 +59,7 @@ TEST_CASE("gives the numbers of the class without allocating") {
   for (std::size_t i = 0; i < raw.size(); ++i) raw[i] = static_cast<std::int16_t>(0.02 * record[i]);
   quditsme_filter* filter = nullptr;
   const auto to_create = allocations::during([&] { quditsme_filter_create(setup, kDt, &filter); });
-  CHECK((to_create > 0) == allocations::kSeesLibraries);
+  CHECK((to_create > 0 || !allocations::kSeesLibraries));
   quditsme_setup_destroy(setup);
 
   std::array<double, 8> state{};

@@ -18,10 +18,11 @@ def assert_succeeds(*command):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_the_c_interface_has_its_released_functions_and_constants(tmp_path):
+def test_the_c_interface_has_its_released_functions_and_constants(tmp_path, monkeypatch):
     c, program = qs.c_library(), tmp_path / "interface"
     linking = [c.library, f"-Wl,-rpath,{c.library.parent}"]
     assert_succeeds("cc", f"-I{c.include}", HERE / "interface.c", *linking, "-o", program)
+    monkeypatch.chdir(c.library.parent)  # Windows looks here for the library.
     assert_succeeds(program)
 
 

@@ -30,9 +30,10 @@ def test_info_says_where_the_library_and_its_header_are(capsys):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_the_c_example_gives_the_numbers_of_python(tmp_path):
+def test_the_c_example_gives_the_numbers_of_python(tmp_path, monkeypatch):
     interface, program = qs.c_library(), tmp_path / "track_state"
     linking = [interface.library, f"-Wl,-rpath,{interface.library.parent}"]
+    monkeypatch.chdir(interface.library.parent)  # Windows looks here for the library.
     source = EXAMPLES / "track_state.c"
     subprocess.run(["cc", f"-I{interface.include}", source, *linking, "-o", program], check=True)
     printed = subprocess.run([program], check=True, capture_output=True, text=True).stdout
