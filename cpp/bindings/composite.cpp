@@ -2,6 +2,7 @@
 
 #include "quditsme/composite_ensemble.hpp"
 #include "quditsme/composite_smoothing.hpp"
+#include "quditsme/growing_space.hpp"
 
 namespace quditsme::bindings {
 namespace {
@@ -21,6 +22,18 @@ void advance_ensemble(CompositeEnsemble& ensemble, const Problem& problem, doubl
                            to_vector<Complex>(weights)};
   without_gil([&](const auto&... arguments) { ensemble.advance(step, arguments...); }, view(chosen),
               shot_outputs(arrays), to_execution(threads, report));
+}
+
+// room(fock) returns the arrays of the resonator's states, and keeps the last two sets alive.
+FockReport solve_me_with_room(const Problem& problem, const Array<double>& times,
+                              const py::dict& arrays, py::handle room, py::handle report) {
+  const MeanOutputs outputs{output<Complex>(arrays, "states"), output<Complex>(arrays, "field"),
+                            output<double>(arrays, "photons")};
+  const ResonatorRoom ask = [room](std::size_t fock) {
+    const py::gil_scoped_acquire gil;
+    return resonator_outputs(room(fock));
+  };
+  return without_gil(solve_me_growing, problem, view(times), outputs, ask, to_execution(0, report));
 }
 
 }  // namespace
@@ -49,6 +62,7 @@ void bind_composite(py::module_& module) {
         ensemble.photons({photons.mutable_data(), ensemble.size()});
         return photons;
       });
+  module.def("solve_me", &solve_me_with_room);
   module.def("smooth", [](const Problem& problem, double dt, py::handle saves,
                           const Array<double>& records, const py::dict& arrays, int threads,
                           py::handle report) {

@@ -1,4 +1,5 @@
-#include "convert.hpp"
+#include "composite.hpp"
+#include "quditsme/growing_space.hpp"
 #include "quditsme/master_equation.hpp"
 #include "quditsme/modes.hpp"
 #include "quditsme/past_levels.hpp"
@@ -8,12 +9,6 @@
 
 namespace quditsme::bindings {
 namespace {
-
-ResonatorOutputs resonator_outputs(const py::dict& arrays) {
-  return {.frame = output<Complex>(arrays, "frame"),
-          .states = output<Complex>(arrays, "resonator_states"),
-          .joint_states = output<Complex>(arrays, "joint_states")};
-}
 
 TrajectoryOutputs trajectory_outputs(const py::dict& arrays) {
   return {.mean_states = output<Complex>(arrays, "mean_states"),
@@ -91,8 +86,10 @@ void bind_solvers(py::module_& module) {
       .def_readonly("size", &FockReport::size)
       .def_readonly("truncation", &FockReport::truncation)
       .def_readonly("inner_steps", &FockReport::inner_steps);
-  module.def("choose_fock", [](const Problem& problem, const std::string& solver) {
-    return without_gil(choose_fock, problem, to_method(solver), to_execution());
+  module.def("choose_fock_space", [](const Problem& problem, const std::string& solver) {
+    const FockSpace space =
+        without_gil(choose_fock_space, problem, to_method(solver), to_execution());
+    return std::pair(space.size, space.displaced);
   });
   module.def("needs_composite", &needs_composite);
   module.def("table_bytes",

@@ -6,33 +6,34 @@
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
-void apply_block(const LiouvillianTables& tables, const BlockTerms& block, const double* state,
+template <bool kWarm>
+void apply_block(const LiouvillianTables& shared, const BlockTerms& terms, const double* state,
                  double* __restrict rate) {
+  // Copies, since the compiler cannot know that no store changes them.
+  const LiouvillianTables tables = shared;
+  const BlockTerms block = terms;
   const std::size_t padded = tables.padded;
   const std::size_t fock = tables.fock;
   const auto entry = [padded](const double* real) { return Pair{load(real), load(real + padded)}; };
   const LevelHamiltonian row = block.row;
   const LevelHamiltonian column = block.column;
-  const double decay = block.decay;
   for (std::size_t i = 0; i < padded; i += kLanes) {
     const double* here = state + block.start + i;
-    // The commutator with the Hamiltonian, and then the dissipators.
     const Real energy = load(tables.kerr + i) + (row.stark - column.stark) +
                         row.number * load(tables.row_photons + i) -
                         column.number * load(tables.column_photons + i);
-    const Pair own = entry(here);
+    Pair sum = Pair{load(tables.damping + i) - block.decay, -energy} * entry(here) +
+               load(tables.loss + i) * entry(here + fock + 1);
+    if constexpr (kWarm) sum = sum + load(tables.gain + i) * entry(here - fock - 1);
+    // The commutator with force b† + h.c.
     const Pair below = load(tables.ladder.row + i) * entry(here - fock);
     const Pair above = load(tables.ladder.row_above + i) * entry(here + fock);
     const Pair left = load(tables.ladder.column + i) * entry(here - 1);
     const Pair right = load(tables.ladder.column_above + i) * entry(here + 1);
-    const Pair real_part =
-        energy * own + row.force[0] * (below + above) - column.force[0] * (left + right);
-    const Pair sum = Pair{real_part.im, -real_part.re} + row.force[1] * (below - above) +
-                     column.force[1] * (left - right) + (load(tables.damping + i) - decay) * own +
-                     load(tables.loss + i) * entry(here + fock + 1) +
-                     load(tables.gain + i) * entry(here - fock - 1);
-    store(rate + block.start + i, sum.re);
-    store(rate + block.start + i + padded, sum.im);
+    const Pair real_part = row.force[0] * (below + above) - column.force[0] * (left + right);
+    sum = sum + row.force[1] * (below - above) + column.force[1] * (left - right);
+    store(rate + block.start + i, sum.re + real_part.im);
+    store(rate + block.start + i + padded, sum.im - real_part.re);
   }
 }
 
@@ -55,12 +56,22 @@ double sum_of(const double* const* vectors, const double* weights, std::size_t c
   if constexpr (kCount > 1) {
     if (count < kCount) return sum_of<kCount - 1>(vectors, weights, count, size, sum);
   }
+  const double* from[kCount];
+  Real factors[kCount];
+  for (std::size_t k = 0; k < kCount; ++k) {
+    from[k] = vectors[k];
+    factors[k] = broadcast(weights[k]);
+  }
   Real largest{};
   for (std::size_t i = 0; i < size; i += kLanes) {
-    Real total = weights[0] * load(vectors[0] + i);
-    for (std::size_t k = 1; k < kCount; ++k) total += weights[k] * load(vectors[k] + i);
-    store(sum + i, total);
-    largest = max(largest, abs(total));
+    Real total = factors[0] * load(from[0] + i);
+#pragma GCC unroll 10
+    for (std::size_t k = 1; k < kCount; ++k) total += factors[k] * load(from[k] + i);
+    if (sum != nullptr) {
+      store(sum + i, total);
+    } else {
+      largest = max(largest, abs(total));
+    }
   }
   return max_of_lanes(largest);
 }
@@ -70,7 +81,8 @@ double sum_of(const double* const* vectors, const double* weights, std::size_t c
 void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
                        std::size_t block_count, const Coupling* couplings,
                        std::size_t coupling_count, const double* state, double* rate) {
-  for (std::size_t i = 0; i < block_count; ++i) apply_block(tables, blocks[i], state, rate);
+  const auto apply = tables.gain == nullptr ? apply_block<false> : apply_block<true>;
+  for (std::size_t i = 0; i < block_count; ++i) apply(tables, blocks[i], state, rate);
   for (std::size_t i = 0; i < coupling_count; ++i) {
     add_coupling(tables.padded, couplings[i], state, rate);
   }

@@ -27,7 +27,7 @@ struct LiouvillianTables {
   const double* damping;  // the real part of the diagonal
   const double* kerr;     // its imaginary part, apart from the levels' own
   const double* loss;     // from (n + 1, m + 1)
-  const double* gain;     // from (n - 1, m - 1)
+  const double* gain;     // from (n - 1, m - 1), or null in a cold bath
   BandTables ladder;      // b†
 };
 
@@ -51,10 +51,10 @@ QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const Bl
                                        std::size_t coupling_count, const double* state,
                                        double* rate))
 
-inline constexpr std::size_t kMaxSummands = 6;
+inline constexpr std::size_t kMaxSummands = 10;
 
-// Writes the weighted sum of `count` vectors, whose size is a multiple of kMaxLanes. Returns the
-// largest size of an entry of it.
+// Writes the weighted sum of `count` vectors, whose size is a multiple of kMaxLanes. If `sum` is
+// null, it returns the largest size of an entry instead.
 QUDITSME_KERNEL(double weighted_sum(const double* const* vectors, const double* weights,
                                     std::size_t count, std::size_t size, double* sum))
 

@@ -12,6 +12,7 @@
 
 #include "kernels/liouvillian.hpp"
 #include "plans/composite_scales.hpp"
+#include "platform/aligned.hpp"
 #include "platform/dispatch.hpp"
 
 namespace quditsme {
@@ -38,7 +39,7 @@ class Liouvillian {
     tables_.kerr = add_table([&](double n, double m) { return kerr * (n - m) * (n + m - 1) / 2; });
     tables_.loss =
         add_table([&](double n, double m) { return down * std::sqrt(raised(n) * raised(m)); });
-    tables_.gain = add_table([&](double n, double m) { return up * std::sqrt(n * m); });
+    if (up > 0) tables_.gain = add_table([&](double n, double m) { return up * std::sqrt(n * m); });
     tables_.ladder = add_band(1, [](double n) { return std::sqrt(n); });
     ones_ = add_table([](double, double) { return 1; });
     if (kerr != 0 && frame.is_displaced()) {
@@ -65,9 +66,9 @@ class Liouvillian {
   Liouvillian(const Liouvillian&) = delete;
   Liouvillian& operator=(const Liouvillian&) = delete;
 
-  [[nodiscard]] std::vector<double> initial_state() const {
+  [[nodiscard]] AlignedDoubles initial_state() const {
     const std::size_t fock = tables_.fock;
-    std::vector<double> state(fields_start_ + whole_vectors(2 * frame_->levels().size()));
+    AlignedDoubles state(size());
     const std::vector<double> thermal = thermal_populations(system_->n_thermal, fock);
     for (const auto [j, k] : blocks_) {
       const Complex weight = system_->state[j * system_->levels + k];
@@ -80,6 +81,24 @@ class Liouvillian {
     return state;
   }
 
+  // A state of the same equation in a smaller space, with the new Fock states empty.
+  [[nodiscard]] AlignedDoubles widened(const Liouvillian& smaller, const double* before) const {
+    AlignedDoubles state(size());
+    const std::size_t fock = smaller.fock();
+    for (const auto [j, k] : blocks_) {
+      for (std::size_t part = 0; part < 2; ++part) {
+        for (std::size_t n = 0; n < fock; ++n) {
+          std::copy_n(before + smaller.start(j, k) + part * smaller.tables_.padded + n * fock, fock,
+                      &state[start(j, k) + part * tables_.padded + n * tables_.fock]);
+        }
+      }
+    }
+    std::ranges::copy(smaller.fields(before), reinterpret_cast<Complex*>(&state[fields_start_]));
+    return state;
+  }
+
+  [[nodiscard]] std::size_t fock() const { return tables_.fock; }
+
   // `amplitudes` are angular: the readout's, and then each drive's.
   void differentiate(double time, std::span<const Complex> amplitudes, const double* state,
                      double* rate) {
@@ -88,9 +107,10 @@ class Liouvillian {
     const FrameMoments moments = frame_->differentiate(fields(state), amplitudes[0], field_rates);
     const KerrHamiltonian kerr = frame_->kerr_hamiltonian(moments);
     couplings_.resize(constant_couplings_);
+    for (const std::size_t j : frame_->levels()) levels_[j] = frame_->hamiltonian(moments, j);
     for (std::size_t i = 0; i < blocks_.size(); ++i) {
-      terms_[i].row = frame_->hamiltonian(moments, blocks_[i].row);
-      terms_[i].column = frame_->hamiltonian(moments, blocks_[i].column);
+      terms_[i].row = levels_[blocks_[i].row];
+      terms_[i].column = levels_[blocks_[i].column];
       if (cubic_.row == nullptr) continue;
       couple_band(terms_[i].start, 1, cubic_, {kerr.cubic[0], kerr.cubic[1]});
       couple_band(terms_[i].start, 2, squeeze_, {kerr.squeeze[0], kerr.squeeze[1]});
@@ -130,10 +150,14 @@ class Liouvillian {
     return (size + kMaxLanes - 1) / kMaxLanes * kMaxLanes;
   }
 
+  [[nodiscard]] std::size_t size() const {
+    return fields_start_ + whole_vectors(2 * frame_->levels().size());
+  }
+
   using Element = std::function<double(double n, double m)>;
 
   const double* add_table(const Element& element) {
-    std::vector<double>& table = storage_.emplace_back(tables_.padded);
+    AlignedDoubles& table = storage_.emplace_back(tables_.padded);
     for (std::size_t n = 0; n < tables_.fock; ++n) {
       for (std::size_t m = 0; m < tables_.fock; ++m) {
         table[n * tables_.fock + m] = element(static_cast<double>(n), static_cast<double>(m));
@@ -189,11 +213,12 @@ class Liouvillian {
   std::vector<BlockIndex> blocks_;
   std::vector<std::size_t> starts_;
   std::size_t fields_start_ = 0;
-  std::deque<std::vector<double>> storage_;
+  std::deque<AlignedDoubles> storage_;
   LiouvillianTables tables_{};
   const double* ones_ = nullptr;
   BandTables cubic_{};
   BandTables squeeze_{};
+  std::array<LevelHamiltonian, kMaxLevels> levels_{};
   std::vector<BlockTerms> terms_;
   std::vector<Coupling> couplings_;
   std::size_t constant_couplings_ = 0;

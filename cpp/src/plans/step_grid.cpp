@@ -87,13 +87,13 @@ class StepLimits {
   [[nodiscard]] double warmth() const {
     const double thermal = system_->n_thermal;
     return std::max(kappa_ * thermal / 0.02,
-                    std::hypot(2 * turning_, pull_) * std::sqrt(std::min(thermal, 0.5)) / 0.03);
+                    std::hypot(2 * turning_, pull_) * std::sqrt(std::min(thermal, 0.5)) / 0.025);
   }
 
   [[nodiscard]] double kerr() const {
     const double force = kerr_ * (std::sqrt(photons_) + 0.5);
-    return std::max(force / 0.05,
-                    (turning_ + kerr_) * std::sqrt(std::min(1.0, force / kappa_)) / 0.04);
+    return std::max(force / 0.09,
+                    (turning_ + kerr_) * std::sqrt(std::min(1.0, force / kappa_)) / 0.035);
   }
 
   // The field within one level is drawn as a Gaussian. It is a mixture after a gate, a drive or a

@@ -2,32 +2,34 @@
 #pragma once
 
 #include "kernels/matrix_plan.hpp"
-#include "quditsme/master_equation.hpp"
+#include "quditsme/growing_space.hpp"
 #include "response/frame.hpp"
 
 namespace quditsme {
 
-// One solution of the master equation, in a Fock space of a given size.
+// One solution of the master equation.
 struct MasterRun {
   std::span<const double> times;
   MeanOutputs outputs;
   double from = 0;
   double to = 0;
-  double tolerance = 5e-10;   // the error that any entry may gain in a step
-  double give_up = INFINITY;  // the population of the top Fock state at which the run is abandoned
+  double tolerance = 5e-10;    // the error that any entry may gain in a step
+  double most_top = INFINITY;  // the population of the top Fock state past which the space grows
+  // Gives the next size, or 0 to abandon the run.
+  std::function<std::size_t(std::size_t fock)> grow;
+  ResonatorRoom room;  // replaces outputs.resonator, if it is given
   // If given, it starts from this state unless that is empty, goes on until `to`, and leaves its
   // state and the frame's fields here.
   std::vector<double>* state = nullptr;
   std::span<Complex> fields;
 };
 
-// Returns the most that the top Fock state held.
-double solve_composite_me(const System& system, const Frame& frame, std::size_t fock,
-                          const MasterRun& run, Progress& progress);
+// Starts with `fock` states. The report's size is 0 if the run was abandoned.
+FockReport solve_composite_me(const System& system, const Frame& frame, std::size_t fock,
+                              const MasterRun& run, Progress& progress);
 
-// Repeats the run in growing Fock spaces, until the top state stays empty enough. A size that the
-// system fixes is run once.
-FockReport solve_in_growing_space(const System& system, const Frame& frame, MasterRun run,
+// Chooses the Fock space as it runs, unless the system fixes its size. It may change the frame.
+FockReport solve_in_growing_space(const System& system, Frame& frame, MasterRun run,
                                   Progress& progress);
 
 // What is to be run in the Fock space.
@@ -35,10 +37,12 @@ struct Workload {
   Method method = Method::master_equation;
   std::size_t trajectories = 1;
   double dt = 1;  // of the record
+  bool keeps_frame = false;
 };
 
-// The system's own size, or one that the master equation has shown to be enough.
-std::size_t settle_fock(const System& system, const Frame& frame, const Workload& workload,
+// The system's own size, or one that the master equation has shown to be enough. It may change the
+// frame.
+std::size_t settle_fock(const System& system, Frame& frame, const Workload& workload,
                         Progress& progress);
 
 // A rough count of vector operations for one group of lanes and one inner step.

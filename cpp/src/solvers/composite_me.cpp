@@ -43,53 +43,152 @@ void write_outputs(const Liouvillian& equation, const double* state, std::size_t
   if (!outputs.photons.empty()) outputs.photons[place] = std::max(photons, 0.0);
 }
 
+// Copies the first `count` matrices, each of levels × levels blocks, into a larger Fock space.
+void widen_matrices(std::span<const Complex> from, std::size_t small, std::span<Complex> to,
+                    std::size_t large, std::size_t levels, std::size_t count) {
+  if (to.empty()) return;
+  std::fill_n(to.begin(), count * levels * levels * large * large, 0);
+  for (std::size_t row = 0; row < count * levels * small; ++row) {
+    const std::size_t wide_row = row / small * large + row % small;
+    for (std::size_t k = 0; k < levels; ++k)
+      std::copy_n(&from[(row * levels + k) * small], small, &to[(wide_row * levels + k) * large]);
+  }
+}
+
+class MasterSolution {
+ public:
+  MasterSolution(const System& system, const Frame& frame, std::size_t fock, const MasterRun& run,
+                 Progress& progress)
+      : system_(&system),
+        frame_(&frame),
+        run_(&run),
+        progress_(&progress),
+        timeline_(system),
+        outputs_(run.outputs),
+        equation_(std::make_unique<Liouvillian>(system, frame, fock)),
+        integrator_(
+            run.state == nullptr || run.state->empty()
+                ? equation_->initial_state()
+                : AlignedDoubles(run.state->begin(), run.state->end()),
+            [this](double time, const double* state, double* rate) {
+              equation_->differentiate(time, amplitudes_, state, rate);
+            },
+            run.tolerance, 1 / CompositeScales(system, frame, fock).fastest_rate()),
+        time_(run.from),
+        top_(top_now()) {
+    if (run.room) outputs_.resonator = make_room(fock);
+  }
+
+  FockReport solve() {
+    for (; written_ < run_->times.size(); ++written_) {
+      advance_to(run_->times[written_]);
+      if (is_abandoned_) return {};
+      write_outputs(*equation_, integrator_.state().data(), system_->levels, equation_->fock(),
+                    outputs_, written_);
+    }
+    if (run_->state != nullptr) {
+      advance_to(run_->to);
+      run_->state->assign(integrator_.state().begin(), integrator_.state().end());
+      std::ranges::copy(equation_->fields(run_->state->data()), run_->fields.begin());
+    }
+    return {equation_->fock(), top_};
+  }
+
+ private:
+  [[nodiscard]] double top_now() const {
+    const std::size_t top = equation_->fock() - 1;
+    return equation_->resonator(integrator_.state().data(), top, top).real();
+  }
+
+  void advance_to(double to) {
+    if (to > time_) {
+      timeline_.visit(time_, to - time_,
+                      [this](std::span<const Complex> amplitudes, double from, double length) {
+                        integrate(amplitudes, from, length);
+                      });
+    }
+    time_ = to;
+  }
+
+  void integrate(std::span<const Complex> amplitudes, double from, double length) {
+    if (!std::ranges::equal(amplitudes, amplitudes_)) integrator_.restart();
+    amplitudes_ = amplitudes;
+    for (double left = length; left > 0 && !is_abandoned_;) {
+      const double step = integrator_.step(from + (length - left), left);
+      if (const double top = top_now(); top > run_->most_top) {
+        grow();
+      } else {
+        top_ = std::max(top_, top);
+        left -= step;
+      }
+      progress_->report((from + (length - left)) /
+                        (run_->state != nullptr ? run_->to : run_->times.back()));
+    }
+  }
+
+  // Takes the last step back, and goes on in a larger space.
+  void grow() {
+    const std::size_t small = equation_->fock();
+    const std::size_t large = run_->grow(small);
+    is_abandoned_ = large == 0;
+    if (is_abandoned_) return;
+    auto larger = std::make_unique<Liouvillian>(*system_, *frame_, large);
+    integrator_.replace(larger->widened(*equation_, integrator_.previous().data()));
+    equation_ = std::move(larger);
+    if (!run_->room) return;
+    const ResonatorOutputs before = std::exchange(outputs_.resonator, make_room(large));
+    const ResonatorOutputs& now = outputs_.resonator;
+    if (!now.frame.empty()) std::copy_n(before.frame.begin(), written_, now.frame.begin());
+    widen_matrices(before.states, small, now.states, large, 1, written_);
+    widen_matrices(before.joint_states, small, now.joint_states, large, system_->levels, written_);
+  }
+
+  [[nodiscard]] ResonatorOutputs make_room(std::size_t fock) const {
+    const ResonatorOutputs room = run_->room(fock);
+    System sized = *system_;
+    sized.fock.size = fock;
+    require_sizes(room, sized, run_->times.size(), run_->times.size());
+    return room;
+  }
+
+  const System* system_;
+  const Frame* frame_;
+  const MasterRun* run_;
+  Progress* progress_;
+  Timeline timeline_;
+  MeanOutputs outputs_;
+  std::span<const Complex> amplitudes_;
+  std::unique_ptr<Liouvillian> equation_;
+  DormandPrince integrator_;
+  double time_;
+  double top_;
+  std::size_t written_ = 0;  // times
+  bool is_abandoned_ = false;
+};
+
 }  // namespace
 
-double solve_composite_me(const System& system, const Frame& frame, std::size_t fock,
-                          const MasterRun& run, Progress& progress) {
+FockReport solve_composite_me(const System& system, const Frame& frame, std::size_t fock,
+                              const MasterRun& run, Progress& progress) {
   [[maybe_unused]] const FlushSubnormals flush;
-  Liouvillian equation(system, frame, fock);
-  std::vector<Complex> amplitudes;
-  DormandPrince integrator(
-      run.state == nullptr || run.state->empty() ? equation.initial_state() : *run.state,
-      [&](double time, const double* state, double* rate) {
-        equation.differentiate(time, amplitudes, state, rate);
-        progress.poll();
-      },
-      run.tolerance, 0.5 / CompositeScales(system, frame, fock).fastest_rate());
-  const auto top_now = [&] {
-    return equation.resonator(integrator.state().data(), fock - 1, fock - 1).real();
-  };
+  return MasterSolution(system, frame, fock, run, progress).solve();
+}
 
-  double top = top_now();
-  const auto integrate = [&](std::span<const Complex> current, double from, double length) {
-    if (!std::ranges::equal(current, amplitudes)) {
-      amplitudes.assign(current.begin(), current.end());
-      integrator.restart();
-    }
-    for (double left = length; left > 0 && top <= run.give_up;) {
-      left -= integrator.step(from + (length - left), left);
-      top = std::max(top, top_now());
-      progress.report((from + (length - left)) /
-                      (run.state != nullptr ? run.to : run.times.back()));
-    }
-  };
-  const Timeline timeline(system);
-  double time = run.from;
-  const auto advance_to = [&](double to) {
-    if (to > time) timeline.visit(time, to - time, integrate);
-    time = to;
-  };
-  for (std::size_t t = 0; t < run.times.size() && top <= run.give_up; ++t) {
-    advance_to(run.times[t]);
-    write_outputs(equation, integrator.state().data(), system.levels, fock, run.outputs, t);
-  }
-  if (run.state != nullptr) {
-    advance_to(run.to);
-    *run.state = integrator.state();
-    std::ranges::copy(equation.fields(run.state->data()), run.fields.begin());
-  }
-  return top;
+FockReport solve_me_growing(const Problem& problem, std::span<const double> times,
+                            const MeanOutputs& outputs, const ResonatorRoom& room,
+                            const Execution& execution) {
+  const System system(problem);
+  require(system.model == Model::composite, "Only the composite model has a Fock space.");
+  validate_times(times, 0, system.pulse->duration());
+  require_size(outputs.states, times.size() * problem.state.size(), "states");
+  require_size(outputs.field, times.size(), "field");
+  require_size(outputs.photons, times.size(), "photons");
+  Progress progress(execution);
+  Frame frame(system, progress);
+  return solve_in_growing_space(
+      system, frame,
+      {.times = times, .outputs = {outputs.states, outputs.field, outputs.photons}, .room = room},
+      progress);
 }
 
 }  // namespace quditsme

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
 
 #include "plans/matrix_planner.hpp"
 #include "plans/plans.hpp"
@@ -49,6 +50,78 @@ std::size_t fock_for_displaced_state(double distance, double n_thermal, double t
     log_tail += std::log(ratio);
   }
   return top + 1;
+}
+
+// A rough measure of the master equation's work: the entries, times the largest eigenvalue.
+double master_work(const System& system, const Frame& frame, std::size_t fock) {
+  const auto size = static_cast<double>(fock);
+  // The frame's origin gives the Kerr effect terms that move one and two photons.
+  const double origin = frame.start().bounds.origin;
+  const double bands = std::abs(system.kerr()) * origin * size * (2 * std::sqrt(size) + origin);
+  return (frame.is_displaced() ? 2.5 : 1) * size * size *
+         (CompositeScales(system, frame, fock).fastest_rate() + bands);
+}
+
+// Solves the master equation of `probe`, in a space that grows to what `workload` needs. Where the
+// Kerr effect spreads the field widely, a displaced frame saves few states and adds fast terms. The
+// run then starts again in the laboratory's.
+FockReport solve_growing(const System& system, const System& probe, Frame& frame,
+                         const Workload& workload, MasterRun run, Progress& progress) {
+  const Method method = workload.method;
+  const std::size_t guess = first_guess(system, frame, method);
+  std::optional<Frame> laboratory;
+  if (system.fock.size == 0) {
+    run.most_top = tolerance(method);
+    if (system.kerr() != 0 && frame.is_displaced() && system.initial_field[0] == 0.0 &&
+        !workload.keeps_frame)
+      laboratory = frame.undisplaced(progress);
+  }
+  // Trajectories gain more from the frame, and keep it unless its guess proves far too small.
+  const std::size_t worth_asking =
+      std::max<std::size_t>(20, method == Method::master_equation ? 0 : guess * 3 / 2);
+  const auto is_outgrown = [&](std::size_t fock) {
+    if (!laboratory || fock <= worth_asking) return false;
+    const std::size_t needed = first_guess(system, *laboratory, method);
+    return needed <= largest_fock(system, method) &&
+           master_work(system, frame, fock) > master_work(system, *laboratory, needed);
+  };
+  // A check that would cost more than the kets gives way to a margin. Their run watches its top.
+  const auto is_too_dear = [&](std::size_t fock) {
+    return method == Method::state_diffusion &&
+           system.pulse->duration() * CompositeScales(probe, frame, fock).fastest_rate() *
+                   operations_per_step(probe, Method::master_equation, fock) >
+               1e10;
+  };
+  std::size_t fock = guess;
+  const auto may_run = [&] {
+    if (is_outgrown(fock)) return false;
+    require_feasible(system, frame, workload, fock);
+    return !is_too_dear(fock);
+  };
+  run.grow = [&](std::size_t before) {
+    fock = before + 1 + before / 12;
+    return may_run() ? fock : 0;
+  };
+  for (;; laboratory.reset()) {
+    const FockReport report =
+        may_run() ? solve_composite_me(probe, frame, fock, run, progress) : FockReport{};
+    if (report.size != 0) return report;
+    if (!is_outgrown(fock)) break;
+    frame = *laboratory;
+  }
+  fock = std::max(fock, grown(first_guess(system, frame, method)));
+  require_feasible(system, frame, workload, fock);
+  return {fock};
+}
+
+FockSpace chosen_space(const Problem& problem, const Workload& workload,
+                       const Execution& execution) {
+  const System system(problem);
+  require(system.model == Model::composite, "Only the composite model has a Fock space.");
+  Progress progress(execution);
+  Frame frame(system, progress);
+  const std::size_t fock = settle_fock(system, frame, workload, progress);
+  return {fock, frame.is_displaced()};
 }
 
 }  // namespace
@@ -122,47 +195,32 @@ double operations_per_step(const System& system, Method method, std::size_t fock
   return 1000 + entries * kerr * (entries < 1e5 ? 100 : 500);
 }
 
-FockReport solve_in_growing_space(const System& system, const Frame& frame, MasterRun run,
+FockReport solve_in_growing_space(const System& system, Frame& frame, MasterRun run,
                                   Progress& progress) {
-  if (system.fock.size == 0) run.give_up = tolerance(Method::master_equation);
-  for (std::size_t fock = first_guess(system, frame, Method::master_equation);;
-       fock = grown(fock)) {
-    require_feasible(system, frame, {}, fock);
-    const double top = solve_composite_me(system, frame, fock, run, progress);
-    if (top <= run.give_up) return {fock, top};
-  }
+  return solve_growing(system, system, frame, {}, std::move(run), progress);
 }
 
-std::size_t settle_fock(const System& system, const Frame& frame, const Workload& workload,
+std::size_t settle_fock(const System& system, Frame& frame, const Workload& workload,
                         Progress& progress) {
+  const std::size_t guess = first_guess(system, frame, workload.method);
+  require_feasible(system, frame, workload, guess);
   // Without these, each level's state is the displaced thermal state that the guess assumes.
   const bool guess_holds = system.kerr() == 0 && system.drives.empty() && !system.rates.relaxes();
-  const std::size_t guess = first_guess(system, frame, workload.method);
+  if (system.fock.size != 0 || guess_holds) return guess;
   const System probe = without_idle_coherences(system);
   const std::array end{system.pulse->duration()};
-  const double most = tolerance(workload.method);
   Progress held = progress.held();
-  for (std::size_t fock = guess;; fock = grown(fock)) {
-    require_feasible(system, frame, workload, fock);
-    if (system.fock.size != 0 || guess_holds) return fock;
-    const double cost = end[0] * CompositeScales(probe, frame, fock).fastest_rate() *
-                        operations_per_step(probe, Method::master_equation, fock);
-    if (workload.method == Method::state_diffusion && cost > 1e10) {
-      // The check would cost more than the kets, so a margin stands in. The run watches its top.
-      if (fock > guess) return fock;
-    } else if (solve_composite_me(probe, frame, fock,
-                                  {.times = end, .tolerance = most / 20, .give_up = most},
-                                  held) <= most) {
-      return fock;
-    }
-  }
+  return solve_growing(system, probe, frame, workload,
+                       {.times = end, .tolerance = tolerance(workload.method) / 20}, held)
+      .size;
+}
+
+FockSpace choose_fock_space(const Problem& problem, Method method, const Execution& execution) {
+  return chosen_space(problem, {.method = method}, execution);
 }
 
 std::size_t choose_fock(const Problem& problem, Method method, const Execution& execution) {
-  const System system(problem);
-  require(system.model == Model::composite, "Only the composite model has a Fock space.");
-  Progress progress(execution);
-  return settle_fock(system, Frame(system, progress), {.method = method}, progress);
+  return chosen_space(problem, {.method = method, .keeps_frame = true}, execution).size;
 }
 
 void require_sizes(const ResonatorOutputs& outputs, const System& system, std::size_t times,

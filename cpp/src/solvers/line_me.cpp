@@ -63,8 +63,8 @@ class DrivenEquation {
   }
 
  private:
-  static std::vector<double> padded(const std::vector<Complex>& numbers) {
-    std::vector<double> parts((2 * numbers.size() + kMaxLanes - 1) / kMaxLanes * kMaxLanes);
+  static AlignedDoubles padded(const std::vector<Complex>& numbers) {
+    AlignedDoubles parts((2 * numbers.size() + kMaxLanes - 1) / kMaxLanes * kMaxLanes);
     std::ranges::copy(numbers, reinterpret_cast<Complex*>(parts.data()));
     return parts;
   }

@@ -48,10 +48,11 @@ void solve_effective_me(Call& call, std::span<const double> times, const MeanOut
 }
 
 FockReport solve_composite(Call& call, MasterRun run) {
-  const Frame frame = call.frame();
+  Frame frame = call.frame();
   if (call.is_kept()) {
-    // A state that goes on cannot be run again in a larger space, so the size is settled first.
+    // Later segments keep the layout of this state, so the size is settled first.
     call.after.fock = call.system.fock.size = settle_fock(call.system, frame, {}, call.progress);
+    call.after.frame = frame.start();
     call.after.matrix = call.before.matrix;
     run.state = &call.after.matrix;
     run.fields = call.after.frame.fields;

@@ -42,6 +42,14 @@ class Ensemble:
     def states(self) -> ComplexArray: ...
     def photons(self) -> RealArray: ...
 
+def solve_me(
+    problem: Problem,
+    times: RealArray,
+    arrays: _Arrays,
+    room: Callable[[int], _Arrays],
+    report: _Report,
+    /,
+) -> FockReport: ...
 def smooth(
     problem: Problem,
     dt: float,

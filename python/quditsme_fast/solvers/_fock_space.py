@@ -19,27 +19,33 @@ RESONATOR_KEEPS: tuple[str, ...] = ("joint", "resonator")
 WORRYING_TRUNCATION = 1e-4
 
 _LARGEST_LABORATORY_FOCK = 4096
+_DISPLACEMENT_ENTRIES = 2**15  # of the matrices that are built at once
 _MOST_RADIANS = 0.35
+
+
+def require_resonator(problem: Problem, keep: Collection[str]) -> None:
+    """Refuse to keep the states of a resonator that the model does not hold."""
+    wanted = [name for name in keep if name in RESONATOR_KEEPS]
+    if not wanted or problem.model == "composite":
+        return
+    if mode_count(problem.device) > 1:
+        raise ValueError(
+            f"keep={wanted[0]!r} needs the composite model, which holds one mode. The fields "
+            "of a filter or a line are in pointer_states(...).modes."
+        )
+    raise ValueError(
+        f"keep={wanted[0]!r} needs model='composite': model={problem.model!r} has no "
+        "resonator of its own. Without T1, composite_state gives the closed form."
+    )
 
 
 def settled(problem: Problem, solver: str, keep: Collection[str]) -> Problem:
     """The problem with its cutoff chosen, if what is kept needs that to be known."""
-    wanted = [name for name in keep if name in RESONATOR_KEEPS]
-    if problem.model != "composite":
-        if wanted and mode_count(problem.device) > 1:
-            raise ValueError(
-                f"keep={wanted[0]!r} needs the composite model, which holds one mode. The fields "
-                "of a filter or a line are in pointer_states(...).modes."
-            )
-        if wanted:
-            raise ValueError(
-                f"keep={wanted[0]!r} needs model='composite': model={problem.model!r} has no "
-                "resonator of its own. Without T1, composite_state gives the closed form."
-            )
+    require_resonator(problem, keep)
+    if problem.model != "composite" or not {"kets", *RESONATOR_KEEPS}.intersection(keep):
         return problem
-    if not wanted and "kets" not in keep:
-        return problem
-    return dataclasses.replace(problem, fock_size=_core.choose_fock(problem, solver))
+    size, displaced = _core.choose_fock_space(problem, solver)
+    return dataclasses.replace(problem, fock=None if displaced else size, fock_size=size)
 
 
 def resonator_layouts(
@@ -127,11 +133,14 @@ def _undo_displacement(arrays: dict[str, Any], frame: ComplexArray, fock: int, l
     photons = np.arange(size + 6 * math.isqrt(size) + 10)
     positions, modes = eigh_tridiagonal(np.zeros(len(photons)), np.sqrt(photons[1:]))
 
-    def displacement(origin: complex) -> ComplexArray:
-        turn = np.exp(1j * np.angle(1j * origin) * photons)
-        core = modes[:size] @ (np.exp(-1j * abs(origin) * positions)[:, None] * modes[:fock].T)
-        return np.asarray(turn[:size, None] * core * turn[:fock].conj())
+    def displacements(origins: ComplexArray) -> ComplexArray:
+        """``[time, size, fock]``."""
+        turns = np.exp(1j * np.angle(1j * origins)[:, None] * photons[:size])
+        waves = np.exp(-1j * np.abs(origins)[:, None] * positions)[..., None] * modes[:fock].T
+        cores = (modes[:size] @ np.ascontiguousarray(waves).view(float)).view(complex)
+        return np.asarray(turns[..., None] * cores * turns[:, None, :fock].conj())
 
+    times_at_once = 1 + _DISPLACEMENT_ENTRIES // (len(photons) * fock)
     for name, copies, sides in (
         ("resonator_states", 1, 2),
         ("joint_states", levels, 2),
@@ -139,12 +148,18 @@ def _undo_displacement(arrays: dict[str, Any], frame: ComplexArray, fock: int, l
     ):
         if name not in arrays:
             continue
-        before = arrays[name]
-        after = np.empty((*before.shape[:-sides], *[copies * size] * sides), complex)
-        for t, origin in enumerate(frame):
-            matrix = np.kron(np.eye(copies), displacement(origin))
+        leading = arrays[name].shape[:-sides]
+        before = arrays[name].reshape(-1, len(frame), copies, fock, (copies * fock) ** (sides - 1))
+        after = np.empty((len(before), len(frame), (copies * size) ** sides), complex)
+        for first in range(0, len(frame), times_at_once):
+            part = slice(first, first + times_at_once)
+            matrices = displacements(frame[part])
+            moved = matrices[:, None] @ before[:, part]
+            target = after[:, part]
             if sides == 1:
-                after[..., t, :] = before[..., t, :] @ matrix.T
+                target[:] = moved.reshape(target.shape)
             else:
-                after[..., t, :, :] = matrix @ before[..., t, :, :] @ matrix.conj().T
-        arrays[name] = after
+                rows = moved.reshape(*target.shape[:2], -1, fock)
+                out = target.reshape(*target.shape[:2], -1, size)
+                np.matmul(rows, matrices.conj().swapaxes(1, 2), out=out)
+        arrays[name] = after.reshape(*leading, *[copies * size] * sides)

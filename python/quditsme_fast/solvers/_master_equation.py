@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -52,19 +55,32 @@ def solve_me(
     problem = make_problem(device, readout, state, model, drives, fock)
     at = checked_times(times, device, problem.readout)
     keep = _checks.keep(keep, _fock_space.RESONATOR_KEEPS)
-    problem = _fock_space.settled(problem, "solve_me", keep)
+    _fock_space.require_resonator(problem, keep)
     always = {
         "states": ((len(at), device.levels, device.levels), complex),
         "field": ((len(at), *device_axis(device)), complex),
         "photons": ((len(at), *device_axis(device)), float),
     }
-    layouts = {**always, **_fock_space.resonator_layouts(problem, keep, at.shape)}
+    layouts: dict[str, tuple[tuple[int, ...], type]] = {**always}
     if mode_count(device) > 1:
         layouts["modes"] = ((len(at), mode_count(device)), complex)
     arrays = allocate(layouts, "Ask for fewer times.")
     warn_if_jumps_carry_coherence(problem)
+    rooms: deque[dict[str, Any]] = deque(maxlen=2)
+
+    def make_room(size: int) -> dict[str, Any]:
+        """For the resonator's states. The core asks again whenever its Fock space grows."""
+        kept = _fock_space.resonator_layouts(replace(problem, fock_size=size), keep, at.shape)
+        rooms.append(allocate(kept, "Ask for fewer times."))
+        return rooms[-1]
+
     with progress_bar(progress, "solve_me") as show:
-        report = _core.solve_me(problem, at, arrays, show)
+        if keep:
+            report = _core.composite.solve_me(problem, at, arrays, make_room, show)
+            arrays |= rooms[-1]
+            rooms.clear()
+        else:
+            report = _core.solve_me(problem, at, arrays, show)
     fields = _fock_space.finish(problem, report, arrays)
     fields |= {name if name in always else f"_{name}": array for name, array in arrays.items()}
     return MeanEvolution(inputs=problem.inputs(keep=keep), times=at, model=problem.model, **fields)
