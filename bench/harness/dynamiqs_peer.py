@@ -32,7 +32,8 @@ def _solver(
     hamiltonian, *jumps = _arrays(
         [workload.hamiltonian, *(workload.diffusion_operators if pure else matrices)], layout
     )
-    etas = np.array([2 * workload.eta] * 2 + [0] * len(workload.losses))
+    detectors = len(workload.quadrature_operators)
+    etas = np.array([detectors * workload.eta] * detectors + [0] * len(workload.losses))
     (state,) = _arrays([workload.ket if pure else workload.state], "dense")
     keys = jax.random.split(jax.random.key(1), batch)
     options: dict[str, Any] = {
@@ -48,7 +49,7 @@ def _solver(
         else:
             result = dq.dsmesolve(hamiltonian, jumps, etas, state, times, keys, **options)
         quadratures = np.asarray(result.measurements) / np.sqrt(US)
-        records = quadratures[:, 0] + 1j * quadratures[:, 1]
+        records = quadratures[:, 0] + (0 if workload.homodyne else 1j * quadratures[:, 1])
         return Recorded(workload.qudit_states(result.expects), records)
 
     return solve

@@ -1,4 +1,4 @@
-"""One heterodyne problem with constant operators, in the form that any peer can take.
+"""One problem with constant operators, in the form that any peer can take.
 
 Times are in µs and rates in 1/µs, which keeps the peers' numbers near 1.
 """
@@ -43,12 +43,13 @@ class Workload:
 
     hamiltonian: np.ndarray
     output: np.ndarray  # the jump operator whose light goes to the detector
-    eta: float  # at most 0.5
+    eta: float  # at most 0.5 in heterodyne detection
     losses: list[np.ndarray]  # the other jump operators
     state: np.ndarray
     times: np.ndarray
     dt: float
     levels: int  # of the qudit, which is the first factor of the state
+    homodyne: bool = False  # only dynamiqs' density matrices take it
 
     @property
     def steps(self) -> int:
@@ -62,6 +63,8 @@ class Workload:
     @property
     def quadrature_operators(self) -> list[np.ndarray]:
         """Heterodyne detection is homodyne detection of each half of the output."""
+        if self.homodyne:
+            return [self.output]
         return [self.output / np.sqrt(2), -1j * self.output / np.sqrt(2)]
 
     @property

@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
-SECTIONS = ("speed", "accuracy", "growth", "limits", "footprint")
+SECTIONS = ("speed", "jobs", "accuracy", "growth", "limits", "footprint")
 
 
 def main() -> None:

@@ -37,10 +37,10 @@ def _conditioned_states(model: str) -> Iterator[Line]:
     workloads = [_shortened(model, dt) for dt in _STEPS]
 
     def own_point(workload: Workload) -> tuple[float, float]:
-        count, problem = 32 if composite else 4000, experiment.problem_for(workload)
+        count, problem = 128 if composite else 4000, experiment.problem_for(workload)
         options = {"dt": workload.dt * US, "times": workload.times * US, "model": model}
         seconds = best_seconds(
-            lambda: qs.solve_sme(*problem, trajectories=count, threads=1, **options), 15
+            lambda: qs.solve_sme(*problem, trajectories=count, threads=1, **options), 5
         )
         return seconds / count, own_error(workload, experiment.recorded(workload, 4, model))
 
@@ -83,7 +83,7 @@ def _state_diffusion() -> Iterator[Line]:
 
     yield OURS, points(own, (ours(qs.solve_sse, n, model="composite") for n in (16, 256, 4096)))
     for (name, peer), rival, each, counts in zip(
-        _PEERS.items(), rivals, theirs, ((4, 16, 64), (16, 256)), strict=True
+        _PEERS.items(), rivals, theirs, ((4, 16), (16, 128)), strict=True
     ):
         runners = (peer.runner(COMPOSITE, n, *rival.choice, pure=True) for n in counts)
         yield f"{name}, {rival.choice[0]}", points(each, runners)

@@ -29,12 +29,7 @@ def _fresh_process(code: str) -> str:
 def measure(folder: Path) -> list[str]:
     rows = []
     with on_cores(1):
-        for model, count in (
-            ("effective", 1),
-            ("effective", 100),
-            ("composite", 1),
-            ("composite", 8),
-        ):
+        for model, count in (("effective", 100), ("composite", 8)):
             workload = f"w.{model}_workload({_PROBLEM})"
             first, second, _ = peers(model, False)
             start = (

@@ -21,7 +21,7 @@ from .page import picture
 SOLVERS: dict[str, tuple[Callable[..., object], int]] = {
     "effective solve_sme": (qs.solve_sme, 4000),
     "effective solve_sse": (qs.solve_sse, 400),
-    "composite solve_sme": (functools.partial(qs.solve_sme, model="composite"), 16),
+    "composite solve_sme": (functools.partial(qs.solve_sme, model="composite"), 32),
     "composite solve_sse": (functools.partial(qs.solve_sse, model="composite"), 64),
 }
 
@@ -72,7 +72,7 @@ def _times(point_at: Callable[[str, int], Point | None], sizes: list[int]) -> Cu
     points = {place: point for place in places if (point := point_at(*place))}
     best = {place: best_seconds(point.run, 1) for place, point in points.items()}
     short = [place for place in points if best[place] < 1]
-    again = best_in_turns(*(points[place].run for place in short), rounds=10)
+    again = best_in_turns(*(points[place].run for place in short), rounds=2)
     best |= dict(zip(short, again, strict=True))
     shares = {place: best[place] / point.units for place, point in points.items()}
     return {name: [shares.get((name, size), math.nan) for size in sizes] for name in SOLVERS}
@@ -81,7 +81,7 @@ def _times(point_at: Callable[[str, int], Point | None], sizes: list[int]) -> Cu
 def _speedups(sizes: list[int]) -> Curves:
     def speedup(name: str, threads: int) -> float:
         count = 2 * SOLVERS[name][1] * threads
-        return thread_speedup(lambda size: _call(name, PROBLEM, count, size)(), threads, 15).team
+        return thread_speedup(lambda size: _call(name, PROBLEM, count, size)(), threads, 5).team
 
     return {name: [1 if size == 1 else speedup(name, size) for size in sizes] for name in SOLVERS}
 

@@ -31,11 +31,11 @@ def kernel_seconds() -> dict[str, float]:
         "Effective trajectories, a step": ours(qs.solve_sme, 4000),
         "The same, keeping the records": ours(qs.solve_sme, 2000, keep="records"),
         "Effective state diffusion, a step": ours(qs.solve_sse, 400),
-        "Composite trajectories, a step": ours(qs.solve_sme, 32, model="composite"),
+        "Composite trajectories, a sample": ours(qs.solve_sme, 128, model="composite"),
         "Composite state diffusion, a step": ours(qs.solve_sse, 96, model="composite"),
         "Filtering, a sample": our_filter(2000),
     }
-    *seconds, shot = race(*runners.values(), ours(qs.sample_shots, 10**6), rounds=12)
+    *seconds, shot = race(*runners.values(), ours(qs.sample_shots, 10**6), rounds=4)
     steps = {name: time / STEPS for name, time in zip(runners, seconds, strict=True)}
     return steps | {"Shots, a shot": shot}
 
@@ -53,7 +53,7 @@ def _limits() -> dict[str, tuple[str, float]]:
     isa = f"-DQUDITSME_ISA={_core.instruction_set()}"
     normal = _seconds_printed_by("noise_speed.cpp", isa, CORE)
     multiply_add = _seconds_printed_by("arithmetic_peak.cpp", "-march=native", "-ffp-contract=fast")
-    fock = qs.solve_sme(*PROBLEM, model="composite", trajectories=1).fock
+    fock = qs.solve_sse(*PROBLEM, model="composite", trajectories=1).fock
 
     def noise(count: int) -> tuple[str, float]:
         return f"{count} normal numbers", count * normal
@@ -65,9 +65,6 @@ def _limits() -> dict[str, tuple[str, float]]:
     def arithmetic(count: int) -> tuple[str, float]:
         return f"{count:,} multiply-adds", count * multiply_add
 
-    # A Kraus operator has six bands less their corners, and acts twice on three blocks and one and
-    # a half times on the three Hermitian ones. A loss has three real terms, on half of the matrix.
-    matrix = round(4 * (6 * fock - 9) * fock * (3 * 2 + 3 * 1.5) + 2 * 3 * 4.5 * fock**2)
     # For each level: three Taylor terms of two bands, and four diagonal factors.
     ket = 3 * 4 * fock * (3 * 2 + 4)
     # For two levels: a gain, a phase and an exponential with its product; then the rate equations.
@@ -76,7 +73,6 @@ def _limits() -> dict[str, tuple[str, float]]:
         "Effective trajectories, a step": noise(2),
         "The same, keeping the records": both(2, filtering + 4),
         "Effective state diffusion, a step": noise(2 + 2 * 2 + 2 * 3),
-        "Composite trajectories, a step": arithmetic(matrix),
         "Composite state diffusion, a step": both(20, ket),
         "Filtering, a sample": arithmetic(filtering),
         "Shots, a shot": noise(2),

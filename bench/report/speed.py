@@ -12,7 +12,7 @@ from harness.workload import Runner
 from .contests import our_filter, ours, peers, race
 from .page import OURS, duration, ratio, table
 
-_ROUNDS = 8
+_ROUNDS = 4
 
 
 def _contests() -> dict[tuple[str, bool], dict[str, Runner]]:
@@ -20,8 +20,8 @@ def _contests() -> dict[tuple[str, bool], dict[str, Runner]]:
     return {
         ("effective", False): {"Effective trajectories": ours(qs.solve_sme, 10_000)},
         ("composite", False): {
-            "Composite trajectories": ours(qs.solve_sme, 64, model="composite"),
-            "The same, with `fock=16`": ours(qs.solve_sme, 16, model="composite", fock=16),
+            "Composite trajectories": ours(qs.solve_sme, 256, model="composite"),
+            "The same, with `fock=16`": ours(qs.solve_sme, 64, model="composite", fock=16),
         },
         ("composite", True): {
             "Composite state diffusion": ours(qs.solve_sse, 256, model="composite")
@@ -69,7 +69,7 @@ def measure(folder: Path) -> list[str]:
         means = [experiment.quickest_mean_solver(p, 1e-7) for p in (qutip_peer, dynamiqs_peer)]
         models = ("composite", "effective")
         solvers = [functools.partial(qs.solve_me, *PROBLEM, model=model) for model in models]
-        seconds = best_in_turns(*solvers, *(solve for _, solve in means), rounds=3 * _ROUNDS)
+        seconds = best_in_turns(*solvers, *(solve for _, solve in means), rounds=5 * _ROUNDS)
         for model, own in zip(models, seconds, strict=False):
             rows.append(_row(f"Master equation, {model}", "a run", own, seconds[2:]))
         choices.append(f"- Master equation: QuTiP ({means[0][0]}); dynamiqs ({means[1][0]}).")

@@ -60,8 +60,9 @@ class DormandPrince {
       const double error = std::max(attempt_eighth(time, length), 1e-8);
       if (error <= 1) {
         // The last error's term keeps free steps from oscillating. Few steps to the end need none.
-        const double change = room > 3 * length ? std::pow(error, -0.09) * std::pow(last_error_, 0.04)
-                                                : std::pow(error, -0.125);
+        const double change = room > 3 * length
+                                  ? std::pow(error, -0.09) * std::pow(last_error_, 0.04)
+                                  : std::pow(error, -0.125);
         const double growth = std::min(0.9 * change, 5.0);
         length_ = growth < 1 ? length * growth : std::max(length_, length * growth);
         last_error_ = std::max(error, 1e-4);
