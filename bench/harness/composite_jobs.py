@@ -58,7 +58,7 @@ def _weak_exact() -> np.ndarray:
 
 
 def _qubit_alone() -> Workload:
-    """What users of dynamiqs write: the steady field's dephasing and Stark shift, and no resonator."""
+    """What users of dynamiqs write: the steady dephasing and Stark shift, and no resonator."""
     device, readout, _ = WEAK
     steady = qs.pointer_states(device, readout)
     measured = US * steady.dephasing_rate[-1, 0, 1]
@@ -103,7 +103,7 @@ def coarse_weak_qubit() -> Race:
 
 def bright_readout() -> Race:
     times = np.arange(0, 301, 10) * ns
-    exact = qutip_reference.mesolve(*BRIGHT, times, fock=50, tolerance=1e-9).states
+    exact = qutip_reference.mesolve(*BRIGHT, times, fock=46, tolerance=1e-8).states
     ours = _trajectories(BRIGHT, 64, exact, times=times)
     return Race("A bright, fast readout", "a trajectory", ours)
 

@@ -167,6 +167,21 @@ TEST_CASE("composite trajectories, state diffusion and filtering") {
   }
 }
 
+TEST_CASE("composite steps that span several samples, or divide them") {
+  for (const double amplitude : {5e5, 3e7}) {
+    for (const Detection detection : {Detection::heterodyne, Detection::homodyne}) {
+      Problem problem = make_problem(2, 36, false);
+      problem.model = Model::composite;
+      problem.fock.size = 5;
+      problem.device.transition_rates[2] = 1e5;
+      problem.readout.detection = detection;
+      problem.readout.pulse.amplitudes[0] = amplitude;
+      if (detection == Detection::homodyne) problem.drives = {{.pulse = {{1e6}, {20.5 * kDt}}}};
+      check_trajectories(problem);
+    }
+  }
+}
+
 TEST_CASE("shots") {
   for (const Detection detection : {Detection::heterodyne, Detection::homodyne}) {
     for (const double n_thermal : {0.0, 0.3}) {

@@ -6,6 +6,8 @@
 #include <stdexcept>
 #include <vector>
 
+#include "quditsme/composite_ensemble.hpp"
+#include "quditsme/composite_smoothing.hpp"
 #include "quditsme/master_equation.hpp"
 #include "quditsme/pointer_states.hpp"
 #include "quditsme/trajectories.hpp"
@@ -154,6 +156,34 @@ void check_the_resonators_states(const Problem& problem) {
   check_from(3, [&](auto out) { solve_sse(problem, {kDt, {1}}, three, {.resonator = out}); });
 }
 
+// Measures some members, and smooths their records.
+void check_members(const Problem& problem, std::size_t samples) {
+  const std::size_t levels = problem.device.levels();
+  const std::vector<std::uint8_t> chosen{1, 0, 1, 1, 0, 0, 0, 0, 0, 0, 0};
+  CompositeEnsemble members(problem.device, problem.state, chosen.size(), 1, kDt);
+  std::vector<double> iq(3 * problem.readout.quadratures(), kUnwritten);
+  std::vector<double> records(iq.size() * samples, kUnwritten);
+  std::vector<std::int16_t> likeliest(3);
+  CompositeStep step{problem.device, problem.readout, problem.drives};
+  members.advance(step, chosen, {iq, likeliest, likeliest, records});
+  std::vector<Complex> cycle(levels * levels);
+  for (std::size_t j = 0; j < levels; ++j) cycle[j * levels + (j + 1) % levels] = 1;
+  members.gate(cycle, chosen);
+  members.mix(std::vector(levels * levels, 1 / static_cast<double>(levels)), chosen);
+  step.monitored = false;
+  step.turn = 1;
+  members.advance(step);
+  std::vector<Complex> states(chosen.size() * levels * levels, kUnwritten);
+  members.states(states);
+  check_states(states, levels);
+
+  std::vector<double> populations(6 * levels, kUnwritten);
+  std::vector<Complex> filtered(3 * levels * levels);
+  smooth_composite(problem, {kDt, {0, samples}}, records, populations);
+  filter_records(problem, {}, records, {.final_states = filtered});
+  CHECK_NEAR(populations[levels], filtered[0].real(), 1e-9);
+}
+
 // Each bit of `features` turns on one term of the model, or one choice.
 void check_the_composite_model(unsigned features) {
   const auto has = [features](unsigned bit) { return (features >> bit & 1U) != 0; };
@@ -169,6 +199,7 @@ void check_the_composite_model(unsigned features) {
   check_drawing_and_filtering(problem, kSamples, 3);
   check_diffusion(problem, kSamples, 9);
   check_the_resonators_states(problem);
+  if (features % 5 == 0) check_members(problem, kSamples);
 }
 
 void check_threads_and_the_master_equation(Model model) {

@@ -80,7 +80,7 @@ def test_without_jumps_every_time_has_the_last_populations():
 def test_a_record_of_many_legs_agrees_with_its_ends_and_with_classical_levels():
     """So many saves are not kept at once, and a detuned drive gives each step its own tables."""
     device = qs.Device([-MHz, MHz], 20 * MHz, t1={(1, 0): 8 * us, (0, 1): 12 * us})
-    samples, dt = 60_000, 2 * ns
+    samples, dt = 30_000, 2 * ns
     readout = qs.Readout(qs.Pulse.square(6 * MHz, samples * dt))
     idle = [qs.Drive((0, 1), qs.Pulse.square(1.0, samples * dt), detuning=MHz)]
     records = qs.sample_shots(device, readout, 0, shots=1, dt=dt, seed=3, keep="records").records

@@ -168,3 +168,38 @@ def test_without_a_detector_the_step_alone_follows_the_master_equation(device, a
     result = qs.solve_sme(*arguments, trajectories=1, dt=10 * ns, model="composite")
     expected = qs.solve_me(*arguments, times=result.times, model="composite").states
     np.testing.assert_allclose(result.mean_states, expected, rtol=0, atol=1e-4)
+
+
+WEAK = qs.Device([-0.69 * MHz, 0.69 * MHz], 13.4 * MHz, t1=20 * us, t2=8 * us)
+RABI = [qs.Drive((0, 1), qs.Pulse.square(3 * MHz, 3 * us))]
+
+
+@pytest.mark.parametrize("dt", [ns, 20 * ns])
+def test_long_steps_follow_a_weakly_measured_qubit_through_its_rabi_oscillations(dt):
+    readout, times = qs.Readout(qs.Pulse.square(4.6 * MHz, 3 * us), eta=0), np.arange(51) * 60 * ns
+    result = qs.solve_sme(WEAK, readout, 0, drives=RABI, trajectories=1, dt=dt, times=times)
+    assert result.inner_steps <= 5
+    expected = qs.solve_me(WEAK, readout, 0, drives=RABI, times=times).states
+    np.testing.assert_allclose(result.mean_states, expected, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("detection", DETECTIONS)
+def test_steps_of_several_samples_lose_nothing_of_the_record(detection):
+    readout = qs.Readout(qs.Pulse.square(4.6 * MHz, 600 * ns), eta=0.4, detection=detection)
+    options = {"drives": RABI, "times": np.arange(0, 600, 7) * ns, "keep": ("states", "records")}
+    drawn = qs.solve_sme(WEAK, readout, 0, trajectories=4, seed=9, **options)
+    parts = np.repeat(drawn.records, 20, axis=1)
+    fine = qs.filter_records(WEAK, readout, 0, parts, dt=ns / 20, **options)
+    np.testing.assert_allclose(drawn.states, fine.states, rtol=0, atol=2e-4)
+
+
+def test_a_bright_readout_draws_the_shots_of_the_exact_model():
+    """Its levels part within a few steps, and each step holds many ticks."""
+    device = qs.Device([0, -8 * MHz], 8 * MHz, t1=us)
+    readout = qs.Readout(qs.Pulse.square(18 * MHz, 24 * ns), detuning=-4 * MHz)
+    options = {"trajectories": 6000, "seed": 10, "times": [24 * ns], "model": "composite"}
+    result = qs.solve_sme(device, readout, np.diag([0.8, 0.2]), **options)
+    exact = qs.sample_shots(device, readout, np.diag([0.8, 0.2]), shots=10**6, seed=1)
+    for power in (1, 2, 3):
+        assert_mean(result.iq.real**power, np.mean(exact.iq.real**power))
+    assert_mean(result.final_states[:, 1, 1].real, 0.2 * np.exp(-0.024))

@@ -66,6 +66,39 @@ def test_the_automatic_cutoff_agrees_with_twice_that_cutoff(device, photons, dur
     np.testing.assert_allclose(automatic.photons, doubled.photons, rtol=1e-6)
 
 
+def test_states_that_are_kept_while_the_space_grows_are_those_of_a_large_one():
+    device = qs.Device([0, 12 * MHz], 2 * MHz, t1=0.3 * us)
+    arguments = device, paper_readout(300 * ns, 1.7 * MHz, detuning=12 * MHz), [1, 1]
+    options = {
+        "model": "composite",
+        "times": np.arange(7) * 50 * ns,
+        "keep": ("joint", "resonator"),
+    }
+    grown, large = (qs.solve_me(*arguments, **options, fock=fock) for fock in (None, 28))
+    stable = qs.solve_me(qs.Device(device.chi, device.kappa), *arguments[1:], model="composite")
+    assert grown.fock > stable.fock + 3
+    joint = [
+        run.joint_states.reshape(7, 2, -1, 2, run.resonator_states.shape[-1])
+        for run in (grown, large)
+    ]
+    np.testing.assert_allclose(joint[0][:, :, :9, :, :9], joint[1][:, :, :9, :, :9], atol=2e-5)
+    np.testing.assert_allclose(
+        grown.resonator_states[:, :9, :9], large.resonator_states[:, :9, :9], atol=2e-5
+    )
+
+
+def test_a_field_that_the_kerr_effect_spreads_is_counted_from_the_vacuum():
+    device = qs.Device([0, -MHz], 2 * MHz, kerr=-0.8 * MHz)
+    arguments = device, paper_readout(250 * ns, 8 * MHz, detuning=-5 * MHz), [1, 1]
+    automatic, large = (qs.solve_me(*arguments, fock=fock) for fock in (None, 40))
+    np.testing.assert_allclose(automatic.states, large.states, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(automatic.photons, large.photons, rtol=1e-6, atol=1e-6)
+    options = {"trajectories": 2, "seed": 1, "times": [250 * ns]}
+    bare, kept = (qs.solve_sme(*arguments, **options, keep=keep) for keep in ((), "resonator"))
+    assert kept.resonator_states.shape[-1] == kept.fock == bare.fock
+    np.testing.assert_allclose(kept.final_states, bare.final_states, rtol=0, atol=1e-10)
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_problem_that_is_too_large_is_refused_with_a_way_out(solver):
     device = paper_device()

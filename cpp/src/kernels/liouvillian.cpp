@@ -50,30 +50,29 @@ void add_coupling(std::size_t padded, const Coupling& coupling, const double* st
   }
 }
 
-template <std::size_t kCount>
-double sum_of(const double* const* vectors, const double* weights, std::size_t count,
-              std::size_t size, double* __restrict sum) {
+template <std::size_t kCount, std::size_t kErrors>
+void sum_of(const double* const* vectors, const double* weights, std::size_t count,
+            std::size_t size, double* __restrict sum, double* errors) {
   if constexpr (kCount > 1) {
-    if (count < kCount) return sum_of<kCount - 1>(vectors, weights, count, size, sum);
+    if (count < kCount)
+      return sum_of<kCount - 1, kErrors>(vectors, weights, count, size, sum, errors);
   }
   const double* from[kCount];
-  Real factors[kCount];
-  for (std::size_t k = 0; k < kCount; ++k) {
-    from[k] = vectors[k];
-    factors[k] = broadcast(weights[k]);
-  }
-  Real largest{};
+  for (std::size_t k = 0; k < kCount; ++k) from[k] = vectors[k];
+  Real largest[kErrors + 1]{};
   for (std::size_t i = 0; i < size; i += kLanes) {
-    Real total = factors[0] * load(from[0] + i);
+    Real totals[kErrors + 1]{};
 #pragma GCC unroll 10
-    for (std::size_t k = 1; k < kCount; ++k) total += factors[k] * load(from[k] + i);
-    if (sum != nullptr) {
-      store(sum + i, total);
-    } else {
-      largest = max(largest, abs(total));
+    for (std::size_t k = 0; k < kCount; ++k) {
+      const Real entry = load(from[k] + i);
+      for (std::size_t row = 0; row <= kErrors; ++row)
+        totals[row] += weights[row * kMaxSummands + k] * entry;
     }
+    store(sum + i, totals[0]);
+    for (std::size_t row = 1; row <= kErrors; ++row)
+      largest[row] = max(largest[row], abs(totals[row]));
   }
-  return max_of_lanes(largest);
+  for (std::size_t row = 1; row <= kErrors; ++row) errors[row - 1] = max_of_lanes(largest[row]);
 }
 
 }  // namespace
@@ -88,9 +87,14 @@ void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks
   }
 }
 
-double weighted_sum(const double* const* vectors, const double* weights, std::size_t count,
-                    std::size_t size, double* sum) {
-  return sum_of<kMaxSummands>(vectors, weights, count, size, sum);
+void weighted_sum(const double* const* vectors, const double* weights, std::size_t count,
+                  std::size_t size, double* sum) {
+  sum_of<kMaxSummands, 0>(vectors, weights, count, size, sum, nullptr);
+}
+
+void sum_with_errors(const double* const* vectors, const double* weights, std::size_t count,
+                     std::size_t size, double* sum, double* errors) {
+  sum_of<kMaxSummands, kErrorEstimates>(vectors, weights, count, size, sum, errors);
 }
 
 }  // namespace quditsme::QUDITSME_ISA

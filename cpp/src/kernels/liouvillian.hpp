@@ -53,9 +53,16 @@ QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const Bl
 
 inline constexpr std::size_t kMaxSummands = 10;
 
-// Writes the weighted sum of `count` vectors, whose size is a multiple of kMaxLanes. If `sum` is
-// null, it returns the largest size of an entry instead.
-QUDITSME_KERNEL(double weighted_sum(const double* const* vectors, const double* weights,
-                                    std::size_t count, std::size_t size, double* sum))
+// Writes the weighted sum of `count` vectors, whose size is a multiple of kMaxLanes.
+QUDITSME_KERNEL(void weighted_sum(const double* const* vectors, const double* weights,
+                                  std::size_t count, std::size_t size, double* sum))
+
+inline constexpr std::size_t kErrorEstimates = 2;
+
+// The same, and in the same pass two estimates of its error. `weights` is [1 + estimate][vector],
+// with kMaxSummands in a row. Writes the largest size of an entry of each estimate.
+QUDITSME_KERNEL(void sum_with_errors(const double* const* vectors, const double* weights,
+                                     std::size_t count, std::size_t size, double* sum,
+                                     double* errors))
 
 }  // namespace quditsme

@@ -76,45 +76,46 @@ class CohortShots {
 
   void write_points() const {
     if (sums_.empty()) return;
-    each_member([&](std::size_t group, std::size_t lane, std::size_t place) {
-      for (std::size_t w = 0; w < points_; ++w) {
-        for (std::size_t q = 0; q < quadratures_; ++q) {
-          outputs_->iq[(place * points_ + w) * quadratures_ + q] =
-              sums_[((group * points_ + w) * 2 + q) * lanes_ + lane];
+    const double* sum = sums_.data();
+    for (std::size_t first = 0; first < cohort_->size(); first += lanes_) {
+      for (std::size_t w = 0; w < points_; ++w, sum += 2 * lanes_) {
+        for (std::size_t lane = 0; lane < lanes_; ++lane) {
+          double* point = &outputs_->iq[(row(first + lane) * points_ + w) * quadratures_];
+          point[0] = sum[lane];
+          if (quadratures_ == 2) point[1] = sum[lanes_ + lane];
         }
       }
-    });
+    }
   }
 
   void write_levels(std::span<std::int16_t> levels) const {
     if (levels.empty()) return;
     const PackedStates& states = *cohort_->states;
-    each_member([&](std::size_t group, std::size_t lane, std::size_t place) {
-      const double* state = states.group(group) + lane;
-      double most = -1;
+    for (std::size_t group = 0; group < states.groups; ++group) {
+      std::array<double, kMaxLanes> most{};
+      std::array<double, kMaxLanes> likeliest{};
       for (std::size_t j = 0; j < states.levels; ++j) {
-        double population = 0;
-        for (std::size_t n = 0; n < cohort_->fock; ++n)
-          population += state[states.place(j, n, j, n)];
-        // Rounding must not decide between equal populations.
-        if (population <= most + 1e-12) continue;
-        most = population;
-        levels[place] = static_cast<std::int16_t>(j);
+        std::array<double, kMaxLanes> population{};
+        for (std::size_t n = 0; n < cohort_->fock; ++n) {
+          const double* entries = states.group(group) + states.place(j, n, j, n);
+          for (std::size_t lane = 0; lane < lanes_; ++lane) population[lane] += entries[lane];
+        }
+        for (std::size_t lane = 0; lane < kMaxLanes; ++lane) {
+          // Rounding must not decide between equal populations.
+          likeliest[lane] =
+              population[lane] > most[lane] + 1e-12 ? static_cast<double>(j) : likeliest[lane];
+          most[lane] = std::max(most[lane], population[lane]);
+        }
       }
-    });
+      for (std::size_t lane = 0; lane < lanes_; ++lane)
+        levels[row(group * lanes_ + lane)] = static_cast<std::int16_t>(likeliest[lane]);
+    }
   }
 
  private:
+  // A spare lane repeats the last member, and so writes the same numbers to its row again.
   [[nodiscard]] std::size_t row(std::size_t slot) const {
     return rows_.empty() ? cohort_->member(slot) : rows_[cohort_->member(slot)];
-  }
-
-  template <class Visit>
-  void each_member(const Visit& visit) const {
-    for (std::size_t group = 0, slot = 0; slot < cohort_->size(); ++group) {
-      for (std::size_t lane = 0; lane < lanes_ && slot < cohort_->size(); ++lane)
-        visit(group, lane, row(slot++));
-    }
   }
 
   const Cohort* cohort_;

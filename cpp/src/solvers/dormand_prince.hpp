@@ -78,6 +78,7 @@ class DormandPrince {
  private:
   static constexpr std::size_t kStages = 12;
   using Weights = std::array<double, kStages>;
+  using Errors = std::array<double, kErrorEstimates>;
 
   // Each row gives the state of the next stage, and the last that at the step's end.
   static constexpr std::array<Weights, 6> kFifth{{
@@ -120,38 +121,47 @@ class DormandPrince {
        -0.4226823213237919, -0.1521609496625161, 0.20136540080403034, 0.02265179219836082},
   }};
 
-  // Sums base + length * Σ weights * stages into `sum`. Without those two, it returns the size of
-  // the largest entry.
-  double combine(const double* base, const Weights& weights, double length, double* sum) const {
-    std::array<const double*, kMaxSummands> vectors{base};
-    std::array<double, kMaxSummands> factors{1};
-    std::size_t count = base == nullptr ? 0 : 1;
+  // Writes state + length * Σ weights * stages into trial_. With the weights of `estimates`, it
+  // returns their largest entries over the tolerance.
+  Errors combine(const Weights& weights, double length, std::span<const Weights> estimates = {}) {
+    std::array<const double*, kMaxSummands> vectors{state_.data()};
+    std::array<double, (1 + kErrorEstimates) * kMaxSummands> factors{1};
+    std::size_t count = 1;
     for (std::size_t i = 0; i < weights.size(); ++i) {
-      if (weights[i] == 0) continue;
+      if (weights[i] == 0 && (estimates.empty() || estimates[0][i] == 0)) continue;
+      for (std::size_t e = 0; e < estimates.size(); ++e)
+        factors[(e + 1) * kMaxSummands + count] = length * estimates[e][i] / tolerance_;
       vectors[count] = stages_[i].data();
       factors[count++] = length * weights[i];
     }
-    return QUDITSME_SELECT(weighted_sum)(vectors.data(), factors.data(), count, state_.size(), sum);
+    Errors errors{};
+    if (estimates.empty()) {
+      QUDITSME_SELECT(weighted_sum)(vectors.data(), factors.data(), count, state_.size(),
+                                    trial_.data());
+    } else {
+      QUDITSME_SELECT(sum_with_errors)(vectors.data(), factors.data(), count, state_.size(),
+                                       trial_.data(), errors.data());
+    }
+    return errors;
   }
 
   void run_stages(std::span<const Weights> rows, double time, double length) {
     for (std::size_t i = 0; i < rows.size(); ++i) {
-      combine(state_.data(), rows[i], length, trial_.data());
+      combine(rows[i], length);
       const double node = std::reduce(rows[i].begin(), rows[i].end());
-      if (i + 1 < kStages) derivative_(time + node * length, trial_.data(), stages_[i + 1].data());
+      derivative_(time + node * length, trial_.data(), stages_[i + 1].data());
     }
   }
 
   // Both return the error over the tolerance.
   double attempt_fifth(double time, double length) {
     run_stages(kFifth, time, length);
-    return combine(nullptr, kFifthError, length, nullptr) / tolerance_;
+    return combine(kFifth.back(), length, {&kFifthError, 1})[0];
   }
 
   double attempt_eighth(double time, double length) {
-    run_stages(kEighth, time, length);
-    const double fifth = combine(nullptr, kEighthErrors[0], length, nullptr) / tolerance_;
-    const double third = combine(nullptr, kEighthErrors[1], length, nullptr) / tolerance_;
+    run_stages(std::span(kEighth).first(kStages - 1), time, length);
+    const auto [fifth, third] = combine(kEighth.back(), length, kEighthErrors);
     return fifth == 0 ? 0 : fifth * (fifth / std::hypot(fifth, 0.1 * third));
   }
 

@@ -15,6 +15,8 @@ namespace {
 // The most levels times Fock states, for a density matrix and for a ket.
 constexpr std::size_t kLargestMatrix = 1024;
 constexpr std::size_t kLargestKet = 32768;
+// A space of fewer states than this costs little, so it grows in large strides and keeps its frame.
+constexpr std::size_t kSmallSpace = 20;
 // In vector operations: about half an hour for one state, and a day for all, on one core.
 constexpr double kMaxForOne = 4e12;
 constexpr double kMaxForAll = 2e14;
@@ -78,7 +80,7 @@ FockReport solve_growing(const System& system, const System& probe, Frame& frame
   }
   // Trajectories gain more from the frame, and keep it unless its guess proves far too small.
   const std::size_t worth_asking =
-      std::max<std::size_t>(20, method == Method::master_equation ? 0 : guess * 3 / 2);
+      std::max<std::size_t>(kSmallSpace, method == Method::master_equation ? 0 : guess * 3 / 2);
   const auto is_outgrown = [&](std::size_t fock) {
     if (!laboratory || fock <= worth_asking) return false;
     const std::size_t needed = first_guess(system, *laboratory, method);
@@ -99,7 +101,7 @@ FockReport solve_growing(const System& system, const System& probe, Frame& frame
     return !is_too_dear(fock);
   };
   run.grow = [&](std::size_t before) {
-    fock = before + 1 + before / 12;
+    fock = before < kSmallSpace ? grown(before) : before + 1 + before / 12;
     return may_run() ? fock : 0;
   };
   for (;; laboratory.reset()) {

@@ -133,12 +133,17 @@ def _undo_displacement(arrays: dict[str, Any], frame: ComplexArray, fock: int, l
     photons = np.arange(size + 6 * math.isqrt(size) + 10)
     positions, modes = eigh_tridiagonal(np.zeros(len(photons)), np.sqrt(photons[1:]))
 
+    # Its cosine moves an even number of photons and its sine an odd one, so one sum gives both.
+    parities = np.where((photons[:size, None] + photons[:fock]) % 2, -1j, 1)
+
     def displacements(origins: ComplexArray) -> ComplexArray:
         """``[time, size, fock]``."""
         turns = np.exp(1j * np.angle(1j * origins)[:, None] * photons[:size])
-        waves = np.exp(-1j * np.abs(origins)[:, None] * positions)[..., None] * modes[:fock].T
-        cores = (modes[:size] @ np.ascontiguousarray(waves).view(float)).view(complex)
-        return np.asarray(turns[..., None] * cores * turns[:, None, :fock].conj())
+        angles = np.abs(origins)[:, None, None] * positions
+        waves = (np.cos(angles) + np.sin(angles)) * modes[:fock]
+        sums = (waves.reshape(-1, len(photons)) @ modes[:size].T).reshape(-1, fock, size)
+        phases = turns[..., None] * turns[:, None, :fock].conj() * parities
+        return np.asarray(phases * sums.swapaxes(1, 2))
 
     times_at_once = 1 + _DISPLACEMENT_ENTRIES // (len(photons) * fock)
     for name, copies, sides in (
