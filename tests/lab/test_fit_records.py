@@ -11,6 +11,10 @@ from support.record_fits import CASES, QUBIT, Case, tone
 
 SHORT = Case(QUBIT, tone(4 * MHz, 600 * us, eta=0.3), 0, 1, 100 * ns, ("t1",))
 MANY = SHORT._replace(readout=tone(4 * MHz, 4 * us, eta=0.3), state=[1, 1], count=200)
+RARE = SHORT._replace(
+    device=QUBIT.rebuilt(t1={(1, 0): 15 * us, (0, 1): 40 * us}),
+    readout=tone(2 * MHz, 1000 * us, eta=0.1),
+)
 
 
 def fit(case, records, **options):
@@ -76,7 +80,7 @@ def test_it_says_what_the_records_leave_open(device, vary, open_ones):
 
 def test_a_rabi_frequency_with_a_rival_peak_is_left_open():
     case = CASES["Rabi oscillations"]._replace(count=8)
-    with pytest.warns(qs.AccuracyWarning, match=r"cannot determine drives\[0\]"):
+    with pytest.warns(qs.AccuracyWarning, match=r"determine drives\[0\]. A second Rabi"):
         found = case.fit(case.records(1))
     assert found.errors[0] < 0.2 * found.values[0]  # Its own peak is narrow.
 
@@ -87,6 +91,47 @@ def test_a_lifetime_of_which_no_jump_is_seen():
         found = fit(case._replace(device=QUBIT), case.records(1))
     assert found.device.t1[0, 1] > 200 * us
     assert abs(found.device.t1[1, 0] - 5 * us) < 3 * found.uncertainties["t1"][1, 0]
+
+
+@pytest.mark.parametrize(("geometry", "guess"), [("transmission", 1.0), ("reflection", 2.5)])
+def test_the_phase_is_found_past_a_peak_where_one_level_passes_for_the_other(geometry, guess):
+    case = RARE._replace(readout=dataclasses.replace(RARE.readout, geometry=geometry))
+    wrong = case._replace(readout=dataclasses.replace(case.readout, phase=guess))
+    found = fit(wrong, case.records(1), vary="phase")
+    assert abs(found.readout.phase) < 3.5 * found.errors[0] < 0.1
+
+
+def test_a_side_peak_is_no_fit():
+    wrong = RARE._replace(readout=dataclasses.replace(RARE.readout, phase=1.0))
+    with pytest.warns(qs.AccuracyWarning, match="levels do not explain"):
+        assert not fit(wrong, RARE.records(1), vary={"phase": (0.5, 1.5)}).fits
+
+
+def test_a_drift_is_no_fit():
+    drift = 0.4 * np.sin(np.linspace(0, 8 * np.pi, 6000)) / np.sqrt(SHORT.dt)
+    with pytest.warns(qs.AccuracyWarning, match="may drift"):
+        assert not fit(SHORT, SHORT.records(1) + 1j * drift).fits
+
+
+def test_a_level_that_the_device_lacks_is_no_fit():
+    lifetimes = {**RARE.device.t1, (1, 2): 15 * us, (2, 1): 15 * us}
+    true = RARE._replace(device=qs.Device([0, -2 * MHz, -8 * MHz], 4 * MHz, t1=lifetimes))
+    with pytest.warns(qs.AccuracyWarning) as caught:
+        fit(RARE, true.records(2), vary=["t1", "chi", "eta", "phase", "kappa"])
+    assert any("lack a level" in str(each.message) for each in caught)
+
+
+def test_a_lifetime_of_few_jumps_still_shows_its_likelihood():
+    with pytest.warns(qs.AccuracyWarning, match="cannot determine"):
+        panel = fit(RARE, RARE.records(1), vary="t1[1, 0]").plot().axes[0]
+    assert panel.get_title() == "undetermined"
+    np.testing.assert_allclose(panel.lines[1].get_ydata(), [-2, -0.5, 0, -0.5, -2], atol=0.7)
+
+
+def test_lifetimes_that_contradict_t2_warn():
+    guess = QUBIT.rebuilt(t1={(1, 0): 20 * us, (0, 1): 60 * us}, t2=25 * us)
+    with pytest.warns(qs.AccuracyWarning, match="too short for the device's t2"):
+        assert fit(SHORT._replace(device=guess), SHORT.records(1)).device.t2 is None
 
 
 def spiked(records, size):
@@ -108,7 +153,7 @@ def dropped(records):
         (lambda records: 1e3 * records, r"noise is 1(\.0\d)?e\+03"),
         (lambda records: 1e-6 * records, "to_model_units"),
         (np.conj, "Q's sign reversed"),
-        (lambda records: spiked(records, 1e12), "1 samples, the first 2 µs into a record"),
+        (lambda records: spiked(records, 1e12), "A sample 2 µs into a record"),
         (lambda records: spiked(records, 17j), "no level explains"),
         (dropped, "cut them out"),
     ],

@@ -83,9 +83,10 @@ def as_quadratures(records: object, run: TrajectoryRun) -> RealArray:
     """The records as ``[n, sample, quadrature]``, without a copy if they are laid out so."""
     array = np.atleast_2d(_checks.numeric_array("records", records))
     if array.ndim != 2 or array.shape[1] != run.samples or not array.size:
+        least = "" if array.size else ", with n of at least 1"
         raise ValueError(
             f"records has shape {array.shape}, but the pulse lasts {run.samples} samples of "
-            f"dt={run.dt:g}, so it must be (n, {run.samples})."
+            f"dt={run.dt:g}, so it must be (n, {run.samples}){least}."
         )
     heterodyne = run.problem.detector.heterodyne
     if heterodyne and array.dtype.kind != "c":

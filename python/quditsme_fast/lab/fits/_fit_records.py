@@ -37,6 +37,9 @@ _DOUBT_OF_CORRECTION = 0.15
 _LARGEST_CORRECTION = 0.15
 _MOST_MENDED = 1e-3
 _MOST_SCANNED = 80
+# The phase is scanned over these spans in turn, each around the best point so far.
+_PHASE_SPANS = (2 * math.pi, math.pi / 2, math.pi / 8)
+_PHASES_IN_A_SPAN = 12
 # A second peak of the log-likelihood that is less than this below the best could be the true one.
 _RIVAL = 4.0
 _TRIALS = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
@@ -103,16 +106,15 @@ def fit_records(
             "dropped or hold a glitch. The result's set_aside shows which."
         )
     if mended.any():
-        doubt = f"{_located(mended, dt)} dropped or a glitch. The levels' mean replaced them."
+        doubt = f"{_located(mended, dt)} dropped or a glitch. The levels' mean stands in."
         if mended.mean() > _MOST_MENDED:
             fields["misfits"] += (f"{doubt} So many bias the fit: cut them out of the records.",)
         else:
             warn_accuracy(doubt)
     inputs = problem.inputs(dt=dt, model=model, vary=tuple(each.label for each in varied))
     del inputs["fock"]
-    return RecordFit(inputs=inputs, model=problem.model, set_aside=set_aside, **fields)._warned(
-        "Record for longer, vary fewer numbers, or leave out what the records do not depend on."
-    )
+    fit = RecordFit(inputs=inputs, model=problem.model, set_aside=set_aside, **fields)
+    return fit._warned(search.remedy)
 
 
 def _checked_records(records: Any, setup: Setup, state: Any, dt: float, model: str) -> SignalArray:
@@ -144,7 +146,10 @@ def _without_faults(
 
 def _located(spoiled: NDArray[np.bool_], dt: float) -> str:
     sample = np.unravel_index(spoiled.argmax(), spoiled.shape)[1]
-    return f"{spoiled.sum():,} samples, the first {si(int(sample) * dt, 's')} into a record, are"
+    place = f"{si(int(sample) * dt, 's')} into a record"
+    if spoiled.sum() == 1:
+        return f"A sample {place} is"
+    return f"{spoiled.sum():,} samples, the first {place}, are"
 
 
 class _Search:
@@ -173,10 +178,22 @@ class _Search:
         self._report, self._calls = report, 0
         self.doubts: list[str] = []
 
+    @property
+    def remedy(self) -> str:
+        """For what the records leave open."""
+        if self._has_rival.any():
+            return (
+                "A second Rabi frequency fits nearly as well. Take more records, or give vary a "
+                "range that holds only one."
+            )
+        return (
+            "Record for longer, vary fewer numbers, or leave out what the records do not depend on."
+        )
+
     def run(self, *, corrects: bool) -> dict[str, Any]:
         """The fields of the result."""
         count = len(self._varied)
-        top, near, settled = climb(self._height, self._start(), self._bounds)
+        top, near, settled = self._highest_peak()
         covariance = near.covariance
         whole = self._with_watched(near)
         ringing = np.zeros(len(whole.slope))
@@ -194,8 +211,9 @@ class _Search:
         )
         falls = np.array(
             [
-                self._falls(top, way) if not is_loose else way[:, 0] * np.nan
-                for way, is_loose in zip(ways, loose, strict=True)
+                # Trials would lie too far out for a parameter that is twice too loose.
+                way[:, 0] * np.nan if p.is_loose(x, s / 2) else self._falls(top, way)
+                for p, x, s, way in zip(self._varied, top, spreads, ways, strict=True)
             ]
         )
         # Two standard errors away, the log-likelihood should have fallen by 2.
@@ -282,6 +300,24 @@ class _Search:
         if (key := self._padded(point).tobytes()) not in self._known:
             self._known[key] = self._log_likelihood(point, self._records)
         return self._known[key]
+
+    def _highest_peak(self) -> tuple[RealArray, Parabola, bool]:
+        """As ``climb`` gives it. The phase has side peaks, where one level passes for another."""
+        start, names = self._start(), [each.name for each in self._varied]
+        found = climb(self._height, start, self._bounds)
+        if "phase" not in names:
+            return found
+        axis, count = names.index("phase"), _PHASES_IN_A_SPAN
+        lowest = start[axis] - math.pi
+        for span in _PHASE_SPANS:
+            tried = np.tile(start, (count, 1))
+            phases = start[axis] + span * (np.arange(count) / count - 0.5)
+            tried[:, axis] = lowest + (phases - lowest) % (2 * math.pi)
+            start = max(np.clip(tried, *self._bounds), key=self._height)
+        if abs(math.remainder(start[axis] - found[0][axis], 2 * math.pi)) < span / count:
+            return found
+        other = climb(self._height, start, self._bounds)
+        return other if self._height(other[0]) > self._height(found[0]) + _RIVAL else found
 
     def _start(self) -> RealArray:
         """The guess. A Rabi frequency's likelihood has side peaks, so those are scanned first."""
@@ -374,6 +410,8 @@ class _Search:
             and (wild := faults.finer_glitches(records, fitted, dt)).any()
         ):
             found.append(f"{_located(wild, dt)} a glitch that no level explains. Cut them out.")
+        if not found and self._model == "effective":
+            found += faults.wander_misfit(records, fitted, self._state, dt, self._threads)
         return found
 
     def _held_back(self, top: RealArray, whole: Parabola, ringing: RealArray) -> list[str]:
@@ -421,6 +459,11 @@ class _Search:
             if corrected:
                 warn_if_jumps_are_frequent(problem, self._dt, "filter_records")
         self.doubts += [doubt for doubt in said if doubt not in answered]
+        if self._setup.device.t2 is not None and fitted.device.t2 is None:
+            self.doubts.append(
+                "The fitted lifetimes are too short for the device's t2, so the fitted device has "
+                "no t2 and no pure dephasing. Give tphi instead, which suits any lifetimes."
+            )
 
 
 def _watched(setup: Setup, varied: Sequence[Parameter], dt: float) -> list[Parameter]:

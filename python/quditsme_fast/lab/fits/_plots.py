@@ -207,7 +207,8 @@ def plot_record_fit(fit: "RecordFit") -> Figure:
         size, unit = _SHOWN_UNITS[UNITS.get(label.partition("[")[0], "")]
         panel.set(xlabel=label + unit, ylim=(-3.6, 0.4))
         if label in fit.undetermined:
-            panel.text(0.5, 0.5, "undetermined", ha="center", transform=panel.transAxes)
+            panel.set_title("undetermined")
+        if np.isnan(falls).all():
             panel.set_xticks([])
             continue
         away = np.linspace(-2.6, 2.6, 53)

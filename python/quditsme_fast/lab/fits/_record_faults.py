@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._format import si
 from ..._typing import SignalArray
-from ...solvers import mean_records
+from ...solvers import mean_records, mode_count, smooth_records
 from ._record_parameters import Setup
 
 # Standard deviations that noise reaches about once in 10¹¹ tries.
@@ -18,6 +19,10 @@ _FROZEN = 32
 _SAMPLES_TO_JUDGE = 2**20
 # Of the noise's variance. A smaller error in it is let pass.
 _NOISE_TOLERANCE = 0.01
+# The same for the means of blocks of samples, and the fewest blocks that are judged.
+_WANDER_TOLERANCE = 0.2
+_FEWEST_BLOCKS = 32
+_MOST_SMOOTHED = 2**22
 
 
 def level_signals(setup: Setup, dt: float) -> SignalArray:
@@ -49,11 +54,46 @@ def gross_faults(records: SignalArray, setup: Setup, dt: float) -> NDArray[np.bo
 
 def finer_glitches(records: SignalArray, setup: Setup, dt: float) -> NDArray[np.bool_]:
     """The samples that no jump between the levels of a fitted setup explains."""
-    signals = level_signals(setup, dt)
-    # In homodyne, a jump can bring into view what the other quadrature held.
-    both = dataclasses.replace(setup.readout, detection="heterodyne", eta=setup.readout.eta / 2)
-    apart = math.sqrt(2) * separation(level_signals(dataclasses.replace(setup, readout=both), dt))
-    return _glitches(records - signals.mean(axis=0), dt**-0.5, 1.6 * apart + _thermal_reach(setup))
+    reach = 1.6 * _largest_step(setup, dt) + _thermal_reach(setup)
+    return _glitches(records - level_signals(setup, dt).mean(axis=0), dt**-0.5, reach)
+
+
+def wander_misfit(
+    records: SignalArray, setup: Setup, state: Any, dt: float, threads: int | None
+) -> list[str]:
+    """A sentence, if more than white noise is left once the smoothed levels' signal is taken off.
+
+    The setup must suit the effective model. Smoothing takes up some noise, so a right one leaves
+    less than white noise on every scale of time.
+    """
+    device, rows = setup.device, records[:: max(1, records.size // _SAMPLES_TO_JUDGE)]
+    stride = min(math.ceil(rows.size * device.levels / _MOST_SMOOTHED), rows.shape[1])
+    rest, length = _blocks(rows, stride).mean(axis=2), stride * dt
+    options: dict[str, Any] = {"dt": dt, "threads": threads, "progress": False}
+    times = length * np.arange(rest.shape[1])
+    past = smooth_records(device, setup.readout, state, rows, times=times, **options).populations
+    rest -= np.einsum("ntj,jt->nt", past, _blocks(level_signals(setup, dt), stride).mean(axis=2))
+    # The real field lags behind each jump, which leaves at most this area in the record.
+    lag = mode_count(device) / (math.pi * device.linewidth) + length / 2
+    area = _largest_step(setup, dt) * lag
+    rate = past.mean(axis=(0, 1)) @ device.transition_rates.sum(axis=1) + 3 / (rows.size * dt)
+    quadratures, excesses = 1 + _is_complex(records), []
+    while (numbers := rest.size * quadratures) >= _FEWEST_BLOCKS:
+        ratio = float(np.square(np.abs(rest)).sum()) * length / numbers
+        ringing = 2 * rate * area**2 * (1 + rate * length)
+        if ratio > 1 + _WANDER_TOLERANCE + 8 * math.sqrt(2 / numbers) + ringing:
+            excesses.append((ratio, length))
+        if rest.shape[1] < 4:
+            break
+        rest, length = _blocks(rest, 4).mean(axis=2), 4 * length
+    if not excesses:
+        return []
+    ratio, length = max(excesses)
+    return [
+        f"The levels do not explain the records: means over {si(length, 's')} stray from them "
+        f"{math.sqrt(ratio):.2g} times as far as noise would. The signal may drift, the device may "
+        "lack a level or a transition, or the search may need a better guess."
+    ]
 
 
 def noise_misfit(records: SignalArray, setup: Setup, dt: float) -> list[str]:
@@ -76,6 +116,12 @@ def noise_misfit(records: SignalArray, setup: Setup, dt: float) -> list[str]:
         "their gain is off or their noise is not white. Convert measured records with "
         "calibrate(...).to_model_units, and average them to a dt that the amplifier resolves."
     ]
+
+
+def _largest_step(setup: Setup, dt: float) -> float:
+    """Of the signal at a jump. In homodyne, that can bring the other quadrature into view."""
+    both = dataclasses.replace(setup.readout, detection="heterodyne", eta=setup.readout.eta / 2)
+    return math.sqrt(2) * separation(level_signals(dataclasses.replace(setup, readout=both), dt))
 
 
 def _is_complex(records: SignalArray) -> bool:

@@ -59,7 +59,7 @@ class RecordFit(Fit):
         rows = {
             label: with_error(value, error, UNITS.get(label.partition("[")[0], ""))
             if error < np.inf
-            else "too long for any jump to show"
+            else "unbounded, since no jump shows"
             for label, value, error in zip(self.parameters, self.values, self.errors, strict=True)
         }
         if self.set_aside.any():
