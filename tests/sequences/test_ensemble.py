@@ -1,5 +1,6 @@
 """The ensemble's interface: gates, masks, copies, and what it refuses."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -134,6 +135,21 @@ def test_a_copy_goes_on_alike_and_independently(model):
     run.gate(SWAP)
     run.wait(100 * ns)
     np.testing.assert_array_equal(everything(run), everything(twin))
+
+
+def test_a_composite_ensemble_has_deep_copies_and_no_jumps():
+    run = qs.Ensemble(DEVICE, [1, 1, 0], 2, 1)
+    np.testing.assert_array_equal(everything(copy.deepcopy(run)), everything(run))
+    with pytest.raises(qs.NotKeptError, match="no definite levels"):
+        run.measure(READOUT, keep="records").levels_at([0])
+
+
+def test_errors_name_the_wait_and_the_missing_qudit():
+    run = qs.Ensemble(LINE, [0, 0], 2, 1)
+    with pytest.raises(ValueError, match=r"wait's duration=200 s.*for 200 µs"):
+        run.wait(200)
+    with pytest.raises(ValueError, match="Pick a qudit with on="):
+        run.gate(SWAP)
 
 
 def test_an_ensemble_of_shots_pickles():

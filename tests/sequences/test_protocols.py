@@ -94,9 +94,45 @@ def test_the_protocols_sweep_and_plot():
     plt.close("all")
 
 
+def test_the_fidelity_shows_that_a_blind_readout_only_repeats_itself():
+    blind = qs.assess_repetition(QUBIT.rebuilt(chi=[0, 0]), READOUT, gap=0, shots=100, seed=1)
+    assert (blind.repeatability, blind.fidelity) == (1, 0.5)
+    device = QUBIT.rebuilt(t1=None)
+    wrong = erfc(qs.assess(device, READOUT, shots=1).snr[0, 1] / np.sqrt(8)) / 2
+    found = qs.assess_repetition(device, READOUT, gap=0, shots=20_000, seed=1)
+    assert within(1 - found.fidelity, wrong, 40_000)
+
+
+def test_a_qubit_beside_a_qutrit_shows_only_its_own_levels():
+    line = qs.Line([QUTRIT, QUTRIT.rebuilt(chi=[0, -6 * MHz], resonator_frequency=7.4e9)])
+    found = qs.assess_repetition(line, [STRONG] * 2, gap=0, shots=100, seed=1)
+    np.testing.assert_allclose(found.fidelity, [1, 1])
+    assert "[1, 1, 1], [1, 1]" in repr(found)
+    assert [panel.images[0].get_size() for panel in found.plot().axes[::3]] == [(3, 3), (2, 2)]
+    plt.close("all")
+
+
+def test_the_plot_of_a_reset_shows_what_has_leaked():
+    device = qs.Device.from_transmon(5.87e9, -280 * MHz, 150 * MHz, 7e9, 8 * MHz, levels=2)
+    pulse = qs.Pulse.steps([(19 * MHz, 100 * ns), (0, 60 * ns)])
+    readout = qs.Readout(pulse, detuning=7.009e9 - device.resonator_frequency, eta=0.25)
+    options = {"latency": 200 * ns, "shots": 4000, "seed": 1, "model": "semiclassical"}
+    found = qs.active_reset(device, readout, 1, rounds=2, **options)
+    course = found.plot().axes[0]
+    assert course.lines[-1].get_label() == "leaked"
+    assert course.lines[-1].get_ydata()[-1] == pytest.approx(found.leakage_error)
+    assert course.get_xlim()[1] > 2
+    plt.close("all")
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
-    [({"rounds": 0}, "rounds"), ({"latency": -1}, "latency"), ({"gate_error": 2}, "percentage")],
+    [
+        ({"rounds": 0}, "rounds"),
+        ({"latency": -1}, "latency"),
+        ({"gate_error": 2}, "percentage"),
+        ({"latency": 200}, "latency=200 s.*for 200 µs"),
+    ],
 )
 def test_bad_arguments_are_named(changes, words):
     with pytest.raises(ValueError, match=words):

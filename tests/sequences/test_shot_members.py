@@ -190,6 +190,44 @@ def test_long_waits_follow_the_rate_equations(model):
         assert np.abs(run.populations - expected).max() < 4 * np.sqrt(0.25 / run.size)
 
 
+@pytest.mark.parametrize("n_thermal", [0, 0.2])
+def test_a_large_line_waits_for_milliseconds(n_thermal):
+    device = QUBIT.rebuilt(t1={(1, 0): 2000 * us, (0, 1): 6000 * us}, n_thermal=n_thermal)
+    line = qs.Line([device.rebuilt(resonator_frequency=7e9 + 60 * MHz * q) for q in range(8)])
+    run, few = (qs.Ensemble(line, [1] * 8, size, 1) for size in (1000, 3))
+    for each in (run, few):
+        each.measure([qs.Readout(qs.Pulse.square(20 * MHz, 10 * ns))] * 8)
+        each.wait(1500 * us)
+    assert abs(run.levels.mean() - 0.25 - 0.75 / np.e) < 4 * 0.5 / np.sqrt(8000)
+    assert abs(run.photons.mean() - n_thermal) <= 4 * n_thermal / np.sqrt(8000)
+    np.testing.assert_array_equal(few.levels, run.levels[:3])
+    np.testing.assert_array_equal(few.photons, run.photons[:3])
+
+
+def test_a_long_wait_keeps_the_dark_mode_of_resonators_that_meet():
+    device = qs.Device([0, -20 * MHz], 3 * MHz, resonator_frequency=7e9)
+    line = qs.Line([device, device.rebuilt(resonator_frequency=7.02e9)])
+    readouts = [qs.Readout(qs.Pulse.square(5 * MHz, 100 * ns), geometry="reflection")] * 2
+    whole = qs.Ensemble(line, [0, 0], 1, 1)
+    whole.measure(readouts)
+    whole.gate(np.eye(2)[::-1], on=1)
+    parts = whole.copy()
+    whole.wait(10 * us)
+    for _ in range(10):
+        parts.wait(1 * us)
+    assert parts.photons.min() > 1e-3
+    np.testing.assert_allclose(whole.photons, parts.photons, rtol=1e-6)
+
+
+def test_a_full_nonlinear_resonator_waits_for_milliseconds():
+    device = qs.Device([0, -40 * MHz], 6 * MHz, t1=20_000 * us, kerr=-1e3)
+    run = qs.Ensemble(device, 1, 1000, 1, model="semiclassical")
+    run.measure(qs.Readout(qs.Pulse.square(20 * MHz, 40 * ns)))
+    run.wait(20_000 * us)
+    assert abs(run.populations[1] - 1 / np.e) < 4 * 0.5 / np.sqrt(1000)
+    assert not run.photons.any()
+
+
 def test_a_warm_resonator_stays_in_equilibrium_and_a_short_pulse_is_not_lost():
     warm = qs.Ensemble(FILTERED.rebuilt(n_thermal=0.3), MIXED, 20_000, 3)
     for duration in (0, 7 * ns, 3 * us):

@@ -45,6 +45,11 @@ class Shots(Result):
     @property
     def jumps(self) -> Jumps:
         """The true jumps' ``times`` and the ``levels`` after them. Needs ``keep="records"``."""
+        if self.inputs.get("model") == "composite":
+            raise NotKeptError(
+                "The composite model has no definite levels, and so no jumps. smooth_records gives "
+                "the levels' probabilities along a record."
+            )
         if self._jump_times is None or self._jump_levels is None:
             raise NotKeptError("jumps was not kept. Run again with keep='records'.")
         return Jumps(self._jump_times, self._jump_levels)

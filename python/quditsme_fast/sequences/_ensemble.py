@@ -159,6 +159,9 @@ class Ensemble:
         """An ensemble that goes on independently. After the same steps, it has the same members."""
         return copy.copy(self)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.copy()
+
     def measure(
         self,
         readout: Readouts,
@@ -177,8 +180,8 @@ class Ensemble:
             readout: The pulse and its detection, or a line's list of them.
             weights: As in ``sample_shots``.
             keep: ``"records"`` keeps each whole record.
-            drives: On the qudit of every member, from the step's start. They need the composite
-                model.
+            drives: On the qudit of every member, from the step's start until its end at most.
+                They need the composite model.
             where: A mask ``[n]``. The other members wait meanwhile.
             device: One that stands in for this step, as during a flux pulse.
         """
@@ -235,7 +238,7 @@ class Ensemble:
         """
         chosen, (qudit, levels) = checked_mask(where, self._size), self._target(on)
         members = self._now.members.copy()
-        members.gate(checked_unitaries(U, levels, self._count(chosen)), chosen, qudit)
+        members.gate(checked_unitaries(U, levels, self._count(chosen), qudit), chosen, qudit)
         self._now = self._now._replace(members=members)
 
     def mix(
@@ -254,7 +257,7 @@ class Ensemble:
         """
         chosen, (qudit, levels) = checked_mask(where, self._size), self._target(on)
         members = self._now.members.copy()
-        members.mix(checked_probabilities(P, levels, self._count(chosen)), chosen, qudit)
+        members.mix(checked_probabilities(P, levels, self._count(chosen), qudit), chosen, qudit)
         self._now = self._now._replace(members=members)
 
     def _count(self, chosen: Mask | None) -> int:
@@ -265,7 +268,9 @@ class Ensemble:
         devices = each_device(self._device)
         if on is None and len(devices) > 1:
             return None, self._device.levels
-        qudit = _checks.integer("on", on or 0, least=-len(devices), most=len(devices) - 1)
+        qudit = _checks.integer(
+            "on", 0 if on is None else on, least=-len(devices), most=len(devices) - 1
+        )
         return qudit % len(devices), devices[qudit].levels
 
     def _stand_in(self, device: Device | Line | None) -> Device | Line:
@@ -325,7 +330,8 @@ class Ensemble:
 
 def _silence(device: Device | Line, earlier: tuple[Readout, ...], duration: float) -> Readouts:
     """The readout of a wait. Only an amplifier's memory needs the detector."""
-    check_duration(each_device(device)[0], duration, "If you mean it, wait several times.")
+    remedy = "If you mean it, wait several times."
+    check_duration(each_device(device)[0], duration, remedy, name="The wait's duration")
     pulse, eta = Pulse.square(0, duration), earlier[0].eta if earlier[0].amplifier else 0
     silent = [dataclasses.replace(readout, pulse=pulse, eta=eta) for readout in earlier]
     return checked_readout(device, silent if isinstance(device, Line) else silent[0])

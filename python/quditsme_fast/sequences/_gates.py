@@ -70,10 +70,10 @@ def checked_mask(where: object, size: int) -> Mask | None:
     return np.ascontiguousarray(mask)
 
 
-def checked_unitaries(value: Any, levels: int, chosen: int) -> ComplexArray:
+def checked_unitaries(value: Any, levels: int, chosen: int, qudit: int | None) -> ComplexArray:
     """``[1, level, level]``, or one for each of the ``chosen`` members."""
     array = _checks.complex_array("U", value.full() if hasattr(value, "full") else value)
-    gates = _one_or_each("U", array, levels, chosen)
+    gates = _one_or_each("U", array, levels, chosen, qudit)
     misses = np.abs(np.einsum("nij,nik->njk", gates.conj(), gates) - np.eye(levels))
     if misses.max(initial=0) > _TOLERANCE:
         member = np.unravel_index(misses.argmax(), misses.shape)[0]
@@ -84,10 +84,10 @@ def checked_unitaries(value: Any, levels: int, chosen: int) -> ComplexArray:
     return gates
 
 
-def checked_probabilities(value: object, levels: int, chosen: int) -> RealArray:
+def checked_probabilities(value: object, levels: int, chosen: int, qudit: int | None) -> RealArray:
     """The same for chances ``[from, to]``."""
     array = _checks.real_array("P", value)
-    chances = _one_or_each("P", array, levels, chosen)
+    chances = _one_or_each("P", array, levels, chosen, qudit)
     if chances.min(initial=0) < -1e-12:
         raise ValueError(f"P holds {chances.min():g}, but probabilities cannot be negative.")
     totals = chances.sum(axis=-1)
@@ -102,11 +102,14 @@ def checked_probabilities(value: object, levels: int, chosen: int) -> RealArray:
     return normalised
 
 
-def _one_or_each(name: str, array: NDArray[Any], levels: int, chosen: int) -> NDArray[Any]:
+def _one_or_each(
+    name: str, array: NDArray[Any], levels: int, chosen: int, qudit: int | None
+) -> NDArray[Any]:
     if array.shape not in ((levels, levels), (chosen, levels, levels)):
+        hint = " Those are the line's joint levels. Pick a qudit with on=." * (qudit is None)
         raise ValueError(
             f"{name} has shape {array.shape}, but must be ({levels}, {levels}) for these levels, "
-            f"or ({chosen}, {levels}, {levels}): one for each chosen member."
+            f"or ({chosen}, {levels}, {levels}): one for each chosen member.{hint}"
         )
     return array.reshape(-1, levels, levels)
 

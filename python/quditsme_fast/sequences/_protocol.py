@@ -14,6 +14,7 @@ from .._typing import RealArray
 from ..design import assess
 from ..experiment import Device, Line, Readouts, each_device
 from ..results import Result
+from ..solvers import check_duration
 from ._ensemble import Ensemble
 
 # Fewer could leave a level without any.
@@ -105,8 +106,25 @@ class Budgeted(Result):
         parts = {name: getattr(self, f"{name}_error") for name in self._parts}
         return {name: part for name, part in parts.items() if part is not None}
 
+    @property
+    def _sizes(self) -> list[int]:
+        """Each qudit's levels. The arrays are filled up with zeros to the most."""
+        return [device.levels for device in each_device(self.inputs["device"])]
+
     def _budget_row(self) -> str:
         return ", ".join(f"{name} {written(part, 2)}" for name, part in self.error_budget.items())
+
+
+def checked_wait(name: str, duration: object, device: Device | Line) -> float:
+    """A protocol's time between two steps."""
+    seconds = _checks.non_negative(name, duration)
+    check_duration(each_device(device)[0], seconds, "", name=name)
+    return seconds
+
+
+def by_qudit(array: Any, axes: int) -> Any:
+    """A field of that many axes for one qudit, with the qudit as a first axis."""
+    return array[None] if array.ndim == axes else np.moveaxis(array, -1, 0)
 
 
 def written(value: Any, digits: int) -> str:

@@ -15,7 +15,7 @@ from .._progress import Progress, progress_bar
 from .._typing import Figure, RealArray
 from ..experiment import Device, Line, Readouts
 from ..results import variable
-from ._protocol import LEAST_SHOTS, Budgeted, Reader, Reading, written
+from ._protocol import LEAST_SHOTS, Budgeted, Reader, Reading, by_qudit, checked_wait, written
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,6 +45,12 @@ class Repetition(Budgeted):
 
     _parts = ("overlap", "photons", "jumps")
 
+    @property
+    def fidelity(self) -> float | RealArray:
+        """That of the first readout. One that tells no levels apart may still repeat itself."""
+        right = by_qudit(self.outcomes, 3).sum(axis=3).trace(axis1=1, axis2=2) / self._sizes
+        return np.asarray(right) if self.outcomes.ndim > 3 else float(right[0])
+
     def plot(self) -> Figure:
         """Draw the true transitions, the second outcome given the first, and the error budget."""
         from ._plots import plot_repetition
@@ -53,14 +59,15 @@ class Repetition(Budgeted):
 
     def __repr__(self) -> str:
         found = f"{written(self.repeatability, 5)} ± {written(self.repeatability_error, 2)}"
+        each = zip(by_qudit(self.transitions, 2), self._sizes, strict=True)
         return summary(
             f"Repetition: two readouts {si(self.inputs['gap'], 's')} apart",
             {
                 "repeatability": found,
                 "errors": self._budget_row(),
-                "stays": ", ".join(
-                    f"{written(self.transitions[level, level], 4)} in {level}"
-                    for level in range(len(self.transitions))
+                "fidelity": written(self.fidelity, 4),
+                "stays in level": ", ".join(
+                    written(own.diagonal()[:size], 4) for own, size in each
                 ),
                 "seed": str(self.seed),
             },
@@ -99,7 +106,7 @@ def assess_repetition(
         threads: How many to use; by default all. No result depends on it.
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
     """
-    gap, seed = _checks.non_negative("gap", gap), _checks.seed(seed)
+    gap, seed = checked_wait("gap", gap, device), _checks.seed(seed)
     shots = _checks.integer("shots", shots, least=LEAST_SHOTS)
     reader = Reader(device, readout, weights, boundaries, dt, model, threads)
     mixtures = [np.eye(size) / size for size in reader.sizes]

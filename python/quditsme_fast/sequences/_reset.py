@@ -17,7 +17,7 @@ from ..design import checked_populations
 from ..experiment import Device, Line, Readouts, State
 from ..results import variable
 from ._gates import rotation
-from ._protocol import Budgeted, Reader, Reading, written
+from ._protocol import Budgeted, Reader, Reading, checked_wait, written
 
 MAX_ROUNDS = 100_000
 
@@ -30,6 +30,7 @@ class Reset(Budgeted):
 
     Attributes:
         populations: ``[round, level]``, after each round's gates. Row 0 follows the first round.
+            What a row lacks has leaked above the device's levels.
         initial_populations: ``[level]``, of the same members at the start.
         times: When each round ends, in seconds.
         residual: The share that is not in level 0 at the end.
@@ -114,7 +115,7 @@ def active_reset(
         progress: Whether to show a progress bar; ``"auto"`` shows one to a person who waits.
     """
     rounds = _checks.integer("rounds", rounds, least=1, most=MAX_ROUNDS)
-    latency, gap = _checks.non_negative("latency", latency), _checks.non_negative("gap", gap)
+    latency, gap = checked_wait("latency", latency, device), checked_wait("gap", gap, device)
     if (gate_error := _checks.non_negative("gate_error", gate_error)) > 1:
         raise ValueError(
             f"gate_error={gate_error:g} is above 1. Give a fraction, not a percentage."

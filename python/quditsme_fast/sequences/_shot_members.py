@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
+import itertools
 import math
 from typing import Any, Self
 
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._memory import require_memory
 from .._typing import ComplexArray, RealArray
-from ..experiment import Device, Line, each_device, each_readout, nonlinear
+from ..experiment import Device, Line, Pulse, each_device, each_readout, nonlinear
 from ..solvers import mode_count
 from ._recent import Recent, Spare
 from ._step import Mask, Report, Step
@@ -22,6 +24,8 @@ _CONSTANT = np.empty(0, np.complex128)
 # A gate may leave this much of a level's population elsewhere, as rounding does.
 _DEFINITE = 1e-9
 _MOST_JOINT_LEVELS_IN_A_GATE = 256
+# A field has gone once it has decayed by this many factors of e.
+_FORGOTTEN = 40
 
 
 class ShotMembers:
@@ -46,6 +50,7 @@ class ShotMembers:
         self._modes, self._seed, self._dt, self._calls = mode_count(device), seed, dt, 0
         self._semiclassical = semiclassical
         self._steps: Recent[_core.shots.ShotStep] = Recent()
+        self._ring_downs: Recent[float] = Recent()
         self._spare = Spare()
         # The readout whose amplifier's field follows the modes', and its device.
         self._amplified: tuple[Any, Any] | None = None
@@ -56,7 +61,10 @@ class ShotMembers:
         if len(picks) < len(self._sizes):
             picks = list(np.unravel_index(picks[0], self._sizes))
         self.levels = _frozen(np.stack(picks, axis=1).astype(np.int16))
-        self._fields = np.zeros((size, self._modes), np.complex128)
+        self._start_in_equilibrium(device)
+
+    def _start_in_equilibrium(self, device: Device | Line) -> None:
+        self._fields = np.zeros((len(self.levels), self._modes), np.complex128)
         if n_thermal := each_device(device)[0].n_thermal:
             _core.shots.thermal_fields(self._next_key(), n_thermal, {"fields": self._fields})
 
@@ -98,6 +106,32 @@ class ShotMembers:
     def advance(self, step: Step, arrays: dict[str, Any], threads: int, report: Report) -> None:
         if any(drive.pulse.peak for drive in step.drives):
             raise ValueError(f"A drive makes a superposition. {self._way_to_superpositions()}")
+        duration, ring_down = each_readout(step.readout)[0].pulse.duration, math.inf
+        if not step.monitored and (self._semiclassical or isinstance(step.device, Line)):
+            given = (step.device, step.readout)
+            ring_down = self._ring_downs.get(given, lambda: _ring_down_time(*given))
+        if duration <= ring_down:
+            self._run(step, arrays, threads, report)
+        elif self._semiclassical:
+            # The core limits the length of a step that starts with a field.
+            for length in (ring_down, duration - ring_down):
+                silence = dataclasses.replace(step.readout, pulse=Pulse.square(0, length))
+                self._run(dataclasses.replace(step, readout=silence), arrays, threads, report)
+                step = dataclasses.replace(step, turn=0)
+        else:
+            self._relax(step.device, duration)
+
+    def _relax(self, line: Line, duration: float) -> None:
+        """A wait that outlasts the fields. Their equilibrium is the same in all levels."""
+        from scipy.linalg import expm
+
+        for qudit, device in enumerate(each_device(line)):
+            rates = device.transition_rates
+            chances = expm((rates - np.diag(rates.sum(axis=1))) * duration).clip(0)
+            self.mix((chances / chances.sum(axis=1, keepdims=True))[None], None, qudit)
+        self._start_in_equilibrium(line)
+
+    def _run(self, step: Step, arrays: dict[str, Any], threads: int, report: Report) -> None:
         weights = _CONSTANT if isinstance(step.weights, str) else step.weights
         given = (step.readout, weights if step.monitored else None, self._dt, "records" in arrays)
         tables = self._steps.get(
@@ -160,6 +194,23 @@ class ShotMembers:
         if self._modes > 1:
             return "That needs model='composite', which takes one device without a filter."
         return "This ensemble holds definite levels, so make it with model='composite'."
+
+
+def _ring_down_time(device: Device | Line, silence: Any) -> float:
+    """After which no trace of the fields is left in any level, or infinity if that is in doubt."""
+    if each_readout(silence)[0].amplifier or (isinstance(device, Line) and _may_overlap(device)):
+        return math.inf
+    linewidth = _core.slowest_linewidth(device, silence)
+    return _FORGOTTEN / (math.pi * linewidth) if linewidth else math.inf
+
+
+def _may_overlap(line: Line) -> bool:
+    """Resonators that meet in some joint level share a dark mode there, which hardly decays."""
+    bands = sorted(
+        (centre + own.chi.min() - own.linewidth, centre + own.chi.max() + own.linewidth)
+        for centre, own in zip(line.resonator_frequencies, each_device(line), strict=True)
+    )
+    return any(lower[1] > upper[0] for lower, upper in itertools.pairwise(bands))
 
 
 def _or_everybody(chosen: Mask | None) -> Mask:

@@ -84,13 +84,20 @@ def warn_of_carrier(name: str, frequency: float) -> None:
         warn_accuracy(_meant_megahertz(name, frequency))
 
 
-def check_duration(device: Device, duration: float, remedy: str, *, meant: bool = False) -> None:
+def check_duration(
+    device: Device,
+    duration: float,
+    remedy: str,
+    *,
+    meant: bool = False,
+    name: str = "The pulse's duration",
+) -> None:
     """Refuse a run of seconds, which was probably typed in µs. If it may be ``meant``, warn."""
     lifetimes = 2 * math.pi * device.port.kappa * duration
     if duration < _LONG or lifetimes <= _MOST_LIFETIMES:
         return
     doubt = (
-        f"The pulse's duration={duration:g} s is {lifetimes:.2g} lifetimes of the resonator. "
+        f"{name}={duration:g} s is {lifetimes:.2g} lifetimes of the resonator. "
         f"Durations are in seconds: for {duration:g} µs, write {duration:g} * us."
     )
     if not meant:
