@@ -39,7 +39,7 @@ def test_trajectories_against_a_peer(name, count, target, benchmark, one_core, f
         first_part, experiment.recorded(first_part, 4, "composite")
     )
     figures[f"composite trajectories against {peer.name}"] = (
-        f"{1e6 * own:.2f} µs against {1e6 * theirs:.0f} µs a step, {theirs / own:.0f} times, "
+        f"{1e6 * own:.2f} µs against {1e6 * theirs:.0f} µs a sample, {theirs / own:.0f} times, "
         f"with errors of {own_error:.1e} and {their_error:.1e}"
     )
     assert own_error <= their_error < 0.05

@@ -61,7 +61,7 @@ def measure(folder: Path) -> list[str]:
             rounds = _ROUNDS if pure or model == "composite" else 2 * _ROUNDS
             seconds = race(*entries.values(), *rivals, rounds=rounds)
             for name, own in zip(entries, seconds, strict=False):
-                unit, share = ("a shot", 1) if name.startswith("Shots") else ("a step", 1 / STEPS)
+                unit, share = ("a shot", 1) if name.startswith("Shots") else ("a sample", 1 / STEPS)
                 theirs = [share * time for time in seconds[len(entries) :]]
                 rows.append(_row(name, unit, share * own, theirs))
             choices.append(f"- {next(iter(entries))}: {rivals[0].name}; {rivals[1].name}.")

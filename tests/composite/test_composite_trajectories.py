@@ -203,3 +203,13 @@ def test_a_bright_readout_draws_the_shots_of_the_exact_model():
     for power in (1, 2, 3):
         assert_mean(result.iq.real**power, np.mean(exact.iq.real**power))
     assert_mean(result.final_states[:, 1, 1].real, 0.2 * np.exp(-0.024))
+
+
+@pytest.mark.parametrize("scale", [3e4, 1e8])
+def test_a_record_in_the_wrong_units_warns_and_gives_finite_states(scale):
+    arguments = paper_device(), paper_readout(300 * ns, eta=0.3), RHO0
+    records = scale * qs.solve_sme(*arguments, trajectories=2, seed=1, keep="records").records
+    for solver in (qs.filter_records, qs.smooth_records):
+        with pytest.warns(qs.AccuracyWarning):
+            result = solver(*arguments, records, dt=ns, model="composite")
+        assert np.isfinite(result.populations).all()

@@ -19,49 +19,48 @@ class BlockSeries {
  public:
   BlockSeries(Pair* block, std::size_t fock) : block_(block), fock_(fock) {}
 
-  // Applies one series to the rows' photons and one to the columns'.
-  template <bool kDown>
-  QUDITSME_INLINE void shift(const Series& rows, const Series& columns) const {
-    if constexpr (kHermitian) mirror(block_, fock(), length(rows));
-    if constexpr (kDown) {
-      each_row<true>([&](std::size_t n) {
-        add<true, false>(n, stride(), rows.terms, min(length(rows), fock() - 1 - n));
-        add<true, true>(n, 1, columns.terms, length(columns));
-      });
-    } else {
-      each_row<true>(
-          [&](std::size_t n) { add<false, true>(n, 1, columns.terms, length(columns)); });
-      each_row<false>(
-          [&](std::size_t n) { add<false, false>(n, stride(), rows.terms, min(length(rows), n)); });
-    }
-  }
-
-  // Applies a series that shifts both at once, as the loss of photons does.
-  template <bool kDown>
-  QUDITSME_INLINE void shift_both(const Series& series) const {
-    if (series.count == 0) return;
+  // Applies one series to the rows' photons and one to the columns'. It calls finish(n) for each
+  // row that is done with, while that is still in the cache.
+  template <bool kDown, class Finish>
+  QUDITSME_INLINE void shift(const Series& rows, const Series& columns,
+                             const Finish& finish) const {
+    if constexpr (kHermitian) mirror(block_, fock(), length(kDown ? rows : columns));
+    // Going up along a row reads the mirrored entries, which going up a column would leave behind.
+    constexpr bool kColumnsFirst = kHermitian && !kDown;
+    const auto along_row = [&](std::size_t n) {
+      add<kDown, true>(n, 1, columns.terms, length(columns));
+    };
+    if constexpr (kColumnsFirst) each_row<true>(along_row);
     each_row<kDown>([&](std::size_t n) {
-      add<kDown, true>(n, stride() + 1, series.terms,
-                       min(length(series), kDown ? fock() - 1 - n : n));
+      add<kDown, false>(n, stride(), rows.terms, min(length(rows), kDown ? fock() - 1 - n : n));
+      if constexpr (!kColumnsFirst) along_row(n);
+      finish(n);
     });
   }
 
-  // Multiplies entry (n, m) by factor rows[n] conj(columns[m]).
-  QUDITSME_INLINE void scale(Pair factor, const Pair* rows, const Pair* columns) const {
-    each_row<true>([&](std::size_t n) {
-      const Pair shared = factor * rows[n];
-      Pair* __restrict row = block_ + n * stride();
-      for (std::size_t m = first(n); m < fock(); ++m) row[m] = (shared * conj(columns[m])) * row[m];
+  // The same for a series that shifts both at once, as the loss of photons does.
+  template <bool kDown, class Finish>
+  QUDITSME_INLINE void shift_both(const Series& series, const Finish& finish) const {
+    each_row<kDown>([&](std::size_t n) {
+      if (series.count > 0) {
+        add<kDown, true>(n, stride() + 1, series.terms,
+                         min(length(series), kDown ? fock() - 1 - n : n));
+      }
+      finish(n);
     });
   }
 
-  // Multiplies entry (n, m) by factors[n] factors[m].
-  QUDITSME_INLINE void scale(const double* factors) const {
-    each_row<true>([&](std::size_t n) {
-      const Real shared = broadcast(factors[n]);
-      Pair* __restrict row = block_ + n * stride();
-      for (std::size_t m = first(n); m < fock(); ++m) row[m] = (shared * factors[m]) * row[m];
-    });
+  // Multiplies each entry (n, m) of a row by factor conj(columns[m]).
+  QUDITSME_INLINE void scale(std::size_t n, Pair factor, const Pair* columns) const {
+    Pair* __restrict row = block_ + n * stride();
+    for (std::size_t m = first(n); m < fock(); ++m) row[m] = (factor * conj(columns[m])) * row[m];
+  }
+
+  // The same by factors[n] factors[m].
+  QUDITSME_INLINE void scale(std::size_t n, const double* factors) const {
+    const Real shared = broadcast(factors[n]);
+    Pair* __restrict row = block_ + n * stride();
+    for (std::size_t m = first(n); m < fock(); ++m) row[m] = (shared * factors[m]) * row[m];
   }
 
  private:

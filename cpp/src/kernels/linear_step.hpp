@@ -22,8 +22,8 @@ class LinearMap {
     lost_ = Length{};
     for (std::size_t j = 0; j < shape_->levels; ++j) {
       const LevelMotion& motion = step_->levels[j];
-      Pair factor = scale * exp2(kLog2E * (exponents_[j].re - largest)) *
-                    phasor(exponents_[j].im * (1 / kTurn));
+      const Real bits = max(kLog2E * (exponents_[j].re - largest), broadcast(-kWrongUnits));
+      Pair factor = scale * exp2_in_range(bits) * phasor(exponents_[j].im * (1 / kTurn));
       for (std::size_t n = 0; n < fock(); ++n) {
         factors_[j * fock() + n] = shape_->inverse_squares[n] * adjoint(factor);
         factor = factor * broadcast_pair(motion.shrink);
@@ -58,8 +58,9 @@ class LinearMap {
         accumulate(pull, broadcast_pair(signal->gain), conj(ticks[i]));
         accumulate(exponent, broadcast_pair(signal->offset), conj(ticks[i]));
       }
-      // Only a record in the wrong units reaches this bound, which keeps the series finite.
-      const auto bounded = [](Real x) { return min(max(x, broadcast(-100)), broadcast(100)); };
+      const auto bounded = [](Real x) {
+        return min(max(x, broadcast(-kWrongUnits)), broadcast(kWrongUnits));
+      };
       pulls_[j] = {bounded(pull.re), bounded(pull.im)};
       exponents_[j] = exponent;
       largest = max(largest, exponent.re);
@@ -173,35 +174,40 @@ class LinearMap {
     const BlockSeries<kFock, kHermitian> block(matrix_->block(i), fock());
     Series rows;
     Series columns;
-    const auto lower = [&] {
+    const auto lower = [&](const auto& finish) {
       expand_lowering(rows, j, motion.left, kAdjoint);
       expand_lowering(columns, k, kHermitian ? motion.left : motion.right, !kAdjoint);
-      block.template shift<!kAdjoint>(rows, columns);
-      if (motion.loss[0] == 0) return;
-      expand<false>(rows, kLadder * kLadder * adjoint(broadcast_pair(motion.loss)), Pair{}, lost_);
-      block.template shift_both<!kAdjoint>(rows);
+      block.template shift<!kAdjoint>(rows, columns, [](std::size_t) {});
+      rows.count = 0;
+      if (motion.loss[0] != 0)
+        expand<false>(rows, kLadder * kLadder * adjoint(broadcast_pair(motion.loss)), Pair{},
+                      lost_);
+      block.template shift_both<!kAdjoint>(rows, finish);
     };
-    const auto raise = [&] {
+    const auto raise = [&](const auto& finish) {
       expand_raising(rows, j, kAdjoint);
       expand_raising(columns, k, !kAdjoint);
-      if (kAdjoint) block.scale(shape_->squares);
-      block.template shift<kAdjoint>(rows, columns);
-      if (!kAdjoint) block.scale(shape_->squares);
+      block.template shift<kAdjoint>(rows, columns, finish);
     };
+    // This also divides the entries by σ²σ², so that b† shifts them, and restore() undoes that.
+    const auto shrink = [&](std::size_t n) {
+      block.scale(n, adjoint(broadcast_pair(motion.factor)) * factors_[j * fock() + n],
+                  factors_ + k * fock());
+    };
+    const auto restore = [&](std::size_t n) { block.scale(n, shape_->squares); };
     if constexpr (kAdjoint) {
-      raise();
+      for (std::size_t n = 0; n < fock(); ++n) restore(n);
+      raise(shrink);
+      lower([](std::size_t) {});
     } else {
-      lower();
-    }
-    block.scale(adjoint(broadcast_pair(motion.factor)), factors_ + j * fock(),
-                factors_ + k * fock());
-    if constexpr (kAdjoint) {
-      lower();
-    } else {
-      raise();
+      lower(shrink);
+      raise(restore);
     }
   }
 
+  // Only a record in the wrong units takes an exponent this far. Stopping there keeps states
+  // finite.
+  static constexpr double kWrongUnits = 100;
   // The error that random terms may leave within the resonator's lifetime.
   static constexpr double kRandomError = 1e-5;
 
