@@ -209,7 +209,7 @@ def test_a_bright_readout_draws_the_shots_of_the_exact_model():
 def test_a_record_in_the_wrong_units_warns_and_gives_finite_states(scale):
     arguments = paper_device(), paper_readout(300 * ns, eta=0.3), RHO0
     records = scale * qs.solve_sme(*arguments, trajectories=2, seed=1, keep="records").records
-    for solver in (qs.filter_records, qs.smooth_records):
+    for solver, options in ((qs.filter_records, {"keep": "states"}), (qs.smooth_records, {})):
         with pytest.warns(qs.AccuracyWarning):
-            result = solver(*arguments, records, dt=ns, model="composite")
+            result = solver(*arguments, records, dt=ns, model="composite", **options)
         assert np.isfinite(result.populations).all()

@@ -55,7 +55,7 @@ void write_smoothed(const RunPlan& run, const MatrixPlan& plan, const Group& gro
         sum += row[m].re * kept->re + row[m].im * kept->im;
     }
     // If the past and the future rule out each other's levels, the past decides.
-    total += chances[j] = max(sum, Real{}) + 1e-290 * max(weight, Real{});
+    total += chances[j] = max(sum, Real{}) + 1e-200 * max(weight, Real{});
   }
   for (std::size_t lane = 0; lane < group.count; ++lane) {
     double* populations = leg.populations + lane * leg.row_length + stop * run.levels;

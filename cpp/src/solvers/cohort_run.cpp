@@ -34,9 +34,9 @@ std::vector<double> signature_of(const Problem& problem, bool monitored) {
                           static_cast<double>(readout.geometry),
                           monitored ? 1.0 : 0.0};
   const auto add = [&](const auto& list) {
-    const auto* first = reinterpret_cast<const double*>(list.data());
+    const std::size_t count = std::span(list).size_bytes() / sizeof(double);
     all.push_back(static_cast<double>(list.size()));
-    all.insert(all.end(), first, first + std::span(list).size_bytes() / sizeof(double));
+    std::copy_n(reinterpret_cast<const double*>(list.data()), count, std::back_inserter(all));
   };
   add(device.chi);
   add(device.transition_rates);

@@ -111,9 +111,9 @@ std::vector<Cohort> regrouped(std::vector<Cohort> cohorts, Mask chosen) {
 
 void turn_field(Cohort& cohort, double angle) {
   for (Complex& field : cohort.fields) field *= std::polar(1.0, angle);
-  std::vector<Complex> phases;
+  std::vector<Complex> phases(cohort.fock);
   for (std::size_t k = 0; k < cohort.fock; ++k)
-    phases.push_back(std::polar(1.0, -angle * static_cast<double>(k)));
+    phases[k] = std::polar(1.0, -angle * static_cast<double>(k));
   cohort.change_entries([&](std::uint64_t, const auto& before, auto& after, std::size_t apart) {
     for (std::size_t i = 0; i < before.size(); ++i) after[i] = phases[apart] * before[i];
   });

@@ -38,8 +38,8 @@ class CompositeSmoother {
       leg.tables = plan(leg, position, &progress);
       first += leg.tables->plan.samples;
       stop += leg.stops = leg.tables->stops;
-      if ((bytes += leg.tables->bytes()) > kSharedTableBytes && legs_.size() > 1)
-        leg.tables = nullptr;
+      bytes += leg.tables->bytes();
+      if (bytes > kSharedTableBytes && legs_.size() > 1) leg.tables = nullptr;
     }
   }
 

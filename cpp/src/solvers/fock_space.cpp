@@ -108,7 +108,7 @@ FockReport solve_growing(const System& system, const System& probe, Frame& frame
     const FockReport report =
         may_run() ? solve_composite_me(probe, frame, fock, run, progress) : FockReport{};
     if (report.size != 0) return report;
-    if (!is_outgrown(fock)) break;
+    if (!laboratory || !is_outgrown(fock)) break;
     frame = *laboratory;
   }
   fock = std::max(fock, grown(first_guess(system, frame, method)));
