@@ -26,7 +26,7 @@ Array<double> run_forward(const PulseResponse& response, const Array<std::size_t
   std::vector<double> hazards;
   for (std::size_t index = 0; index < view(states).size(); ++index) {
     PulsePass pass = pass_in(arrays, states, index);
-    response.forward(pass);
+    without_gil([&] { response.forward(pass); });
     hazards.push_back(pass.hazard);
   }
   return to_array(hazards);
@@ -39,9 +39,10 @@ void run_backward(const PulseResponse& response, const Array<std::size_t>& state
     const auto part = [&](const char* name) {
       return part_of(output<Complex>(derivatives, name), index, view(states).size());
     };
-    response.backward(pass_in(arrays, states, index),
-                      {part("drives"), part("fields"), part("records"),
-                       index < by_hazards.size() ? by_hazards[index] : 0});
+    const PulsePass pass = pass_in(arrays, states, index);
+    const PassDerivatives by{part("drives"), part("fields"), part("records"),
+                             index < by_hazards.size() ? by_hazards[index] : 0};
+    without_gil([&] { response.backward(pass, by); });
   }
 }
 
@@ -94,12 +95,15 @@ void bind_design(py::module_& module) {
                        const Array<std::size_t>& levels) {
         return PulseResponse(to_line(from, readouts), cells, view(levels));
       }))
-      .def_static("semiclassical",
-                  [](const Device& device, py::handle branches, const Readout& readout,
-                     std::size_t cells, double most_photons) {
-                    return PulseResponse({device, branches.cast<std::optional<Branches>>()},
-                                         readout, cells, most_photons);
-                  })
+      .def_static(
+          "semiclassical",
+          [](const Device& device, py::handle branches, const Readout& readout, std::size_t cells,
+             double most_photons) {
+            const NonlinearDevice nonlinear{device, branches.cast<std::optional<Branches>>()};
+            const Monitor poll = to_execution().monitor;
+            return without_gil(
+                [&] { return PulseResponse(nonlinear, readout, cells, most_photons, poll); });
+          })
       .def_property_readonly("damping",
                              [](const PulseResponse& response) {
                                return to_matrix(response.damping(), response.modes());

@@ -37,9 +37,10 @@ class PulseResponse {
   PulseResponse(const Line& line, std::size_t cells, std::span<const std::size_t> levels);
 
   /// The semiclassical model, to second order in a cell's length. A state is a level. Beyond
-  /// `most_photons` the resonance moves no further.
+  /// `most_photons` the resonance moves no further. A pass that must follow a branch to more
+  /// photons calls `poll` meanwhile, which may throw to cancel.
   PulseResponse(const NonlinearDevice& device, const Readout& readout, std::size_t cells,
-                double most_photons);
+                double most_photons, Monitor poll = {});
 
   [[nodiscard]] std::size_t cells() const { return cells_; }
   [[nodiscard]] std::size_t tones() const { return tones_; }

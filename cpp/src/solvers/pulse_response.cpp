@@ -80,9 +80,11 @@ std::vector<std::size_t> each_level(const Device& device) {
 // again after it.
 class PulseResponse::Nonlinearity {
  public:
-  Nonlinearity(const NonlinearDevice& device, Readout readout, double length, double most_photons)
+  Nonlinearity(const NonlinearDevice& device, Readout readout, double length, double most_photons,
+               Monitor poll)
       : readout_(std::move(readout)),
         system_(device, readout_),
+        poll_(std::move(poll)),
         length_(length),
         most_(most_photons) {
     for (std::size_t j = 0; j < device.device.levels(); ++j)
@@ -156,7 +158,7 @@ class PulseResponse::Nonlinearity {
 
   Readout readout_;
   NonlinearSystem system_;
-  Monitor poll_ = [](double /*fraction*/) {};
+  Monitor poll_;
   std::vector<LevelRates> levels_;
   double length_;
   double most_;
@@ -191,10 +193,11 @@ PulseResponse::PulseResponse(const Line& line, std::size_t cells,
 }
 
 PulseResponse::PulseResponse(const NonlinearDevice& device, const Readout& readout,
-                             std::size_t cells, double most_photons)
+                             std::size_t cells, double most_photons, Monitor poll)
     : PulseResponse(line_of(device.device, readout), cells, each_level(device.device)) {
   const double length = readout.pulse.duration() / static_cast<double>(cells);
-  nonlinearity_ = std::make_shared<Nonlinearity>(device, readout, length, most_photons);
+  nonlinearity_ =
+      std::make_shared<Nonlinearity>(device, readout, length, most_photons, std::move(poll));
 }
 
 void PulseResponse::forward(PulsePass& pass) const {
