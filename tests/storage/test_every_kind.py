@@ -15,7 +15,7 @@ from support.process import run_python
 from support.spoiled_records import GUESS
 
 # Written once and never again: users have files like these.
-FORMAT_1, FORMAT_2 = (Path(__file__).parent / f"format_{version}" for version in (1, 2))
+FORMAT_1, FORMAT_2, FORMAT_3 = (Path(__file__).parent / f"format_{n}" for n in (1, 2, 3))
 
 
 def assert_same(found, expected):
@@ -83,6 +83,17 @@ def holds(found, saved):
 def test_a_kind_that_has_a_new_format_has_a_kept_file(kind):
     version = getattr(qs, kind)._format_version
     assert version == 1 or (FORMAT_1.with_name(f"format_{version}") / f"{kind}.nc").exists()
+
+
+def test_the_designs_of_format_3_keep_their_groups_circuits_and_tones():
+    grouped = qs.load(FORMAT_3 / "Assessment-groups.nc")
+    assert grouped.decision_boundaries[0].read_as[[0, 2]].tolist() == [0, 1]
+    circuit = qs.load(FORMAT_3 / "Optimum-circuit.nc")
+    assert circuit.inputs["device"] == DEVICE
+    assert 1e6 <= circuit.best_values["kappa"] == circuit.device.kappa <= 3e6
+    first, second = qs.load(FORMAT_3 / "Optimum-line.nc").readout
+    assert first == READOUT
+    assert 0 < second.pulse.peak <= 5e6
 
 
 def test_a_discriminator_of_format_2_keeps_its_stray_cloud():

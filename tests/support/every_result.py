@@ -123,8 +123,27 @@ SPOILED = {
     ),
 }
 
+_SEARCH = {"max_photons": 20, "shots": 50, "dt": DT, "seed": 1}
+# These options give their kinds a later format, or further variables.
+DESIGNED = {
+    "Assessment-groups": lambda: qs.assess(
+        DEVICE.rebuilt(chi=[0, 2e6, 3e6]),
+        READOUT,
+        groups=[[0], [2]],
+        boundaries="best",
+        shots=50,
+        dt=DT,
+        seed=1,
+    ),
+    "Optimum-circuit": lambda: qs.optimize(*SETUP, vary={"kappa": (1e6, 3e6)}, **_SEARCH),
+    "Optimum-line": lambda: qs.optimize(*LINE, vary={"amplitude[1]": (0, 5e6)}, **_SEARCH),
+    "InstrumentWeights-best": lambda: qs.export_weights(
+        *SETUP, "qick", sample_rate=5e7, boundaries="best", shots=50, seed=1
+    ),
+}
+
 if __name__ == "__main__":
-    for name, make in (MAKERS | SPOILED).items():
+    for name, make in (MAKERS | SPOILED | DESIGNED).items():
         result = make()
         folder = Path(sys.argv[1]) / f"format_{result.to_xarray().attrs['format_version']}"
         if not (path := folder / f"{name}.nc").exists():
