@@ -9,6 +9,7 @@ import pytest
 import quditsme_fast as qs
 from quditsme_fast.cli import main
 from quditsme_fast.cli.experiment_file import chip_text, read_design
+from quditsme_fast.cli.report import _sections
 
 NAMES = ["<script>alert(1)</script>", '"><img src=x> $\\frac$ & 量子 ../q']
 LINE = (
@@ -56,6 +57,16 @@ def design(text, folder, out="out"):
     return main(["design", str(folder / "chip.toml"), "--out", str(folder / out)])
 
 
+@pytest.fixture
+def few_pictures(monkeypatch):
+    """Every figure is made, but only that of the leakage is rendered, which takes far longer."""
+
+    def picture(figure, description, render=_sections.picture):
+        return render(figure, description) if "Leakage" in description else ""
+
+    monkeypatch.setattr(_sections, "picture", picture)
+
+
 def test_a_lines_page_stands_alone_and_names_stay_text(tmp_path):
     assert design(LINE, tmp_path) == 0
     out = tmp_path / "out"
@@ -70,11 +81,13 @@ def test_a_lines_page_stands_alone_and_names_stay_text(tmp_path):
     assert len(page.sources) == 4
     assert all(source.startswith("data:image/png;base64,") for source in page.sources)
     assert set(NAMES) <= set(page.texts)
+    assert LINE.strip() in page.texts
+    assert best.best_detuning.tolist() == [-2e6, -2e6]
     assert f"{best.assessment.dephasing[0, 1]:.1e}" in page.texts
     assert f"{100 * best.assessment.jump_error[1]:.3f} %" in page.texts
 
 
-def test_the_safe_power_is_where_leakage_reaches_its_limit(tmp_path):
+def test_the_safe_power_is_where_leakage_reaches_its_limit(tmp_path, few_pictures):
     text = (
         chip_text().partition("[run]")[0]
         + 'detuning = "-5 MHz"\n'
@@ -93,6 +106,59 @@ def test_the_safe_power_is_where_leakage_reaches_its_limit(tmp_path):
     )
     below, above = swept.probability.max("level").values
     assert below < 1e-3 < above
+
+
+def test_a_readout_without_a_pulse_gets_a_square(tmp_path):
+    readouts = """
+        [[readout]]
+        geometry = "reflection"
+        [[readout]]
+        power = "-130 dBm"
+        [[readout]]
+        pulse = { amplitude = 0, duration = "250 ns" }
+        [run]
+        max_photons = 4
+    """
+    device = "[[device]]" + LINE.split("[[device]]")[1]
+    (tmp_path / "chip.toml").write_text(LINE.partition("[readout]")[0] + device + readouts, "utf-8")
+    chip = read_design(tmp_path / "chip.toml")
+    powered = chip.device.alone(1).amplitude_for_power(-130, "reflection")
+    assert [readout.pulse.peak for readout in chip.readout] == pytest.approx([1e6, powered, 0])
+    assert [readout.pulse.duration for readout in chip.readout] == pytest.approx([250e-9] * 3)
+
+
+@pytest.mark.filterwarnings("default::quditsme_fast.AccuracyWarning")
+def test_a_shelved_qubit_gets_its_groups_and_hears_what_the_search_held(tmp_path, few_pictures):
+    text = """
+        [device]
+        chi = [0, "-4 MHz", "-5 MHz", "-5 MHz"]
+        kappa = "5 MHz"
+        kappa_ext = "2 MHz"
+        t1 = "5 us"
+        resonator_frequency = "7 GHz"
+        [readout]
+        geometry = "reflection"
+        added_photons = 0.5
+        power = "-124 dBm"
+        detuning = "-2.5 MHz"
+        [run]
+        vary = { kappa = ["2 MHz", "4 MHz"] }
+        groups = [[0], [2]]
+        max_photons = 50
+        shots = 20000
+        dt = "8 ns"
+        seed = 1
+    """
+    assert design(text, tmp_path) == 0
+    said = " ".join(Page(tmp_path / "out" / "report.html").texts)
+    best = qs.load(tmp_path / "out" / "optimum.nc")
+    eta = 1e6 / best.device.kappa
+    assert f"eta at 0.2, but added_photons gives the circuit that it found {eta:.3g}" in said
+    assert "Read its 0 as [0], 1 as [2], 2 as [2]." in said
+    percent = float(said.partition("fidelity is then ")[2].split()[0])
+    assert percent / 100 == pytest.approx(
+        best.assessment.fidelity, abs=6 * best.assessment.fidelity_error
+    )
 
 
 def test_the_template_and_the_keys_of_a_circuit_are_read(tmp_path):

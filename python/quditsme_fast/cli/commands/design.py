@@ -2,11 +2,12 @@
 
 import argparse
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any
 
 from ..._errors import held_warnings, warn_accuracy
-from ...experiment import each_readout
+from ...experiment import changed_readout, each_readout, field_of
 from ...instruments import InstrumentWeights
 from ...storage.atomic import replacing
 from .._output import require_writable
@@ -52,6 +53,7 @@ def execute(options: argparse.Namespace) -> None:
             experiment = read_design(options.chip)
             _try_export(experiment)
             best = experiment.solver(experiment.device, experiment.readout, **experiment.arguments)
+            _warn_of_held_values(experiment, best.device, best.readout)
             exports = _exports(experiment, best.device, best.readout, best.seed)
     finally:
         for warning in dict.fromkeys(warnings):
@@ -66,7 +68,9 @@ def execute(options: argparse.Namespace) -> None:
     plt.switch_backend("agg")
     title = f"Readout design: {options.chip.stem}"
     text = design_page(
-        Findings(title, best, experiment.names, experiment.kappa_in, named, warnings)
+        Findings(
+            title, experiment.text, best, experiment.names, experiment.kappa_in, named, warnings
+        )
     )
     with replacing(report) as file:
         file.write(text.encode(errors="replace"))
@@ -74,9 +78,27 @@ def execute(options: argparse.Namespace) -> None:
     print(f"Written to {report.parent}: {', '.join(written)}")
 
 
+def _warn_of_held_values(experiment: Experiment, device: Any, readout: Any) -> None:
+    """The search holds eta and the amplitude, but the file may mean to hold a noise or a power."""
+    values = experiment.lab_values
+    if any(field_of(key) in ("amplitude", "shape") for key in experiment.arguments["vary"]):
+        values = {key: value for key, value in values.items() if field_of(key) != "power"}
+    meant = each_readout(changed_readout(device, readout, values))
+    for held, own in zip(each_readout(readout), meant, strict=True):
+        if not math.isclose(held.eta, own.eta, rel_tol=0.01):
+            warn_accuracy(
+                f"The search held eta at {held.eta:.3g}, but added_photons gives the circuit that "
+                f"it found {own.eta:.3g}. Leave out kappa_ext, or sweep kappa with quditsme run."
+            )
+        if not math.isclose(held.pulse.peak, own.pulse.peak, rel_tol=0.01):
+            warn_accuracy(
+                "The search held the pulse's amplitude, which is no longer the file's power in the "
+                "circuit that it found. Let the amplitude vary too."
+            )
+
+
 def _try_export(experiment: Experiment) -> None:
     """A mistake in the export's table should not wait for the search."""
-
     readouts = [
         dataclasses.replace(readout, pulse=readout.pulse.scaled(duration=_TRIAL_DURATION))
         for readout in each_readout(experiment.readout)
@@ -93,8 +115,9 @@ def _try_export(experiment: Experiment) -> None:
 def _exports(
     experiment: Experiment, device: Any, readout: Any, seed: int
 ) -> dict[int, InstrumentWeights]:
-
     shared = {k: v for k, v in experiment.arguments.items() if k in ("boundaries", "shots")}
+    if groups := experiment.arguments.get("groups"):
+        shared["levels"] = 1 + max(map(max, groups))
     try:
         with held_warnings() as doubts:
             exports = exports_for(device, readout, {"seed": seed, **shared, **experiment.export})

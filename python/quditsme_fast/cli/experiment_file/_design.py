@@ -1,5 +1,6 @@
 """The experiment file of ``quditsme design``, which may leave more unsaid."""
 
+import copy
 import dataclasses
 import importlib.resources
 from pathlib import Path
@@ -8,7 +9,7 @@ from ...experiment import each_device
 from ._document import Table, parse_toml, read_text
 from ._experiment import Experiment, experiment_of
 
-_PULSE = {"amplitude": "1 MHz", "duration": "400 ns"}
+_AMPLITUDE, _DURATION = "1 MHz", "400 ns"
 _DURATIONS = ("20 ns", "2 us")
 
 
@@ -20,7 +21,8 @@ def chip_text() -> str:
 def read_design(path: Path) -> Experiment:
     """A call of ``optimize``. Every error names the file."""
     try:
-        return _design(parse_toml(read_text(path)), path.parent)
+        text = read_text(path)
+        return dataclasses.replace(_design(parse_toml(text), path.parent), text=text)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -47,15 +49,14 @@ def _design(document: Table, folder: Path) -> Experiment:
 
 
 def _fill_readouts(document: Table) -> None:
-    """The search needs no pulse to start from, and a line only the first readout's detector."""
+    """The search needs no pulse to start from, and one readout can stand for all of a line."""
     devices, readouts = document.get("device"), document.get("readout")
     several = readouts if isinstance(readouts, list) else [readouts]
     if isinstance(devices, list) and len(several) == 1:
-        several = document["readout"] = [*several, *({} for _ in devices[1:])]
+        several = document["readout"] = [copy.deepcopy(several[0]) for _ in devices]
     tables = [keys for keys in several if isinstance(keys, dict)]
-    if not any("pulse" in keys for keys in tables[1:]):
-        for keys in tables:
-            keys.setdefault("pulse", tables[0].get("pulse", _PULSE))
-            if "power" in tables[0] and "duration" in keys["pulse"]:
-                keys.setdefault("power", tables[0]["power"])
-                keys["pulse"] = {k: v for k, v in keys["pulse"].items() if k != "amplitude"}
+    pulses = [keys["pulse"] for keys in tables if isinstance(keys.get("pulse"), dict)]
+    duration = next((pulse["duration"] for pulse in pulses if "duration" in pulse), _DURATION)
+    for keys in tables:
+        strength = {} if "power" in keys else {"amplitude": _AMPLITUDE}
+        keys.setdefault("pulse", {"duration": duration} | strength)

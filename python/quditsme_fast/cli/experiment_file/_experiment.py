@@ -56,8 +56,8 @@ class Experiment:
     """A call that is ready to be made: ``solver(device, readout, **arguments)``.
 
     If ``over`` has any keys, it is to be swept over them, keeping the variables in ``select``.
-    The last fields are for a design's report: the qudits' names and input ports, and the arguments
-    of ``export_weights``.
+    The last fields are for a design's report: the qudits' names, the readouts' values in a lab's
+    units, the arguments of ``export_weights``, and the file's own text.
     """
 
     solver: Callable[..., Any]
@@ -67,8 +67,15 @@ class Experiment:
     over: Table
     select: object
     names: list[str | None]
-    kappa_in: list[float | None]
+    lab_values: Table
     export: Table
+    text: str = ""
+
+    @property
+    def kappa_in(self) -> list[float | None]:
+        """Each qudit's input coupling, where the file gives it."""
+        given = self.lab_values
+        return [given.get(f"kappa_in[{q}]", given.get("kappa_in")) for q in range(len(self.names))]
 
 
 def paper_text() -> str:
@@ -117,13 +124,10 @@ def experiment_of(document: Table, folder: Path, swept: Table | None = None) -> 
     }
     over |= _held(lab_values, over, device)
     arguments = _arguments(document, solver, over, folder)
-    ports = [
-        lab_values.get(f"kappa_in[{q}]", lab_values.get("kappa_in")) for q in range(len(names))
-    ]
     export = read(
         "export", table("export", document.get("export", {}), parameters(export_weights)[0][2:])
     )
-    return Experiment(solver, device, readout, arguments, over, select, names, ports, export)
+    return Experiment(solver, device, readout, arguments, over, select, names, lab_values, export)
 
 
 def _take_names(devices: object) -> list[str | None]:
@@ -133,7 +137,7 @@ def _take_names(devices: object) -> list[str | None]:
     for name in names:
         if name is not None and not (isinstance(name, str) and len(name) <= _LONGEST_NAME):
             raise ValueError(
-                f'name = {shown(name)} must be text like "Q1", of up to {_LONGEST_NAME} letters.'
+                f'name = {shown(name)} must be text like "Q1", of up to {_LONGEST_NAME} characters.'
             )
     return names
 

@@ -15,8 +15,10 @@ img { max-width: 100%; display: block; margin: 1rem 0 }
 div { overflow-x: auto }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: 0.25rem 0.7rem; border-bottom: 1px solid #ddd; text-align: left }
-th { min-width: 4rem; max-width: 12rem }
-td { white-space: nowrap }
+th { overflow-wrap: normal }
+th bdi { display: inline-block; width: max-content; max-width: 8rem; vertical-align: top;
+         white-space: normal; overflow-wrap: anywhere }
+td, th span { white-space: nowrap }
 pre { white-space: pre-wrap; background: #f5f5f5; padding: 0.7rem; font-size: 0.85rem }
 li { color: #8a3b00 }
 """

@@ -16,6 +16,7 @@ from ...experiment import Line, each_device, each_readout
 from ...instruments import InstrumentWeights
 from ._html import Html, page, picture, table, tag
 from ._safe_power import SafePower, safe_power
+from ._weights import as_groups
 
 _USUAL_LEAKAGE = 1e-3
 
@@ -25,12 +26,14 @@ class Findings:
     """All that goes on the page.
 
     Attributes:
+        source: The text of the user's file.
         names: The user's for each qudit, or ``None``.
         kappa_in: Each qudit's input coupling, where the file gives it.
         exports: By qudit, with the name of the file that holds it.
     """
 
     title: str
+    source: str
     optimum: Optimum
     names: list[str | None]
     kappa_in: list[float | None]
@@ -244,22 +247,16 @@ class _Report:
                 "These are for each qudit alone, with a linear resonator. Set their thresholds "
                 "from measured shots with fit_thresholds.",
             )
-        if "groups" in self.found.inputs:
-            yield tag("p", "The instrument tells levels apart. Add them up into their groups.")
         for q, (file, export) in self.findings.exports.items():
             yield tag("h3", self.name(q), f", in {file}")
+            if groups := self.found.inputs.get("groups"):
+                yield tag("p", as_groups(export, groups))
             yield tag("pre", repr(export))
             yield picture(export.plot(), "Integration weights")
 
     def inputs(self) -> Iterator[Html]:
-        asked = {
-            k: v
-            for k, v in self.best.inputs.items()
-            if k not in ("device", "readout") and v is not None
-        }
-        lines = [
-            *map(repr, (self.best.device, *self.readouts)),
-            *(f"{k} = {v!r}" for k, v in asked.items()),
-        ]
+        yield tag("pre", self.findings.source.strip())
+        yield tag("p", "That file gave:")
+        lines = map(repr, (self.best.device, *self.readouts))
         yield tag("pre", "\n".join([*lines, f"seed = {self.best.seed}"]))
         yield tag("p", f"Made by quditsme_fast {__version__}. All figures are simulated.")

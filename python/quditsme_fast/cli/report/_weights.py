@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ...experiment import Device, Line, Readouts, each_device, each_readout
 from ...instruments import InstrumentWeights, export_weights
 
@@ -23,3 +25,16 @@ def exports_for(
         if tone.pulse.peak:
             found[q] = export_weights(dataclasses.replace(own, kerr=0), tone, **given)
     return found
+
+
+def as_groups(export: InstrumentWeights, groups: list[list[int]]) -> str:
+    """Says which group to take for each level that the instrument reads, and what that achieves."""
+    levels = len(export.assignment)
+    if max(map(max, groups)) >= levels:
+        return f"These weights are for the lowest {levels} levels, and not for all of the groups."
+    chances = np.array([export.assignment[group].mean(axis=0) for group in groups])
+    taken = ", ".join(f"{j} as {groups[best]}" for j, best in enumerate(chances.argmax(axis=0)))
+    return (
+        f"The instrument tells levels apart, and so do the figures below. Read its {taken}. "
+        f"The groups' fidelity is then {100 * chances.max(axis=0).sum() / len(groups):.3f} %."
+    )
