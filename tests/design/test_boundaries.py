@@ -5,6 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
+from scipy.special import log_softmax
 
 import quditsme_fast as qs
 from quditsme_fast.units import GHz, MHz, ns, us
@@ -85,12 +87,24 @@ def test_new_shots_are_assigned_as_the_assessment_says(device, options):
     assert fidelities[1] > fidelities[0] + 3 * found.fidelity_error
 
 
+def logistic_regression(points, levels):
+    """The levels that a fit to these points gives them."""
+    terms, truth = np.vstack([points.T, np.ones(len(points))]), np.eye(3)[:, levels]
+
+    def loss(factors):
+        logs = log_softmax(factors.reshape(3, -1) @ terms, axis=0)
+        return -np.vdot(truth, logs), ((np.exp(logs) - truth) @ terms.T).ravel()
+
+    fitted = minimize(loss, np.zeros(3 * len(terms)), jac=True, method="L-BFGS-B", tol=1e-6)
+    return (fitted.x.reshape(3, -1) @ terms).argmax(axis=0)
+
+
 def test_a_qutrits_best_boundaries_match_a_classifier_trained_on_shots():
-    linear = pytest.importorskip("sklearn.linear_model")
     points = np.concatenate(shots_of(QUTRIT, READOUT, range(3), 20_000)).view(float)
     levels = np.repeat(range(3), 20_000)
     scaled = (points - points.mean(axis=0)) / points.std()
-    trained = linear.LogisticRegression(C=1e4).fit(scaled, levels).score(scaled, levels)
+    trained = np.mean(logistic_regression(scaled, levels) == levels)
+    assert trained > qs.assess(QUTRIT, READOUT, **FAST).fidelity - 1e-3
     found = qs.assess(QUTRIT, READOUT, boundaries="best", shots=1, **FAST)
     assert np.mean(found.assign(points.view(complex)) == levels) > trained
 
@@ -127,7 +141,11 @@ def test_the_boundaries_come_back_from_disk(tmp_path):
         np.testing.assert_array_equal(again.assign(iq), assigned)
         assert repr(again) == repr(found)
     assert found.to_xarray().format_version == 3
-    assert found.plot().axes[-1].images[0].get_array().shape == (2, 2)
+    *_, histograms, matrix = found.plot().axes
+    assert matrix.images[0].get_array().shape == (2, 2)
+    for labels in (histograms.get_legend().texts, matrix.get_xticklabels()):
+        assert [label.get_text() for label in labels] == ["[0]", "[2, 3]"]
+    assert "each of 3 levels" in repr(found)
     with pytest.raises(ValueError, match=r"must be \(n, 3\).*weights='matched'"):
         found.assign(iq[:, 0])
 
@@ -190,3 +208,5 @@ def test_a_map_of_fidelities_shows_the_error_and_its_least():
     np.testing.assert_allclose(
         panel.lines[0].get_xydata()[0], [where.detuning / MHz, where.duration / ns]
     )
+    swept.fidelity[:5] = 1
+    assert qs.plot_sweep(swept, "fidelity").axes[0].lines[0].get_xydata().tolist() == [[-3, 300]]

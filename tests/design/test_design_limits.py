@@ -1,7 +1,9 @@
 """Shapes, circuits, transitions and lines: optima against scans, bounds and their limits."""
 
+import _thread
 import dataclasses
 import itertools
+import threading
 
 import numpy as np
 import pytest
@@ -9,6 +11,8 @@ import pytest
 import quditsme_fast as qs
 from quditsme_fast import _core
 from quditsme_fast.design._criterion import Criterion
+from quditsme_fast.design._passes import Passes
+from quditsme_fast.experiment import nonlinear
 from quditsme_fast.units import GHz, MHz, ns, us
 from support import designs, qutip_reference
 
@@ -96,6 +100,8 @@ def test_the_phase_of_homodyne_detection_is_found():
     best = optimize(stable, homodyne, {"phase": (0, 3)}, 9)
     scan = [error(stable, dataclasses.replace(homodyne, phase=p)) for p in np.linspace(0, 3, 61)]
     assert error(stable, best.readout) <= min(scan)
+    with pytest.warns(qs.AccuracyWarning, match="For 180°"):
+        optimize(stable, homodyne, {"phase": (0, 180)}, 9)
 
 
 def test_a_circuit_beats_a_scan_with_its_purcell_decay(tmp_path):
@@ -141,6 +147,20 @@ def test_leakage_limits_the_power():
         optimize(device, best.readout, {"detuning": (-5 * MHz, -3 * MHz)}, max_leakage=1e-7)
 
 
+def test_a_transmon_moves_as_far_as_its_leakage_allows(monkeypatch):
+    """Its shift grows with its frequency, but above 5.78 GHz a crossing comes within reach."""
+    monkeypatch.setattr("quditsme_fast.design._plan._TRANSMONS_FOR_EACH_NUMBER", 2)
+    device = qs.Device.from_transmon(*TRANSMON, levels=2, purcell=False)
+    readout = dataclasses.replace(READOUT, pulse=qs.Pulse([1 * MHz, 0], [40 * ns, 20 * ns]))
+    options = {"max_photons": 12, "max_leakage": 1e-5, "shots": 1}
+    best = optimize(device, readout, STRENGTH | {"frequency": (5.7 * GHz, 5.83 * GHz)}, **options)
+    assert qs.leakage(best.device, best.readout).probability.max() <= 1e-5
+    assert best.device == device.rebuilt(frequency=best.best_values["frequency"])
+    others = [device.rebuilt(frequency=f * GHz) for f in (5.72, 5.77, 5.82)]
+    scan = [optimize(other, readout, STRENGTH, **options).assessment.snr[0, 1] for other in others]
+    assert best.assessment.snr[0, 1] > max(scan) > 1.1 * scan[-1]
+
+
 def test_the_tone_follows_a_kerr_shift():
     device = qs.Device([0, -4 * MHz], 5 * MHz, kerr=-0.1 * MHz)
     best = optimize(device, READOUT, {"detuning": (-6 * MHz, 2 * MHz)}, 20)
@@ -164,12 +184,58 @@ def test_a_line_keeps_its_spectator_coherent(tmp_path):
     np.testing.assert_allclose(by_others.max(axis=0), [2e-4, 0, 2e-4], rtol=0.01)
     assert by_others.max() <= 2e-4
     assert best.readout[1] == readouts[1]
+    rows, read = best.summary_rows(), best.assessment.fidelities[[0, 2]]
+    assert float(rows["mean fidelity"].split()[0]) == pytest.approx(read.mean(), abs=1e-4)
+    assert rows["power held by"] == "max_dephasing"
+    assert "bound" not in rows["amplitude"]
     assert best.readout[2].detuning == readouts[2].detuning != best.readout[0].detuning
     best.save(tmp_path / "line.nc")
     loaded = qs.load(tmp_path / "line.nc")
     assert (loaded.readout, repr(loaded)) == (best.readout, repr(best))
     peak = max(curve.get_ydata().max() for curve in loaded.plot().axes[1].lines[:2])
     assert peak == pytest.approx(best.assessment.peak_photons[0], rel=0.01)
+
+
+@pytest.mark.parametrize("bounds", [(6.9 * GHz, 7.2 * GHz), (7.3 * GHz, 7.6 * GHz)])
+def test_a_lines_resonators_move_apart(bounds):
+    line = qs.Line(QUBIT.rebuilt(resonator_frequency=f * GHz) for f in (7, 7.06))
+    vary = STRENGTH | {"resonator_frequency": bounds}
+    best = optimize(line, [READOUT] * 2, vary, max_dephasing=1e-4)
+    assert best.best_values["resonator_frequency"].tolist() == pytest.approx(bounds, abs=5 * MHz)
+    assert best.assessment.dephasing[0, 1] == pytest.approx(1e-4, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [
+        ("amplitude[1]", "names a spectator"),
+        ("detuning[2]", "qudits are 0 to 1"),
+        ("duration[0]", "all qudits have the same 'duration'"),
+    ],
+)
+def test_a_bad_index_is_named(key, message):
+    line, (readout, _) = designs.filtered_line(2)
+    silent = dataclasses.replace(readout, pulse=readout.pulse.scaled(amplitude=0))
+    with pytest.raises(ValueError, match=message):
+        optimize(line, [readout, silent], {key: (0, 1e6)})
+
+
+def test_a_limit_that_leaves_no_signal_is_named():
+    with pytest.warns(qs.AccuracyWarning, match="held down by max_residual_photons"):
+        optimize(QUBIT, READOUT, STRENGTH, max_residual_photons=1e-7)
+
+
+def test_ctrl_c_stops_a_pass_that_follows_a_branch():
+    device = qs.Device.from_transmon(4.91 * GHz, *TRANSMON[1:], levels=2)
+    branches = nonlinear(device).branches
+    response = _core.design.PulseResponse.semiclassical(device, branches, READOUT, 4, 700)
+    passes = Passes(response, [0, 1], 1, 4)
+    waves = passes.zeros()
+    waves.drives[:] = 200 * MHz
+    threading.Timer(0.1, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        passes.forward(waves)
+    assert not waves.fields[1].any()
 
 
 @pytest.mark.parametrize(

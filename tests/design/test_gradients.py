@@ -71,7 +71,7 @@ def test_bad_arguments_of_the_gradients_are_named():
     with pytest.raises(ValueError, match="linear resonator"):
         qs.PulseGradients(dataclasses.replace(PLAIN, kerr=1e4), READOUT)
     exact = qs.PulseGradients(PLAIN, READOUT)
-    with pytest.raises(ValueError, match="has 12 steps"):
+    with pytest.raises(ValueError, match="pulse, which has 12"):
         exact.snr(STEPS[1:])
     with pytest.raises(ValueError, match=r"photons has \(120, 3\)"):
         exact.weighted_photons(STEPS, np.ones(120))

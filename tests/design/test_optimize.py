@@ -151,6 +151,14 @@ def test_an_optimum_prints_plots_and_comes_back_from_disk(tmp_path):
         ({"kappa": (0, 1e7)}, ValueError, "reaches 0, but"),
         ({"purcell_filter.kappa": (1e6, 1e7)}, ValueError, "has no purcell_filter"),
         ({"shape": (2, 4)}, TypeError, "integer"),
+        ({"phase": (0, 3)}, ValueError, "only with detection='homodyne'"),
+        ({"kappa_ext": (1e6, 2e6)}, ValueError, "sets eta, which the search holds"),
+        ({"t2": (1e-6, 2e-6)}, ValueError, "no error of assignment depends on it"),
+        ({"resonator_frequency": (6e9, 7e9)}, ValueError, "moves no shift"),
+        ({"chi": (1e6, 2e6)}, ValueError, "from_measured"),
+        ({"kerr": (-1e5, 0)}, ValueError, "of the same sign"),
+        ({"power": (-130, -120)}, ValueError, "amplitude_for_power"),
+        ({"detuning[0]": (0, 1e6)}, ValueError, "only the qudits of a Line"),
     ],
 )
 def test_a_bad_vary_is_named(vary, error, message):

@@ -129,5 +129,6 @@ class Assessment(Counted):
         return rows
 
     def __repr__(self) -> str:
-        title = f"Assessment: {self.inputs['shots']:,} shots of each of {len(self.snr)} levels"
+        prepared = sum(map(len, Criterion.of(self.inputs).members(len(self.snr))))
+        title = f"Assessment: {self.inputs['shots']:,} shots of each of {prepared} levels"
         return summary(title, self.summary_rows() | {"seed": str(self.seed)})

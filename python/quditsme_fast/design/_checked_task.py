@@ -20,7 +20,7 @@ from ..solvers import sample_count
 from ._criterion import checked_criterion
 from ._stretch import without_top
 from ._task import DURATION, Design, Limits, Task
-from ._vary import Bounds, Key, bounds_by_key, checked_vary, whole_samples
+from ._vary import Bounds, Key, bounds_by_key, checked_vary, keys_of, whole_samples
 from ._weights import NAMED_WEIGHTS
 
 MAX_OPTIMISED_QUDITS = 16
@@ -66,6 +66,7 @@ def checked_task(
         raise ValueError("A 'shape' replaces the pulse, so it has no top. Leave out stretch='top'.")
     if limits.dephasing and len(devices) == 1:
         raise ValueError("max_dephasing holds for the other qudits of a Line, and there are none.")
+    _check_tones(given, start.readouts, read or (0,))
     task = Task(
         start,
         _checked_bounds(given, start, read or (0,), limits, dt, keeps_edges),
@@ -96,6 +97,23 @@ def _checked_readouts(device: Device | Line, readout: object) -> tuple[Readout, 
     return readouts
 
 
+def _check_tones(
+    vary: dict[str, Any], readouts: tuple[Readout, ...], read: tuple[int, ...]
+) -> None:
+    if "phase" in vary and readouts[0].heterodyne:
+        raise ValueError(
+            "vary['phase'] cannot vary: it matters only with detection='homodyne', since "
+            "heterodyne detection keeps both quadratures."
+        )
+    for name in vary:
+        key = keys_of(name, len(readouts))[0]
+        if "[" in name and key.name in ("detuning", "amplitude") and key.qudit not in read:
+            raise ValueError(
+                f"vary[{name!r}] names a spectator, whose pulse is zero. To read qudit "
+                f"{key.qudit}, give its pulse any amplitude."
+            )
+
+
 def _is_semiclassical(device: Device | Line, model: object, limits: Limits, vary: Any) -> bool:
     name = _checks.choice("model", model, ("auto", "linear", "semiclassical"))
     has_kerr = any(each.kerr for each in each_device(device)) or any("kerr" in key for key in vary)
@@ -110,6 +128,11 @@ def _is_semiclassical(device: Device | Line, model: object, limits: Limits, vary
         raise ValueError("model='linear' has no leakage and no kerr. Use model='auto'.")
     if limits.leakage:
         transmon_of(device, "max_leakage")
+    low, high = vary.get("kerr", (1, 1))
+    if low <= 0 <= high and not (device.origin and device.origin.transmon):
+        raise ValueError(
+            "vary['kerr'] reaches 0, where the model changes. Give two bounds of the same sign."
+        )
     is_semiclassical = field_model(device, name) is not None or has_kerr or bool(limits.leakage)
     if is_semiclassical and device.n_thermal:
         raise ValueError(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -118,10 +118,12 @@ class Counted(Result):
         each = [own.assign(coordinates[:, q]) for q, own in enumerate(self.decision_boundaries)]
         return np.stack(each, axis=1) if run.qudits else each[0]
 
-    def _advice(self, jump_error: float, error: float) -> dict[str, str]:
+    def _advice(
+        self, jump_error: float, error: float, read: Sequence[int] = (0,)
+    ) -> dict[str, str]:
         """A row for the printout, if the best boundaries would do clearly better.
 
-        It is estimated for each device alone, with a linear resonator.
+        It is estimated for each qudit in ``read`` alone, with a linear resonator.
         """
         criterion, run = Criterion.of(self.inputs), self._run
         is_large = max(device.levels for device in run.devices) > _MOST_LEVELS_ADVISED
@@ -129,8 +131,8 @@ class Counted(Result):
             return {}
         readouts = each_readout(run.readout)
         errors = np.zeros(2)
-        for index, (device, readout) in enumerate(zip(run.devices, readouts, strict=True)):
-            weights, dt = run.weights, run.dt
+        for index in read:
+            device, readout, weights, dt = run.devices[index], readouts[index], run.weights, run.dt
             if isinstance(weights, str):
                 dt = readout.pulse.duration / min(run.samples, _SAMPLES_FOR_ADVICE)
             elif run.qudits:
@@ -138,7 +140,7 @@ class Counted(Result):
             linear = without_kerr(device)
             for place, each in enumerate((criterion, criterion._replace(boundaries="best"))):
                 log = _core.shots.log_assignment_error(linear, readout, weights, dt, each)
-                errors[place] += math.exp(log) / len(readouts)
+                errors[place] += math.exp(log) / len(read)
         gain = min((errors[0] - errors[1]) / error, 1 - errors[1] / (errors[0] or 1))
         if gain < _CLEAR_GAIN:
             return {}

@@ -92,8 +92,8 @@ class PulseGradients:
         steps = _checks.complex_array("amplitudes", amplitudes, ndim=1, limit=_checks.MAX_FREQUENCY)
         if len(steps) != len(self._edges) - 1:
             raise ValueError(
-                f"amplitudes has {len(steps):,} entries, but the readout's pulse has "
-                f"{len(self._edges) - 1:,} steps."
+                f"amplitudes has {len(steps):,} entries, but needs one for each step of the "
+                f"readout's pulse, which has {len(self._edges) - 1:,}."
             )
         waves = self._passes.zeros()
         waves.drives[:] = np.repeat(steps, np.diff(self._edges))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -76,10 +77,13 @@ class LineAssessment(Counted):
     @property
     def error_budget(self) -> dict[str, float]:
         """The parts of ``1 - fidelity``: overlap, jumps and, if it was given, preparation."""
+        return self._budget_of(range(len(self.fidelities)))
+
+    def _budget_of(self, qudits: Sequence[int]) -> dict[str, float]:
         budget = {"overlap": self.overlap_error, "jumps": self.jump_error}
         if self.inputs["preparation_error"] is not None:
             budget["preparation"] = self.preparation_error
-        return {name: float(parts.mean()) for name, parts in budget.items()}
+        return {name: float(parts[list(qudits)].mean()) for name, parts in budget.items()}
 
     def plot(self) -> Figure:
         """Draw each qudit's errors, the cross-fidelities and the dephasing."""
@@ -87,30 +91,36 @@ class LineAssessment(Counted):
 
         return plot_line_assessment(self)
 
-    def summary_rows(self) -> dict[str, str]:
-        """The lines of the printed summary, by name."""
-        digits = max(2, 1 - math.floor(math.log10(self.fidelity_error)))
+    def summary_rows(self, read: Sequence[int] = ()) -> dict[str, str]:
+        """The lines of the printed summary, by name. Means are over the qudits ``read``, or all."""
+        everyone = range(len(self.fidelities))
+        read = list(read or everyone)
+        fidelity, noise, whose = self.fidelity, self.fidelity_error, ""
+        if len(read) < len(everyone):
+            fidelity, whose = float(self.fidelities[read].mean()), ", without the spectators"
+            noise = float(np.linalg.norm(self.fidelity_errors[read])) / len(read)
+        digits, budget = max(2, 1 - math.floor(math.log10(noise))), self._budget_of(read)
         criterion = Criterion.of(self.inputs)
         least = [
             snr[criterion.closest_pair(snr, device.levels)]
             for snr, device in zip(self.snr, each_device(self.inputs["device"]), strict=True)
         ]
         rows = {
-            "mean fidelity": f"{self.fidelity:.{digits}f} ± {self.fidelity_error:.{digits}f}",
+            "mean fidelity": f"{fidelity:.{digits}f} ± {noise:.{digits}f}{whose}",
             "fidelities": numbers(self.fidelities),
-            "errors": ", ".join(f"{name} {part:.2g}" for name, part in self.error_budget.items()),
+            "errors": ", ".join(f"{name} {part:.2g}" for name, part in budget.items()),
             "least SNRs": numbers(least, 3),
             "peak photons": numbers(self.peak_photons, 3),
             "photons left": numbers(self.residual_photons, 3),
             **self._left_with_jumps(float(self.residual_photons.max())),
         }
         if len(self.fidelities) > 1:
-            a, b = _largest_off_diagonal(self.cross_fidelity)
+            a, b = _largest_off_diagonal(self.cross_fidelity, read)
             rows["most crosstalk"] = f"{self.cross_fidelity[a, b]:.2g}, on qudit {a} from {b}"
-            a, b = _largest_off_diagonal(self.dephasing)
+            a, b = _largest_off_diagonal(self.dephasing, everyone)
             rows["most dephasing"] = f"{self.dephasing[a, b]:.2g}, of qudit {a} by tone {b}"
         rows |= {name: str(value) for name, value in criterion.given().items()}
-        return rows | self._advice(float(self.jump_error.mean()), 1 - self.fidelity)
+        return rows | self._advice(budget["jumps"], 1 - fidelity, read)
 
     def __repr__(self) -> str:
         title = (
@@ -120,5 +130,6 @@ class LineAssessment(Counted):
         return summary(title, self.summary_rows() | {"seed": str(self.seed)})
 
 
-def _largest_off_diagonal(matrix: RealArray) -> tuple[int, int]:
-    return divmod(int(np.where(np.eye(len(matrix)), -1, np.abs(matrix)).argmax()), len(matrix))
+def _largest_off_diagonal(matrix: RealArray, rows: Sequence[int]) -> tuple[int, int]:
+    places = ((a, b) for a in rows for b in range(len(matrix)) if a != b)
+    return max(places, key=lambda place: abs(matrix[place]))

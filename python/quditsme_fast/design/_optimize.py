@@ -18,13 +18,13 @@ from ._bound import snr_bound
 from ._checked_task import checked_limits, checked_task
 from ._criterion import Groups
 from ._loads import measured, within_limits
-from ._optimum import Optimum
+from ._optimum import Optimum, power_held_by
 from ._plan import plan
 from ._preparation import PreparationError
 from ._sample_shots import MAX_SHOTS
 from ._search import search
 from ._task import Design, Task
-from ._vary import OF_A_READOUT, circuit_value
+from ._vary import MAX_SHAPE_STEPS, OF_A_READOUT, circuit_value
 
 _BLIND_SNR = 0.01
 # A bound that lies further above the result proves nothing.
@@ -114,23 +114,26 @@ def optimize(
     options |= judged | {"model": "semiclassical" if task.is_semiclassical else "linear"}
     found: Any = design.device, design.readout
     assessment = assess(*found, threads=threads, progress=progress, **options)
-    if assessment.snr.max() < _BLIND_SNR:
-        warn_accuracy(
-            f"No readout within vary and the limits tells the levels apart: the best SNR is "
-            f"{assessment.snr.max():.2g}. Bounds are in Hz and seconds, and the detuning is "
-            "measured from the resonator."
-        )
     asked: dict[str, Any] = {"device": device, "readout": task.start.readout, "vary": given}
     asked |= {f"max_{name}": limit for name, limit in limits._asdict().items() if limit}
     asked |= {"max_residual_photons": limits.residual_photons}
     asked |= {"stretch": stretch} if task.keeps_edges else {}
     asked |= {"model": model} if model != "auto" else {}
-    return Optimum(
+    best = Optimum(
         inputs={**assessment.inputs, **asked},
         readout=list(design.readouts) if isinstance(device, Line) else design.readouts[0],
         assessment=assessment,
         snr_bound=_tight_bound(task, design, assessment),
     )
+    if assessment.snr.max() < _BLIND_SNR:
+        cause = "Bounds are in Hz and seconds, and the detuning is measured from the resonator."
+        if held := power_held_by(best):
+            cause = f"The power is held down by {held}."
+        warn_accuracy(
+            f"No readout within vary and the limits tells the levels apart: the best SNR is "
+            f"{assessment.snr.max():.2g}. {cause}"
+        )
+    return best
 
 
 def _warn_of_doubts(task: Task, design: Design) -> None:
@@ -144,10 +147,12 @@ def _warn_of_doubts(task: Task, design: Design) -> None:
             "and not at its limits. leakage(..., model='dressed') can try stronger pulses."
         )
     bandwidth, steps = task.limits.bandwidth, task.steps or 0
-    if bandwidth and steps < (needed := math.ceil(2 * bandwidth * design.duration)):
+    if bandwidth and steps < (needed := math.ceil(2 * bandwidth * design.duration - 1e-6)):
+        remedy = f"{needed:,} steps" if needed <= MAX_SHAPE_STEPS else "a shorter pulse"
         warn_accuracy(
             f"A shape of {steps} steps is too coarse for max_bandwidth={si(bandwidth, 'Hz')}: its "
-            f"stairs reach outside that band. Use {needed:,} steps or more."
+            f"stairs reach outside that band. Use {remedy}, or a band of at most "
+            f"{si(steps / 2 / design.duration, 'Hz', 3)}."
         )
 
 

@@ -17,6 +17,7 @@ from ._vary import OF_A_READOUT, Key, bounds_by_key, circuit_value
 
 _UNITS = {"phase": "rad", **dict.fromkeys(("duration", "t1", "t2", "tphi"), "s")}
 _UNITS |= dict.fromkeys(("offset_charge", "n_thermal", "n_crit"), "1")
+_REACHED = 0.99
 _FIRST_KEYS = ("detuning", "amplitude", "duration", "shape")
 
 
@@ -117,6 +118,12 @@ class Optimum(Result):
         """The lines of the printed summary, by name."""
         readouts, vary = each_readout(self.readout), self.inputs["vary"]
         devices, bounds = each_device(self.device), bounds_by_key(vary, len(readouts))
+        read = [q for q, readout in enumerate(readouts) if readout.pulse.peak]
+        bounds = {
+            key: pair
+            for key, pair in bounds.items()
+            if key.qudit in read or key.name not in ("detuning", "amplitude")
+        }
         rows = {}
         if devices[0].resonator_frequency is not None:
             pairs = zip(devices, readouts, strict=True)
@@ -136,7 +143,10 @@ class Optimum(Result):
             rows["Purcell T1"] = ", ".join(si(device.purcell_t1 or 0, "s", 3) for device in devices)
             if not all(device.purcell for device in devices):
                 rows["Purcell T1"] += ", which was not counted. purcell=True counts it"
-        rows |= self.assessment.summary_rows()
+        if held := power_held_by(self):
+            rows["power held by"] = held
+        found = self.assessment
+        rows |= found.summary_rows(read) if isinstance(self.device, Line) else found.summary_rows()
         if "limited by" in rows:
             rows["limited by"] = rows["limited by"].partition(":")[0]
         if self.snr_bound is not None:
@@ -149,6 +159,22 @@ class Optimum(Result):
 
     def __repr__(self) -> str:
         return summary(f"Optimum over {', '.join(self.inputs['vary'])}", self.summary_rows())
+
+
+def power_held_by(best: Optimum) -> str:
+    """The limits that are reached, if they keep the photons clearly below their own."""
+    found, inputs = best.assessment, best.inputs
+    if np.max(found.peak_photons) > inputs["max_photons"] / 2:
+        return ""
+    dephasing = getattr(found, "dephasing", np.zeros((1, 1)))
+    used = {
+        "max_residual_photons": found.residual_photons,
+        "max_amplitude": best.best_amplitude,
+        "max_leakage": getattr(found, "leakage", None),
+        "max_dephasing": dephasing * (1 - np.eye(len(dephasing))),
+    }
+    limits = {name: limit for name in used if (limit := inputs.get(name))}
+    return " and ".join(name for name in limits if np.max(used[name]) > _REACHED * limits[name])
 
 
 def _shown(name: str, value: float, bounds: tuple[float, ...]) -> str:

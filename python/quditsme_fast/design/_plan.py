@@ -84,6 +84,12 @@ def _rough(task: Task, report: Report) -> Outcome:
 def _each_alone(task: Task, report: Report) -> tuple[Values, RealArray]:
     """The numbers at each read qudit's own optimum, and its pulse's peak."""
     values = {axis.key: axis.value(axis.place(task.start_value(axis.key))) for axis in task.axes}
+    if len(task.start.readouts) > 1:
+        # Alone, all resonators would go to the same frequency. So only the whole line moves them.
+        places = _resonators_apart(task)
+        others = {key: pair for key, pair in task.bounds.items() if key not in places}
+        task = dataclasses.replace(task, start=task.design(places), bounds=others)
+        values |= places
     durations, peaks = [], []
     for index, q in enumerate(task.read):
         share = part(report, index / len(task.read), (index + 1) / len(task.read))
@@ -97,6 +103,19 @@ def _each_alone(task: Task, report: Report) -> tuple[Values, RealArray]:
     if DURATION in values:
         values[DURATION] = statistics.geometric_mean(durations)
     return values, np.array(peaks)
+
+
+def _resonators_apart(task: Task) -> Values:
+    """The frequencies that vary: as given, or spread in their order if any is out of bounds."""
+    keys = [key for key in task.bounds if key.name == "resonator_frequency"]
+    given = {key: task.start_value(key) for key in sorted(keys, key=task.start_value)}
+    if all(task.bounds[key][0] <= value <= task.bounds[key][1] for key, value in given.items()):
+        return given
+    shares = (np.arange(len(keys)) + 0.5) / len(keys)
+    return {
+        key: float(np.interp(share, (0, 1), task.bounds[key]))
+        for key, share in zip(given, shares, strict=True)
+    }
 
 
 def _sketches(task: Task, values: Values, peaks: RealArray) -> Iterator[ComplexArray]:
@@ -124,7 +143,7 @@ def _sketches(task: Task, values: Values, peaks: RealArray) -> Iterator[ComplexA
 def _best_transmon(task: Task, axes: list[Axis], report: Report) -> tuple[Task, Outcome]:
     """Crossings come and go as a transmon changes, so this search takes no derivatives.
 
-    It tries circuits that cover the bounds, and then ever closer neighbours of the best.
+    It tries circuits that cover the bounds, and then ever closer neighbours of the best two.
     """
     count = _TRANSMONS_FOR_EACH_NUMBER * len(axes)
     others = {key: pair for key, pair in task.bounds.items() if all(key != a.key for a in axes)}
@@ -143,7 +162,7 @@ def _best_transmon(task: Task, axes: list[Axis], report: Report) -> tuple[Task, 
             tried[key] = fixed, _rough(fixed, lambda _: None)
         except ValueError as error:  # A transmon on resonance has no branches to follow.
             refusals.append(error)
-        report(min(len(tried) / (2 * count + 1), 1))
+        report(min(len(tried) / (2.5 * count + 1), 1))
 
     ends = np.array([axis.ends for axis in axes])
     for places in [
@@ -153,9 +172,13 @@ def _best_transmon(task: Task, axes: list[Axis], report: Report) -> tuple[Task, 
         attempt(np.array(places))
     if not tried:
         raise refusals[0]
-    for share in 0.7 / count ** (1 / len(axes)) * 0.5 ** np.arange(4):
-        for move in np.diag(share * (ends[:, 1] - ends[:, 0])):
-            best = np.array(min(tried, key=lambda key: tried[key][1].score))
-            attempt(best + move)
-            attempt(best - move)
+    spacings = (ends[:, 1] - ends[:, 0]) / count ** (1 / len(axes))
+    for halvings in range(4):
+        for move in np.diag(0.7 * 0.5**halvings * spacings):
+            best, *rest = map(np.array, sorted(tried, key=lambda key: tried[key][1].score))
+            # A window is often best just before a crossing ends it, which the first points miss.
+            elsewhere = [other for other in rest if (np.abs(other - best) > 2 * spacings).any()]
+            for centre in [best, *elsewhere[: halvings < 2]]:
+                attempt(centre + move)
+                attempt(centre - move)
     return min(tried.values(), key=lambda pair: pair[1].score)

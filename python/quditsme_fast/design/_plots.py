@@ -20,6 +20,7 @@ from ..plots import (
     new_figure,
     time_unit,
 )
+from ._criterion import Groups
 from ._emptying import fields_at
 from ._passes import Passes
 from ._shaping import averaged
@@ -73,6 +74,11 @@ def plot_assessment(result: "Assessment", points: RealArray, centers: RealArray)
         panels[0].set(xlabel=label, ylabel="across (σ of the noise)", title="Shots")
     draw_histograms(panels[-2], list(clusters[..., 0]))
     panels[-2].set(xlabel=label, title="By prepared level")
+    if groups := result.inputs.get("groups"):
+        panels[-2].set_title("By prepared group")
+        if legend := panels[-2].get_legend():
+            for text, group in zip(legend.get_texts(), groups, strict=True):
+                text.set_text(str(group))
     _draw_fidelity(panels[-1], result)
     return figure
 
@@ -149,6 +155,7 @@ def plot_optimum(result: "Optimum") -> Figure:
             continue
         size = len(found.inputs.get("groups", each_device(result.device)[q].chi))
         draw_assignment(matrix, found.assignments[q, :size, :size])
+        _name_groups(matrix, found.inputs.get("groups"))
         drive.set_title(f"Pulse of qudit {q}")
         matrix.set_title(f"Fidelity {found.fidelities[q]:.5f}")
     return figure
@@ -196,7 +203,15 @@ def _draw_photons(panel: Axes, photons: RealArray, duration: float, limit: float
 
 def _draw_fidelity(panel: Axes, result: "Assessment") -> None:
     draw_assignment(panel, result.assignment)
+    _name_groups(panel, result.inputs.get("groups"))
     panel.set_title(f"Fidelity {result.summary_rows()['fidelity']}")
+
+
+def _name_groups(matrix: Axes, groups: Groups) -> None:
+    """By their levels, since their numbers would be taken for levels."""
+    if groups:
+        names = [str(groups[round(tick)]) for tick in matrix.get_xticks()]
+        matrix.set(xticklabels=names, yticklabels=names)
 
 
 def _main_axes(centers: RealArray) -> RealArray:

@@ -10,12 +10,18 @@ from .. import _checks
 from .._errors import held_warnings
 from .._typing import RealArray
 from ..experiment import KEY, Device, Line, device_keys, each_device, field_of
+from ..solvers import warn_of_degrees
 
 MAX_SHAPE_STEPS = 1000
 OF_A_READOUT = ("detuning", "amplitude", "duration", "phase")
 _SHARED = ("duration", "phase", "shared_filter", "oscillator")
 _NO_NUMBERS = {"levels", "method", "purcell", "drive", "devices", "positions", "lamb_shifts"}
 _NO_NUMBERS |= {"purcell_filter", "shared_filter", "energies", "couplings"}
+# A search would return any value of these as the best.
+_WITHOUT_EFFECT = {
+    **dict.fromkeys(("t2", "tphi", "n_crit"), "no error of assignment depends on it"),
+    "kappa_ext": "it sets eta, which the search holds. Sweep it with added_photons instead",
+}
 
 Bounds = tuple[float, float]
 
@@ -85,6 +91,8 @@ def checked_vary(vary: object, device: Device | Line, dt: float) -> dict[str, An
         low, high = pair.tolist()
         if field_of(name) in ("amplitude", "duration") and (low < 0 or high == 0):
             raise ValueError(f"{label}={value!r} must run from zero or more to above zero.")
+        if name == "phase":
+            warn_of_degrees("vary['phase']'s bound", max(low, high, key=abs))
         if field_of(name) not in OF_A_READOUT:
             _check_circuit(device, name, (low, high))
         found[name] = whole_samples(low, high, dt) if name == "duration" else (low, high)
@@ -98,13 +106,38 @@ def _checked_key(key: object, device: Device | Line) -> str:
     if isinstance(device, Line):
         names += [f"{name}[{q}]" for name in OF_A_READOUT[:2] for q in range(len(device.devices))]
     if isinstance(key, str) and key in names:
+        if reason := _why_fixed(key, device):
+            raise ValueError(f"vary[{key!r}] cannot vary: {reason}.")
         return key
+    if isinstance(key, str) and "[" in key and (name := key.partition("[")[0]) in plain:
+        reason = "only the qudits of a Line have indices"
+        if isinstance(device, Line):
+            reason = f"the line's qudits are 0 to {len(device.devices) - 1}"
+            reason = reason if f"{name}[0]" in names else f"all qudits have the same {name!r}"
+        raise ValueError(f"vary[{key!r}] names no number: {reason}.")
+    if key == "power":
+        raise ValueError(
+            "vary takes no 'power'. Vary the 'amplitude', with bounds from amplitude_for_power."
+        )
     if key in ("g", "frequency", "anharmonicity"):
         raise ValueError(
             f"vary[{key!r}] needs a device that was made from it, as by Device.from_transmon. "
             "From a measured device, device.origin.transmon gives those arguments."
         )
-    return _checks.choice("A key of vary", key, plain)
+    return _checks.choice("A key of vary", key, [k for k in plain if not _why_fixed(k, device)])
+
+
+def _why_fixed(key: str, device: Device | Line) -> str | None:
+    """Why a search cannot choose this field of the device, if it cannot."""
+    name, devices = key.partition("[")[0], each_device(device)
+    owners = (devices[each.qudit or 0] for each in keys_of(key, len(devices)))
+    if all(owner.origin and name in owner.origin.arguments for owner in owners):
+        return None
+    if name == "chi":
+        return "it is one number only in a device from Device.from_measured. Else vary 'g'"
+    if name == "resonator_frequency" and len(devices) == 1:
+        return "it moves no shift, unless the device was made from a circuit"
+    return _WITHOUT_EFFECT.get(name.split(".")[-1])
 
 
 def _check_circuit(device: Device | Line, name: str, bounds: Bounds) -> None:

@@ -117,7 +117,9 @@ def _draw_errors(panel: Axes, axes: list[_Axis], errors: NDArray[Any], label: st
     panel.figure.colorbar(
         mesh, ax=panel, label=f"1 − {label}", extend="min" if has_none else "neither"
     )
-    i, j = np.unravel_index(np.nanargmin(errors), errors.shape)
+    # Of equally good points, such as those without any error, the middle one is the safest.
+    ties = np.argwhere(errors == np.nanmin(errors))
+    i, j = ties[np.linalg.norm(ties - ties.mean(axis=0), axis=1).argmin()]
     style: dict[str, Any] = {
         "markersize": 13,
         "color": "white",
