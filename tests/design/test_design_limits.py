@@ -2,8 +2,9 @@
 
 import _thread
 import dataclasses
+import functools
 import itertools
-import threading
+import operator
 
 import numpy as np
 import pytest
@@ -232,9 +233,11 @@ def test_ctrl_c_stops_a_pass_that_follows_a_branch():
     passes = Passes(response, [0, 1], 1, 4)
     waves = passes.zeros()
     waves.drives[:] = 200 * MHz
-    threading.Timer(0.1, _thread.interrupt_main).start()
+    forward = functools.partial(response.forward, passes.states, waves._asdict())
     with pytest.raises(KeyboardInterrupt):
-        passes.forward(waves)
+        # No Python runs between these two calls, so only the core can see the signal in time.
+        list(map(operator.methodcaller("__call__"), [_thread.interrupt_main, forward]))
+    assert waves.fields[0].any()
     assert not waves.fields[1].any()
 
 
