@@ -1,6 +1,7 @@
 # 64-bit Arm: compiled for a Mac, and run as Linux under QEMU.
 ARM_PYTHON=3.13
-QEMU=(qemu-aarch64 -L /usr/aarch64-linux-gnu)
+# QEMU's default processor has SVE, with which NumPy's eigh gives NaN there. A Mac has only NEON.
+QEMU=(qemu-aarch64 -cpu neoverse-n1 -L /usr/aarch64-linux-gnu)
 ARM_LINUX=(-DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64
   -DCMAKE_CROSSCOMPILING_EMULATOR="$(IFS=';'; echo "${QEMU[*]}")")
 
@@ -11,10 +12,11 @@ zig_for() {
   local folder=$out/$1 zig
   zig=$(python -c 'import ziglang; print(ziglang.__path__[0])')/zig
   mkdir -p "$folder"
-  # Unlike Clang itself, Zig adds a sanitizer to code that is not optimised.
+  # Unlike Clang itself, Zig adds a sanitizer to code that is not optimised. Its linker makes no
+  # bundles, and a Mac's Python loads a shared library as well.
   for tool in "clang++:c++ -target $1 -g0 -fno-sanitize=undefined" ar:ar ranlib:ranlib; do
-    printf '#!/bin/sh\n# %s\nexec "%s" %s "$@"\n' "$("$zig" version)" "$zig" "${tool#*:}" \
-      > "$folder/${tool%%:*}"
+    printf '#!/bin/bash\n# %s\nexec "%s" %s "${@/#-bundle/-shared}"\n' \
+      "$("$zig" version)" "$zig" "${tool#*:}" > "$folder/${tool%%:*}"
     chmod +x "$folder/${tool%%:*}"
   done
   export CCACHE_COMPILERCHECK=content ZIG_GLOBAL_CACHE_DIR=$out/zig ZIG_LOCAL_CACHE_DIR=$out/zig
