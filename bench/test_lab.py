@@ -7,6 +7,7 @@ import pytest
 import qutip
 
 import quditsme_fast as qs
+from harness.shot_jobs import write_csv
 from harness.timing import best_in_turns, best_seconds
 from harness.workload import US, effective_workload
 from quditsme_fast.units import MHz, ns, us
@@ -56,11 +57,6 @@ def test_filter_records_against_qutip(benchmark, one_core, figures):
         f"{1e9 * own:.2f} ns against {1e9 * theirs:,.0f} ns a sample, {theirs / own:,.0f} times"
     )
     assert theirs / own >= 1000
-
-
-def write_csv(path, iq, prepared):
-    rows = zip(iq.real.tolist(), iq.imag.tolist(), prepared.tolist(), strict=True)
-    path.write_text("I,Q,state\n" + "".join(f"{i:.6f},{q:.6f},{j}\n" for i, q, j in rows))
 
 
 def write_hdf5(path, iq, prepared):

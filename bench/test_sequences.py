@@ -2,47 +2,26 @@
 
 import sys
 
-import numpy as np
 import pytest
 
 import quditsme_fast as qs
 from harness.memory import peak_growth
-from harness.timing import best_in_turns
+from harness.shot_jobs import QUBIT, round_of_reset
 from quditsme_fast.units import MHz, ns, us
 
-QUBIT = qs.Device(
-    [0, -2 * MHz], 3 * MHz, t1={(1, 0): 10 * us, (0, 1): 200 * us}, resonator_frequency=7e9
-)
 DEVICES = {
     "plain": QUBIT,
     "warm": QUBIT.rebuilt(n_thermal=0.1),
     "filter": QUBIT.rebuilt(purcell_filter=qs.PurcellFilter(5 * MHz, 20 * MHz)),
     "line of two": qs.Line([QUBIT, QUBIT.rebuilt(resonator_frequency=7.1e9)]),
 }
-SWAP = qs.rotation(2, (0, 1), np.pi)
-SIZE = 1_000_000
 
 
 @pytest.mark.parametrize(("duration", "weights"), [(400 * ns, None), (4 * us, "matched")])
 @pytest.mark.parametrize("name", DEVICES)
 def test_a_round_costs_at_most_four_lone_shots(name, duration, weights, one_core, figures):
-    device, state = DEVICES[name], np.eye(2) / 2
-    readout = qs.Readout(qs.Pulse.square(4 * MHz, duration), detuning=-1 * MHz, eta=0.25)
-    if isinstance(device, qs.Line):
-        readout, state = [readout] * 2, [state] * 2
-    start = qs.Ensemble(device, state, SIZE, 1, threads=1)
-
-    def one_round():
-        run = start.copy()  # so that half of the members can decay in every round
-        shots = run.measure(readout, weights=weights)
-        run.wait(200 * ns)
-        run.gate(SWAP, where=shots.iq.reshape(SIZE, -1)[:, 0].real < 0, on=0)
-
-    def lone():
-        qs.sample_shots(device, readout, state, shots=SIZE, weights=weights, seed=1, threads=1)
-
-    stepped, alone = best_in_turns(one_round, lone, rounds=4)
-    figure = f"{stepped * 1e9 / SIZE:.0f} ns a member, {stepped / alone:.1f} lone shots"
+    stepped, alone = round_of_reset(DEVICES[name], duration, weights).seconds()
+    figure = f"{stepped * 1e9:.0f} ns a member, {stepped / alone:.1f} lone shots"
     figures[f"a round of reset, {name}, {duration / ns:.0f} ns"] = figure
     assert stepped <= 4 * alone
 

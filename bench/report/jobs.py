@@ -7,7 +7,7 @@ is ``Race("What is done", "a run", Entry(call))``.
 from collections.abc import Callable
 from pathlib import Path
 
-from harness import composite_jobs
+from harness import composite_jobs, shot_jobs
 from harness.race import Entry, Race
 from harness.timing import on_cores
 
@@ -21,6 +21,16 @@ JOBS: list[Callable[[], Race]] = [
     composite_jobs.bright_readout,
     composite_jobs.bistable_cutoff,
     composite_jobs.bistable_peer,
+    shot_jobs.recorded_shots,
+    shot_jobs.classifying,
+    shot_jobs.smoothing,
+    shot_jobs.reading_csv,
+    shot_jobs.round_of_reset,
+    shot_jobs.filtered_shots,
+    shot_jobs.line_shots,
+    shot_jobs.semiclassical_shots,
+    shot_jobs.shaped_pulse,
+    shot_jobs.line_design,
 ]
 
 

@@ -23,6 +23,24 @@ ShotStep to_shot_step(py::handle device, py::handle readout, py::handle weights,
   return {to_nonlinear(device), readout.cast<Readout>(), detection};
 }
 
+// The matrix whose U†U is farthest from 1, and how far. NumPy would take longer than a short step.
+std::pair<std::size_t, double> least_unitary(const Array<Complex>& matrices, std::size_t size) {
+  const std::span entries = view(matrices);
+  std::pair<std::size_t, double> worst{0, 0};
+  for (std::size_t first = 0; first < entries.size(); first += size * size) {
+    for (std::size_t j = 0; j < size; ++j) {
+      for (std::size_t k = 0; k <= j; ++k) {
+        Complex miss = j == k ? -1 : 0;
+        for (std::size_t row = first; row < first + size * size; row += size)
+          miss += std::conj(entries[row + j]) * entries[row + k];
+        const double square = miss.real() * miss.real() + miss.imag() * miss.imag();
+        if (square > worst.second) worst = {first / (size * size), square};
+      }
+    }
+  }
+  return {worst.first, std::sqrt(worst.second)};
+}
+
 }  // namespace
 
 void bind_shot_sequence(py::module_& module) {
@@ -47,6 +65,7 @@ void bind_shot_sequence(py::module_& module) {
         without_gil([&] { step.run(call, execution); });
         filled.add_jumps();
       });
+  module.def("least_unitary", &least_unitary);
   module.def("step_key", &step_key);
   module.def("member_uniforms", [](std::uint64_t key, const py::dict& arrays) {
     without_gil(draw_member_uniforms, key, output<double>(arrays, "uniforms"));

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import Any, Self
 
 import numpy as np
@@ -56,14 +55,13 @@ class CompositeMembers:
         return self._members.fock()
 
     def copy(self) -> Self:
-        return copy.copy(self)
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def advance(self, step: Step, arrays: dict[str, Any], threads: int, report: Report) -> None:
         problem = Problem(step.device, step.readout, _NOTHING, "composite", step.drives, None, 0)
-        weights = step.weights
-        if isinstance(weights, str):
-            matched = (step.device, step.readout, self._dt)
-            weights = _core.shots.matched_weights(*matched) if weights == "matched" else _NOTHING
+        weights = _NOTHING if isinstance(step.weights, str) else step.weights
         request = (step.start, step.turn, step.monitored, weights, _mask(step.chosen))
         members = self._members.copy()
         members.advance(problem, *request, arrays, threads, report)

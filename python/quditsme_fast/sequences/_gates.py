@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
+from .. import _checks, _core
 from .._typing import ComplexArray, RealArray
 from ..experiment import MAX_LEVELS, level_pair
 from ..solvers import warn_of_degrees
@@ -43,10 +43,11 @@ def rotation(
             f"angle has shape {angles.shape} and phase {phases.shape}, which do not broadcast."
         ) from None
     gate = np.zeros((*shape, levels, levels), np.complex128)
-    gate[..., range(levels), range(levels)] = 1
-    gate[..., j, j] = gate[..., k, k] = np.cos(angles / 2)
-    gate[..., k, j] = -1j * np.sin(angles / 2) * np.exp(1j * phases)
-    gate[..., j, k] = -gate[..., k, j].conj()
+    gate.reshape(-1, levels**2)[:, :: levels + 1] = 1
+    halves = angles / 2
+    gate[..., j, j] = gate[..., k, k] = np.cos(halves)
+    gate[..., k, j] = raising = np.sin(halves) * (-1j * np.exp(1j * phases))
+    gate[..., j, k] = -raising.conj()
     return gate
 
 
@@ -74,12 +75,11 @@ def checked_unitaries(value: Any, levels: int, chosen: int, qudit: int | None) -
     """``[1, level, level]``, or one for each of the ``chosen`` members."""
     array = _checks.complex_array("U", value.full() if hasattr(value, "full") else value)
     gates = _one_or_each("U", array, levels, chosen, qudit)
-    misses = np.abs(np.einsum("nij,nik->njk", gates.conj(), gates) - np.eye(levels))
-    if misses.max(initial=0) > _TOLERANCE:
-        member = np.unravel_index(misses.argmax(), misses.shape)[0]
+    member, miss = _core.shots.least_unitary(gates, levels)
+    if miss > _TOLERANCE:
         raise ValueError(
             f"{_label('U', array, member)} is not unitary: U†U differs from 1 by "
-            f"{misses.max():.2g}. Use qs.rotation for a gate, or mix for a matrix of probabilities."
+            f"{miss:.2g}. Use qs.rotation for a gate, or mix for a matrix of probabilities."
         )
     return gates
 

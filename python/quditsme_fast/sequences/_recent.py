@@ -1,5 +1,6 @@
 """What recent steps have prepared, so that a repeated step need not do it again."""
 
+import operator
 import weakref
 from collections.abc import Callable, Hashable
 from typing import Any, Generic, TypeVar
@@ -18,14 +19,20 @@ class Recent(Generic[T]):
 
     def __init__(self) -> None:
         self._values: dict[Hashable, T] = {}
+        self._last: tuple[tuple[Any, ...], T] | None = None
 
     def get(self, arguments: tuple[Any, ...], make: Callable[[], T]) -> T:
         """The value for these arguments, which are hashable or arrays."""
         key = tuple((a.shape, a.tobytes()) if isinstance(a, np.ndarray) else a for a in arguments)
+        # Hashing a device takes as long as a small step, so the last key is tried by identity.
+        last = self._last
+        if last and all(map(operator.is_, last[0], key)):
+            return last[1]
         value = self._values.pop(key, None)
         self._values[key] = value = make() if value is None else value
         for oldest in list(self._values)[:-_KEPT]:
             self._values.pop(oldest, None)
+        self._last = (key, value)
         return value
 
     def __reduce__(self) -> tuple[Any, ...]:

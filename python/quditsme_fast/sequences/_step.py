@@ -28,7 +28,7 @@ class Step:
         turn: The angle by which the field turns first, since this step's tone is another.
         monitored: False for a wait.
         chosen: The members that are measured, ``[n]``, or None for all. The others wait.
-        weights: ``[w, sample]`` or a name, as ``Integration`` holds them.
+        weights: ``[w, sample]``, or ``"constant"``.
     """
 
     device: Any
