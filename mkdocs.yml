@@ -47,7 +47,9 @@ nav:
       - measured-qutrits.md
   - Connect to a lab:
       - instruments.md
+      - instrument-drivers.md
       - embedding.md
+      - c-and-cpp.md
   - Look up:
       - api.md
       - limits.md

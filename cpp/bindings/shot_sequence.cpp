@@ -34,6 +34,7 @@ std::pair<std::size_t, double> least_unitary(const Array<Complex>& matrices, std
         for (std::size_t row = first; row < first + size * size; row += size)
           miss += std::conj(entries[row + j]) * entries[row + k];
         const double square = miss.real() * miss.real() + miss.imag() * miss.imag();
+        if (std::isnan(square)) return {first / (size * size), INFINITY};
         if (square > worst.second) worst = {first / (size * size), square};
       }
     }

@@ -161,6 +161,7 @@ def test_an_ensemble_of_shots_pickles():
 BAD_STEPS = [
     (lambda run: run.gate(np.ones((3, 3))), ValueError, "not unitary"),
     (lambda run: run.gate([SWAP, SWAP, 2 * SWAP, SWAP]), ValueError, r"U\[2\] is not unitary"),
+    (lambda run: run.gate(SWAP * (1e200 + 1e200j)), ValueError, "not unitary"),
     (lambda run: run.gate(np.eye(2)), ValueError, r"must be \(3, 3\)"),
     (lambda run: run.gate(SWAP * np.nan), ValueError, "finite"),
     (lambda run: run.gate(SWAP, where=[True]), ValueError, "each of 4 members"),

@@ -61,8 +61,4 @@ QUDITSME_KERNEL(void line_sme(const RunPlan& run, const EffectivePlan& plan, con
 QUDITSME_KERNEL(void effective_sme(const RunPlan& run, const EffectivePlan& plan,
                                    const Group& group))
 
-// Fills `log_likelihoods`, [row][initial level], from a plan that has been reversed in time.
-QUDITSME_KERNEL(void effective_likelihoods(const RunPlan& run, const EffectivePlan& plan,
-                                           const Group& group, double* log_likelihoods))
-
 }  // namespace quditsme

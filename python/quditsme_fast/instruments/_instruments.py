@@ -1,6 +1,6 @@
 """How each instrument integrates a record, and the form in which its driver takes the numbers.
 
-docs/instruments.md gives the source of each fact.
+docs/instrument-drivers.md gives the source of each fact.
 """
 
 import dataclasses
