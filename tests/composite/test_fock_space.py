@@ -122,3 +122,29 @@ def test_resonator_states_that_cannot_be_had_are_refused():
         qs.solve_sme(*arguments, model="composite", keep="joint", trajectories=1_000_000)
     with pytest.raises(qs.NotKeptError, match="keep='resonator'"):
         qs.solve_me(*arguments).plot_resonator()
+
+
+@pytest.mark.parametrize(
+    ("t1", "state", "before", "after"),
+    [({(1, 0): 1e-2}, 1, 1, 0), ({(0, 1): 1e-3}, 0, 0, 1), ({(1, 0): 2 * us}, [1, 1e-3], 1, 0)],
+)
+def test_a_record_with_a_rare_jump_has_the_room_that_it_needs(t1, state, before, after):
+    device = qs.Device([0, 12 * MHz], 2 * MHz, t1=t1)
+    readout = qs.Readout(qs.Pulse.square(2.5 * MHz, 600 * ns), detuning=device.chi[before])
+    field, fields = 0, []
+    for level in [before] * 400 + [after] * 200:
+        rate = 2 * np.pi * (device.kappa / 2 + 1j * (device.chi[level] - readout.detuning))
+        steady = 2j * np.pi * readout.pulse.peak / rate
+        field = steady + (field - steady) * np.exp(-rate * ns)
+        fields.append(field)
+    noise = np.random.default_rng(1).normal(size=(600, 2)) @ [1, 1j] / np.sqrt(ns)
+    record = 2 * np.sqrt(np.pi * device.kappa) * np.array(fields) + noise
+    arguments, options = (device, readout, state, record), {"dt": ns, "model": "composite"}
+    automatic, large = (
+        qs.filter_records(*arguments, **options, keep="states", fock=fock) for fock in (None, 32)
+    )
+    assert large.final_states[0, after, after].real > 0.5
+    np.testing.assert_allclose(automatic.states, large.states, rtol=0, atol=5e-4)
+    np.testing.assert_allclose(automatic.log_likelihood, large.log_likelihood, rtol=0, atol=0.02)
+    smoothed = qs.smooth_records(*arguments, **options).populations[0, -1]
+    np.testing.assert_allclose(smoothed, large.final_states[0].diagonal().real, rtol=0, atol=5e-4)

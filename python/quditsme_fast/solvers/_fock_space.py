@@ -11,7 +11,7 @@ from .. import _core
 from .._errors import warn_accuracy
 from .._format import si
 from .._memory import require_memory
-from .._typing import ComplexArray
+from .._typing import ComplexArray, RealArray
 from ._modes import mode_count
 from ._problem import Problem
 
@@ -21,6 +21,9 @@ WORRYING_TRUNCATION = 1e-4
 _LARGEST_LABORATORY_FOCK = 4096
 _DISPLACEMENT_ENTRIES = 2**15  # of the matrices that are built at once
 _MOST_RADIANS = 0.35
+# The cutoff for given records is chosen as if nothing were rarer than this.
+_LEAST_JUMPS_IN_A_RUN = 0.3
+_LEAST_POPULATION = 0.01
 
 
 def require_resonator(problem: Problem, keep: Collection[str]) -> None:
@@ -40,12 +43,44 @@ def require_resonator(problem: Problem, keep: Collection[str]) -> None:
 
 
 def settled(problem: Problem, solver: str, keep: Collection[str]) -> Problem:
-    """The problem with its cutoff chosen, if what is kept needs that to be known."""
+    """The problem with its cutoff chosen, if given records or what is kept call for that."""
     require_resonator(problem, keep)
-    if problem.model != "composite" or not {"kets", *RESONATOR_KEEPS}.intersection(keep):
+    if problem.model != "composite":
         return problem
-    size, displaced = _core.choose_fock_space(problem, solver)
+    if solver == "filter_records" and problem.fock is None:
+        probe = _with_rare_events_common(problem)
+    elif {"kets", *RESONATOR_KEEPS}.intersection(keep):
+        probe = problem
+    else:
+        return problem
+    size, displaced = _core.choose_fock_space(probe, solver)
     return dataclasses.replace(problem, fock=None if displaced else size, fock_size=size)
+
+
+@dataclasses.dataclass(frozen=True)
+class _WithRates:
+    """A device as the core reads it, with other rates of jumps and without new checks."""
+
+    device: Any
+    transition_rates: RealArray
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.device, name)
+
+
+def _with_rare_events_common(problem: Problem) -> Problem:
+    """The problem whose mean state shows how much room any one record may need.
+
+    After a jump the field spirals far from the pointer states. A rare jump hardly shows in the
+    mean state, but a record that holds one needs that room all the same.
+    """
+    device, state = problem.device, problem.state
+    rates, least = device.transition_rates, _LEAST_JUMPS_IN_A_RUN / problem.detector.pulse.duration
+    if ((rates > 0) & (rates < least)).any():
+        device = _WithRates(device, np.where(rates > 0, np.maximum(rates, least), 0))
+    populations = state.diagonal().real
+    state = state + np.diag((populations > 0) * np.maximum(_LEAST_POPULATION - populations, 0))
+    return dataclasses.replace(problem, device=device, state=state / state.trace().real)
 
 
 def resonator_layouts(

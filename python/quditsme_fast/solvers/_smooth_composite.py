@@ -32,6 +32,7 @@ def smooth_composite(
     ``records`` is ``[n, sample]``, and ``saves`` counts samples.
     """
     problem = Problem(device, readout, state, "composite", tuple(drives), None, 0)
+    problem = _fock_space.settled(problem, "filter_records", ())
     shape = (len(records), np.size(saves), device.levels)
     arrays = allocate({"populations": (shape, float)}, "Ask for fewer times or records.")
     signal = np.ascontiguousarray(records, complex if readout.heterodyne else float).view(float)
