@@ -53,6 +53,8 @@ nav:
   - Look up:
       - api.md
       - limits.md
+      - warnings.md
+      - lab-limits.md
       - file-formats.md
       - platforms.md
       - performance.md

@@ -161,3 +161,5 @@ def test_rows_with_missing_values_are_dropped_on_request(table, row):
 def test_a_mistyped_number_is_not_a_missing_one(table):
     with pytest.raises(ValueError, match=r"Line 3 has '0\.oo2'"):
         qs.read_shots(table(CLEAN.replace("0.002", "0.oo2")), drop_missing=True)
+    with pytest.raises(ValueError, match=r"Line 3 has '0_2'"):
+        qs.read_shots(table(CLEAN.replace("0.002", "0_2")))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ._advice import option
 
-_DIGITS = r"(?:\d+(?:[.,'’ \u00a0\u202f]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
+_DIGITS = r"(?:\d+(?:[.,'’_ \u00a0\u202f]\d{3})*(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
 _NUMBER = re.compile(rf"\(?[-+−]?{_DIGITS}(?:[ij]|\s*[-+−]\s*{_DIGITS}[ij])?\)?")
 _GROUPED = {
     mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d*)?")
@@ -17,7 +17,7 @@ _GROUPED = {
 }
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)", re.IGNORECASE)
 _GAPS = ("", "-", "--", "–", "—", "?", "na", "n/a", "<na>", "nan", "-nan", "null", "none")
-_PLAIN = str.maketrans("−dDi", "-eej", "'’ \u00a0\u202f")
+_PLAIN = str.maketrans("−dDi", "-eej", "'’_ \u00a0\u202f")
 
 
 def is_number(cell: str) -> bool:
@@ -69,7 +69,8 @@ def _marks(columns: Iterable[list[str]], delimiter: str) -> tuple[set[str], str 
 
 def parse_column(cells: NDArray[Any], decimal: str) -> NDArray[Any] | int:
     """The column as numbers with NaN in its gaps, or else the index of a cell that is neither."""
-    if decimal == "." or not (np.strings.find(cells, ".") >= 0).any():
+    # NumPy would read a mistyped 1_0 as 10.
+    if not any((np.strings.find(cells, mark) >= 0).any() for mark in {"_", "."} - {decimal}):
         try:
             return (cells if decimal == "." else np.strings.replace(cells, ",", ".")).astype(float)
         except ValueError:
