@@ -38,7 +38,7 @@ struct StepCall {
 class ShotStep {
  public:
   /// Without `detection` it is a wait, which may have any length.
-  ShotStep(Device device, Readout readout, const std::optional<StepDetection>& detection);
+  ShotStep(const Device& device, Readout readout, const std::optional<StepDetection>& detection);
   ShotStep(Line line, const std::optional<StepDetection>& detection);
   ShotStep(const NonlinearDevice& device, const Readout& readout,
            const std::optional<StepDetection>& detection);

@@ -173,21 +173,23 @@ LevelMaps::LevelMaps(const Network& network, const StepGrid& grid, const MapLayo
 // NOLINTNEXTLINE(misc-no-recursion): its depth is the logarithm of the cells
 FieldMap LevelMaps::join_cells(const StepGrid& grid, int lowest_height, int height,
                                std::size_t first, const Heartbeat& heartbeat) {
-  std::optional<FieldMap> map;
-  const auto append = [&](const FieldMap& later) { map = map ? map->then(later) : later; };
+  FieldMap map(digits_[0].shape);
   if (height == 0) {
     const StepGrid::Cell& cell = grid.cells[first];
-    for_digits(cell.end - cell.start, append);
-    map = map.value().weighted(grid.drives(cell), grid.windows(cell.sample), grid.weights);
+    bool is_first = true;
+    for_digits(cell.end - cell.start, [&](const FieldMap& digit) {
+      map = std::exchange(is_first, false) ? digit : map.then(digit);
+    });
+    map = map.weighted(grid.drives(cell), grid.windows(cell.sample), grid.weights);
     if (first % 256 == 0) heartbeat.beat(heartbeat.context, 0);
   } else {
     map = join_cells(grid, lowest_height, height - 1, first, heartbeat);
     const std::size_t middle = first + (std::size_t{1} << (height - 1));
     if (middle < grid.cells.size())
-      append(join_cells(grid, lowest_height, height - 1, middle, heartbeat));
+      map = map.then(join_cells(grid, lowest_height, height - 1, middle, heartbeat));
   }
-  if (height >= lowest_height) runs_[static_cast<std::size_t>(height)].push_back(map.value());
-  return std::move(map.value());
+  if (height >= lowest_height) runs_[static_cast<std::size_t>(height)].push_back(map);
+  return map;
 }
 
 void LevelMaps::join_runs(const std::vector<FieldMap>& shortest, const Heartbeat& heartbeat) {

@@ -105,7 +105,8 @@ void BatchJumps::fill(const MemberBatch& batch, std::uint64_t key, const Draws& 
   }
 }
 
-ShotStep::ShotStep(Device device, Readout readout, const std::optional<StepDetection>& detection) {
+ShotStep::ShotStep(const Device& device, Readout readout,
+                   const std::optional<StepDetection>& detection) {
   const auto owned = std::make_shared<const Readout>(std::move(readout));
   method_ = tabulated_step(owned, Network(device, *owned), detection);
 }

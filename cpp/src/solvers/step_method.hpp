@@ -71,6 +71,7 @@ std::shared_ptr<const ShotStep::Method> semiclassical_step(
 // exp(-iδt) of each tone.
 inline std::vector<Complex> tone_phases(const Network& network, double time) {
   std::vector<Complex> phases;
+  phases.reserve(network.tones.size());
   for (const Tone& tone : network.tones) phases.push_back(std::polar(1.0, -tone.frequency * time));
   return phases;
 }
