@@ -5,6 +5,7 @@
 #include "kernels/listed_noise.hpp"
 #include "kernels/math.hpp"
 #include "kernels/philox.hpp"
+#include "kernels/white_noise.hpp"
 
 namespace quditsme::QUDITSME_ISA {
 namespace {
@@ -119,6 +120,25 @@ void draw_listed_normals(const NoiseSource& source, const std::uint64_t* traject
   Bits numbers;
   __builtin_memcpy(&numbers, trajectories, sizeof numbers);
   draw_for(source, numbers, first, count, normals);
+}
+
+void add_white_noise(const double* signal, double deviation, const double* normals,
+                     std::size_t count, double* record, WidestVector& sums) {
+  WidestVector totals = sums;
+  std::size_t done = 0;
+  for (; done + kMaxLanes <= count; done += kMaxLanes) {
+    // Fresh memory is slow to write. That of the next block arrives while its numbers are drawn.
+    __builtin_prefetch(record + count + done);
+#pragma GCC unroll 8
+    for (std::size_t lane = 0; lane < kMaxLanes; lane += kLanes) {
+      const Real value = load(signal + done + lane) + deviation * load(normals + done + lane);
+      store(record + done + lane, value);
+      store(&totals.lanes[lane], load(&totals.lanes[lane]) + value);
+    }
+  }
+  sums = totals;
+  for (; done < count; ++done)
+    sums.lanes[done % kMaxLanes] += record[done] = signal[done] + deviation * normals[done];
 }
 
 void draw_levels(const NoiseSource& source, const double* starts, std::size_t levels,

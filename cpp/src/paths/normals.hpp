@@ -42,12 +42,12 @@ class Normals {
   [[gnu::noinline]] void draw_block() {
     const std::size_t lanes = active_lanes();
     const std::size_t rows = block_.size() / kMaxLanes;
-    const auto copy =
-        lanes >= 4 ? (lanes == 8 ? spread<8> : spread<4>) : (lanes == 2 ? spread<2> : spread<1>);
+    const auto copy = lanes == 4 ? spread<4> : (lanes == 2 ? spread<2> : spread<1>);
+    double* drawn = lanes == kMaxLanes ? block_.data() : lanes_.data();
     for (std::size_t column = 0; column < kMaxLanes; column += lanes) {
       const NoiseSource source{seed_, owner_ * kMaxLanes + column, kind_};
-      QUDITSME_SELECT(draw_normals)(source, place_ / block_.size() * rows, rows, lanes_.data());
-      copy(lanes_.data(), rows, &block_[column]);
+      QUDITSME_SELECT(draw_normals)(source, place_ / block_.size() * rows, rows, drawn);
+      if (lanes < kMaxLanes) copy(drawn, rows, &block_[column]);
     }
     used_ = place_ % block_.size();
   }

@@ -6,6 +6,7 @@
 #include <functional>
 #include <utility>
 
+#include "kernels/white_noise.hpp"
 #include "paths/jump_sampler.hpp"
 #include "paths/normals.hpp"
 #include "response/amplifier.hpp"
@@ -26,7 +27,7 @@ class Recorder {
         first_cell_(first_cell_of(grid, range.first)),
         end_cell_(first_cell_of(grid, range.first + range.count)),
         driven_(system.tones[0].driven),
-        is_average_(grid.weights() == 1 &&
+        is_average_(!system.amplifier && grid.weights() == 1 &&
                     std::ranges::adjacent_find(grid.windows(), std::not_equal_to()) ==
                         grid.windows().end()),
         thermal_deviation_(std::sqrt(system.n_thermal / 2)),
@@ -58,12 +59,12 @@ class Recorder {
     state.thermal_place = thermal_.place();
     const double deviation = 1 / std::sqrt(range_.dt);
     Complex predicted;
+    WidestVector totals{};
     for (std::size_t start = 0; start < length;) {
       const std::span noise = white_.take(length - start);
       if (!coloured_) {
-        std::transform(
-            noise.begin(), noise.end(), signal + start, record + start,
-            [deviation](double normal, double mean) { return mean + deviation * normal; });
+        QUDITSME_SELECT(add_white_noise)(signal + start, deviation, noise.data(), noise.size(),
+                                         record + start, totals);
       }
       for (std::size_t i = 0; coloured_ && i < noise.size() / quadratures; ++i) {
         const std::size_t n = start / quadratures + i;
@@ -71,10 +72,13 @@ class Recorder {
         const Complex mean = system_->read_detected(signal, n) + amplified_feedthrough_[n];
         system_->write_detected(mean + coloured_->colour(n, normal, predicted), record, n);
       }
-      integrate(record, start / quadratures, (start + noise.size()) / quadratures);
+      if (!is_average_)
+        integrate(record, start / quadratures, (start + noise.size()) / quadratures);
       start += noise.size();
       if (white_.place() % kValuesPerBeat == 0) heartbeat.beat(heartbeat.context, 0);
     }
+    for (std::size_t i = 0; i < kMaxLanes && is_average_; i += quadratures)
+      sums_[0] += grid_->window(0)[0] * system_->read_detected(&totals.lanes[i], 0);
     for (std::size_t w = 0; w < sums_.size(); ++w) {
       points[w * quadratures] += sums_[w].real() * range_.dt;
       if (quadratures == 2) points[2 * w + 1] += sums_[w].imag() * range_.dt;
@@ -228,20 +232,6 @@ class Recorder {
   // Adds the samples from `first` up to `last` to the sums.
   void integrate(const double* record, std::size_t first, std::size_t last) {
     const bool heterodyne = system_->quadratures == 2;
-    if (is_average_) {
-      // Separate sums need not wait for each other. In heterodyne, the odd ones are of Q.
-      std::array<double, 8> parts{};
-      const double* number = record + first * system_->quadratures;
-      const double* end = record + last * system_->quadratures;
-      for (; end - number >= 8; number += 8) {
-        for (std::size_t i = 0; i < 8; ++i) parts[i] += number[i];
-      }
-      for (std::size_t i = 0; number + i < end; ++i) parts[i] += number[i];
-      const double even = parts[0] + parts[2] + parts[4] + parts[6];
-      const double odd = parts[1] + parts[3] + parts[5] + parts[7];
-      sums_[0] += grid_->window(0)[0] * (heterodyne ? Complex(even, odd) : even + odd);
-      return;
-    }
     for (std::size_t w = 0; w < sums_.size(); ++w) {
       Complex sum = sums_[w];
       for (std::size_t n = first; n < last; ++n) {
@@ -258,7 +248,7 @@ class Recorder {
   std::size_t first_cell_;
   std::size_t end_cell_;
   std::size_t driven_;
-  bool is_average_;  // whether there is one weight, and that is constant
+  bool is_average_;  // whether white noise meets one weight, which is constant
   double thermal_deviation_;
   std::vector<Level> levels_;
   std::optional<ColouredNoise> coloured_;       // with an amplifier

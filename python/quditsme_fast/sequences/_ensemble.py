@@ -266,11 +266,9 @@ class Ensemble:
     def _target(self, on: object) -> tuple[int | None, int]:
         """The qudit, or ``None`` for the joint levels, and how many levels that has."""
         devices = each_device(self._device)
-        if on is None and len(devices) > 1:
-            return None, self._device.levels
-        qudit = _checks.integer(
-            "on", 0 if on is None else on, least=-len(devices), most=len(devices) - 1
-        )
+        if on is None:
+            return None if len(devices) > 1 else 0, self._device.levels
+        qudit = _checks.integer("on", on, least=-len(devices), most=len(devices) - 1)
         return qudit % len(devices), devices[qudit].levels
 
     def _stand_in(self, device: Device | Line | None) -> Device | Line:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,23 +33,30 @@ def rotation(
     """
     levels = _checks.integer("levels", levels, least=2, most=MAX_LEVELS)
     j, k = level_pair("transition", transition, levels)
-    angles, phases = _checks.real_array("angle", angle), _checks.real_array("phase", phase)
-    for name, array in (("angle", angles), ("phase", phases)):
-        if array.ndim == 0:
-            warn_of_degrees(name, float(array))
+    angles, phases = _checked_angle("angle", angle), _checked_angle("phase", phase)
     try:
-        shape = np.broadcast_shapes(angles.shape, phases.shape)
+        raising = np.sin(angles / 2) * (-1j * np.exp(1j * phases))
     except ValueError:
         raise ValueError(
-            f"angle has shape {angles.shape} and phase {phases.shape}, which do not broadcast."
+            f"angle has shape {np.shape(angles)} and phase {np.shape(phases)}, which do not "
+            "broadcast."
         ) from None
-    gate = np.zeros((*shape, levels, levels), np.complex128)
-    gate.reshape(-1, levels**2)[:, :: levels + 1] = 1
-    halves = angles / 2
-    gate[..., j, j] = gate[..., k, k] = np.cos(halves)
-    gate[..., k, j] = raising = np.sin(halves) * (-1j * np.exp(1j * phases))
-    gate[..., j, k] = -raising.conj()
+    gate = np.zeros((*raising.shape, levels, levels), np.complex128)
+    for level in range(levels):
+        if level not in (j, k):
+            gate[..., level, level] = 1
+    gate[..., j, j] = gate[..., k, k] = np.cos(angles / 2)
+    gate[..., k, j], gate[..., j, k] = raising, -raising.conj()
     return gate
+
+
+def _checked_angle(name: str, value: object) -> Any:
+    if not (isinstance(value, float) and math.isfinite(value)):
+        value = _checks.real_array(name, value)
+        if value.ndim:
+            return value
+    warn_of_degrees(name, float(value))
+    return value
 
 
 def checked_mask(where: object, size: int) -> Mask | None:
