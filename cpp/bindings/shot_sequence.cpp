@@ -1,10 +1,9 @@
 #include "quditsme/shot_sequence.hpp"
 
 #include "shot_arrays.hpp"
+#include "transitions.hpp"
 
 namespace quditsme::bindings {
-
-NonlinearDevice to_nonlinear(py::handle from);
 
 namespace {
 

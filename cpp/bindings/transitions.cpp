@@ -1,3 +1,5 @@
+#include "transitions.hpp"
+
 #include "boundaries.hpp"
 #include "shot_arrays.hpp"
 

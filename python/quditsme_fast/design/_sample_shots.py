@@ -71,18 +71,11 @@ def sample_shots(
     first = _checks.integer("first_shot", first_shot, least=0, most=2**54)
     keep = _checks.keep(keep, ("records",))
     seed, team = _checks.seed(seed), _checks.threads(threads)
-    signal = complex if run.heterodyne else float
-    layouts: dict[str, tuple[tuple[int, ...], type]] = {
-        "iq": ((count, *run.shape), signal),
-        "initial_level": ((count, *run.qudits), np.int16),
-        "final_level": ((count, *run.qudits), np.int16),
-    }
     extra = run.table_bytes(records=bool(keep))
     if keep:
-        layouts["records"] = ((count, run.samples), signal)
         extra += count * jump_bytes(device, run.samples * run.dt)
     remedy = "Draw fewer shots at a time with first_shot, keep less, or raise dt."
-    arrays = allocate(layouts, remedy, extra=extra)
+    arrays = allocate(run.layouts(count, records=bool(keep)), remedy, extra=extra)
     if keep:
         warn_if_tones_are_averaged(device, run.readout, run.dt)
     run.check_domain(np.flatnonzero(populations[0]).tolist())

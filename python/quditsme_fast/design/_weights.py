@@ -140,6 +140,16 @@ class Integration:
             raise ValueError(f"weights has {rows} rows, but must have 1 to {MAX_WEIGHTS}.")
         return array
 
+    def layouts(self, count: int, *, records: bool) -> dict[str, tuple[tuple[int, ...], type]]:
+        """The arrays that the core fills with this many shots."""
+        signal = complex if self.heterodyne else float
+        return {
+            "iq": ((count, *self.shape), signal),
+            "initial_level": ((count, *self.qudits), np.int16),
+            "final_level": ((count, *self.qudits), np.int16),
+            **({"records": ((count, self.samples), signal)} if records else {}),
+        }
+
     def table_bytes(self, *, records: bool = False) -> int:
         """The memory that the core needs beside its outputs."""
         constant = isinstance(self.weights, str) and self.weights == "constant"

@@ -11,23 +11,17 @@ from .._memory import memory_limit
 from .._typing import ComplexArray, RealArray
 from ..experiment import Device
 from ..solvers import Problem
-from ._step import Mask, Report, Step
+from ._step import Mask, Report, Step, or_everybody
 
-_EVERYONE = np.empty(0, np.uint8)
 _NOTHING = np.empty(0, complex)
 
 
 class CompositeMembers:
-    """Members of one device with one mode.
-
-    The core's states never change, so its copies are cheap. Each method works on a copy and keeps
-    it last, which leaves the members as they were even if Ctrl-C comes as the core returns.
-    """
+    """Members of one device with one mode. Copies share the core's states, which never change."""
 
     def __init__(
         self, device: Device, state: ComplexArray, size: int, seed: int, dt: float
     ) -> None:
-        self._dt = dt
         self._members = _core.composite.Ensemble(
             device, state, size, seed, dt, 0.9 * memory_limit()
         )
@@ -56,27 +50,17 @@ class CompositeMembers:
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin._members = self._members.copy()
         return twin
 
     def advance(self, step: Step, arrays: dict[str, Any], threads: int, report: Report) -> None:
         problem = Problem(step.device, step.readout, _NOTHING, "composite", step.drives, None, 0)
         weights = _NOTHING if isinstance(step.weights, str) else step.weights
-        request = (step.start, step.turn, step.monitored, weights, _mask(step.chosen))
-        members = self._members.copy()
-        members.advance(problem, *request, arrays, threads, report)
-        self._members = members
+        request = (step.start, step.turn, step.monitored, weights, or_everybody(step.chosen))
+        self._members.advance(problem, *request, arrays, threads, report)
 
     def gate(self, unitaries: ComplexArray, chosen: Mask | None, qudit: int | None) -> None:
-        members = self._members.copy()
-        members.gate(unitaries, _mask(chosen))
-        self._members = members
+        self._members.gate(unitaries, or_everybody(chosen))
 
     def mix(self, probabilities: RealArray, chosen: Mask | None, qudit: int | None) -> None:
-        members = self._members.copy()
-        members.mix(probabilities, _mask(chosen))
-        self._members = members
-
-
-def _mask(chosen: Mask | None) -> Any:
-    return _EVERYONE if chosen is None else chosen
+        self._members.mix(probabilities, or_everybody(chosen))

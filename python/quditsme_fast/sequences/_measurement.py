@@ -56,16 +56,8 @@ class Measurement:
     def arrays(self, count: int) -> dict[str, Any]:
         """For the core to fill with this many shots."""
         run = self._run
-        signal = complex if run.heterodyne else float
-        layouts: dict[str, tuple[tuple[int, ...], type]] = {
-            "iq": ((count, *run.shape), signal),
-            "initial_level": ((count, *run.qudits), np.int16),
-            "final_level": ((count, *run.qudits), np.int16),
-        }
-        jumps = 0
-        if self._keep:
-            layouts["records"] = ((count, run.samples), signal)
-            jumps = count * jump_bytes(self._device, run.samples * run.dt)
+        layouts = run.layouts(count, records=bool(self._keep))
+        jumps = count * jump_bytes(self._device, run.samples * run.dt) if self._keep else 0
         return allocate(layouts, "Use a smaller size, keep less, or raise dt.", extra=jumps)
 
     def shots(self, arrays: dict[str, Any], seed: int, start: float) -> Shots:

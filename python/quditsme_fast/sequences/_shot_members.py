@@ -17,9 +17,8 @@ from .._typing import ComplexArray, RealArray
 from ..experiment import Device, Line, Pulse, each_device, each_readout, nonlinear
 from ..solvers import mode_count
 from ._recent import Recent, Spare
-from ._step import Mask, Report, Step
+from ._step import Mask, Report, Step, or_everybody
 
-_EVERYBODY = np.empty(0, np.bool_)
 _CONSTANT = np.empty(0, np.complex128)
 # A gate may leave this much of a level's population elsewhere, as rounding does.
 _DEFINITE = 1e-9
@@ -143,7 +142,7 @@ class ShotMembers:
         fields = self._spare.array((len(self.levels), tables.fields()))
         after: dict[str, Any] = {"levels": np.empty_like(self.levels), "fields": fields}
         key = _core.shots.step_key(self._seed, self._calls + 1)
-        before = (self.levels, self._fields_for(step), _or_everybody(step.chosen))
+        before = (self.levels, self._fields_for(step), or_everybody(step.chosen))
         tables.run(key, step.start, step.turn, *before, after, arrays, threads, report)
         self.levels, self._fields = _frozen(after["levels"]), after["fields"]
         self._calls += 1
@@ -183,7 +182,7 @@ class ShotMembers:
         shape = (levels.shape[1], qudit or 0, count)
         key = _core.shots.step_key(self._seed, self._calls + 1)
         _core.shots.change_levels(
-            key, *shape, probabilities, _or_everybody(chosen), {"levels": levels}
+            key, *shape, probabilities, or_everybody(chosen), {"levels": levels}
         )
         if qudit is None:
             levels = np.stack(np.unravel_index(levels[:, 0], self._sizes), axis=1).astype(np.int16)
@@ -211,10 +210,6 @@ def _may_overlap(line: Line) -> bool:
         for centre, own in zip(line.resonator_frequencies, each_device(line), strict=True)
     )
     return any(lower[1] > upper[0] for lower, upper in itertools.pairwise(bands))
-
-
-def _or_everybody(chosen: Mask | None) -> Mask:
-    return _EVERYBODY if chosen is None else chosen
 
 
 def _port_linewidth(device: Device | Line) -> float:

@@ -16,6 +16,11 @@ Mask = NDArray[np.bool_]
 Report = Callable[[float], None] | None
 
 
+def or_everybody(chosen: Mask | None) -> Mask:
+    """The mask as the core takes it, where an empty one chooses all members."""
+    return np.empty(0, np.bool_) if chosen is None else chosen
+
+
 @dataclasses.dataclass(frozen=True)
 class Step:
     """A measurement or a wait, with its arguments checked.
@@ -42,7 +47,7 @@ class Step:
 
 
 class Members(Protocol):
-    """The members' states. A method that raises, at Ctrl-C too, leaves them as they were."""
+    """The members' states. An ensemble changes only a copy, so a failure loses nothing."""
 
     @property
     def populations(self) -> RealArray:
