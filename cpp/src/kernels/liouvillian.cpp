@@ -6,95 +6,99 @@
 namespace quditsme::QUDITSME_ISA {
 namespace {
 
+// -i (force * raised + conj(force) * lowered), from `raised` and the sum of both. In this form each
+// neighbour is read once, which matters since none of them is aligned.
+QUDITSME_INLINE Pair push(Pair raised, Pair both, const double (&force)[2]) {
+  return {2 * force[1] * raised.re - force[1] * both.re + force[0] * both.im,
+          2 * force[1] * raised.im - force[1] * both.im - force[0] * both.re};
+}
+
 template <bool kWarm>
-void apply_block(const LiouvillianTables& shared, const BlockTerms& terms, const double* state,
-                 double* __restrict rate) {
+void apply_block(const LiouvillianTables& tables, const BlockTerms& terms, const double* state,
+                 double* __restrict rate, const WeightedSum& next) {
   // Copies, since the compiler cannot know that no store changes them.
-  const LiouvillianTables tables = shared;
   const BlockTerms block = terms;
   const std::size_t padded = tables.padded;
   const std::size_t fock = tables.fock;
+  const EntryTerms* const entries = tables.entries;
+  const std::size_t summands = next.count;
   const auto entry = [padded](const double* real) { return Pair{load(real), load(real + padded)}; };
+  const auto write = [padded](double* real, Pair value) {
+    store(real, value.re);
+    store(real + padded, value.im);
+  };
   const LevelHamiltonian row = block.row;
   const LevelHamiltonian column = block.column;
+  const double column_force[2]{-column.force[0], column.force[1]};
   for (std::size_t i = 0; i < padded; i += kLanes) {
-    const double* here = state + block.start + i;
-    const Real energy = load(tables.kerr + i) + (row.stark - column.stark) +
-                        row.number * load(tables.row_photons + i) -
-                        column.number * load(tables.column_photons + i);
-    Pair sum = Pair{load(tables.damping + i) - block.decay, -energy} * entry(here) +
-               load(tables.loss + i) * entry(here + fock + 1);
-    if constexpr (kWarm) sum = sum + load(tables.gain + i) * entry(here - fock - 1);
-    // The commutator with force b† + h.c.
-    const Pair below = load(tables.ladder.row + i) * entry(here - fock);
-    const Pair above = load(tables.ladder.row_above + i) * entry(here + fock);
-    const Pair left = load(tables.ladder.column + i) * entry(here - 1);
-    const Pair right = load(tables.ladder.column_above + i) * entry(here + 1);
-    const Pair real_part = row.force[0] * (below + above) - column.force[0] * (left + right);
-    sum = sum + row.force[1] * (below - above) + column.force[1] * (left - right);
-    store(rate + block.start + i, sum.re + real_part.im);
-    store(rate + block.start + i + padded, sum.im - real_part.re);
-  }
-}
-
-void add_coupling(std::size_t padded, const Coupling& coupling, const double* state,
-                  double* __restrict rate) {
-  const Pair coefficient = broadcast_pair(coupling.coefficient);
-  const double* source = state + coupling.source;
-  double* target = rate + coupling.target;
-  for (std::size_t i = 0; i < padded; i += kLanes) {
-    const Pair term = coefficient * Pair{load(source + i), load(source + i + padded)};
-    const Real element = load(coupling.table + i);
-    store(target + i, load(target + i) + element * term.re);
-    store(target + i + padded, load(target + i + padded) + element * term.im);
+    const std::size_t place = block.start + i;
+    const double* here = state + place;
+    const EntryTerms& own = entries[i / kMaxLanes];
+    const auto of = [i](const EntryTerms::Column& table) { return load(table + i % kMaxLanes); };
+    const Real energy = of(own.kerr) + (row.stark - column.stark) +
+                        row.number * of(own.row_photons) - column.number * of(own.column_photons);
+    Pair sum = Pair{of(own.damping) - block.decay, -energy} * entry(here) +
+               of(own.loss) * entry(here + fock + 1);
+    if constexpr (kWarm) sum = sum + of(own.gain) * entry(here - fock - 1);
+    const Pair below = of(own.row) * entry(here - fock);
+    const Pair left = of(own.column) * entry(here - 1);
+    sum = sum + (push(below, below + of(own.row_above) * entry(here + fock), row.force) +
+                 push(left, left + of(own.column_above) * entry(here + 1), column_force));
+    for (std::size_t k = 0; k < block.coupling_count; ++k) {
+      const Coupling& coupling = block.couplings[k];
+      sum = sum + broadcast_pair(coupling.coefficient) *
+                      (load(coupling.table + i) * entry(state + coupling.source + i));
+    }
+    write(rate + place, sum);
+    if (summands == 0) continue;
+    Pair total = next.weights[0] * entry(next.vectors[0] + place);
+    for (std::size_t k = 1; k + 1 < summands; ++k)
+      total = total + next.weights[k] * entry(next.vectors[k] + place);
+    write(next.total + place, total + next.weights[summands - 1] * sum);
   }
 }
 
 template <std::size_t kCount, std::size_t kErrors>
-void sum_of(const double* const* vectors, const double* weights, std::size_t count,
-            std::size_t size, double* __restrict sum, double* errors) {
+void sum_of(const WeightedSum& terms, const double* __restrict error_weights, std::size_t first,
+            std::size_t end, double* errors) {
   if constexpr (kCount > 1) {
-    if (count < kCount)
-      return sum_of<kCount - 1, kErrors>(vectors, weights, count, size, sum, errors);
+    if (terms.count < kCount)
+      return sum_of<kCount - 1, kErrors>(terms, error_weights, first, end, errors);
   }
-  const double* from[kCount];
-  for (std::size_t k = 0; k < kCount; ++k) from[k] = vectors[k];
+  const WeightedSum sum = terms;
   Real largest[kErrors + 1]{};
-  for (std::size_t i = 0; i < size; i += kLanes) {
-    Real totals[kErrors + 1]{};
+  for (std::size_t i = first; i < end; i += kLanes) {
+    Real total{};
+    Real estimates[kErrors + 1]{};
 #pragma GCC unroll 10
     for (std::size_t k = 0; k < kCount; ++k) {
-      const Real entry = load(from[k] + i);
-      for (std::size_t row = 0; row <= kErrors; ++row)
-        totals[row] += weights[row * kMaxSummands + k] * entry;
+      const Real entry = load(sum.vectors[k] + i);
+      total += sum.weights[k] * entry;
+      for (std::size_t e = 0; e != kErrors; ++e)
+        estimates[e] += error_weights[e * kMaxSummands + k] * entry;
     }
-    store(sum + i, totals[0]);
-    for (std::size_t row = 1; row <= kErrors; ++row)
-      largest[row] = max(largest[row], abs(totals[row]));
+    store(sum.total + i, total);
+    for (std::size_t e = 0; e != kErrors; ++e) largest[e] = max(largest[e], abs(estimates[e]));
   }
-  for (std::size_t row = 1; row <= kErrors; ++row) errors[row - 1] = max_of_lanes(largest[row]);
+  for (std::size_t e = 0; e != kErrors; ++e) errors[e] = max_of_lanes(largest[e]);
 }
 
 }  // namespace
 
 void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
-                       std::size_t block_count, const Coupling* couplings,
-                       std::size_t coupling_count, const double* state, double* rate) {
-  const auto apply = tables.gain == nullptr ? apply_block<false> : apply_block<true>;
-  for (std::size_t i = 0; i < block_count; ++i) apply(tables, blocks[i], state, rate);
-  for (std::size_t i = 0; i < coupling_count; ++i) {
-    add_coupling(tables.padded, couplings[i], state, rate);
-  }
+                       std::size_t block_count, const double* state, double* rate,
+                       const WeightedSum& next) {
+  const auto apply = tables.is_warm ? apply_block<true> : apply_block<false>;
+  for (std::size_t i = 0; i < block_count; ++i) apply(tables, blocks[i], state, rate, next);
 }
 
-void weighted_sum(const double* const* vectors, const double* weights, std::size_t count,
-                  std::size_t size, double* sum) {
-  sum_of<kMaxSummands, 0>(vectors, weights, count, size, sum, nullptr);
+void add_up(const WeightedSum& sum, std::size_t first, std::size_t end) {
+  if (sum.count != 0) sum_of<kMaxSummands, 0>(sum, nullptr, first, end, nullptr);
 }
 
-void sum_with_errors(const double* const* vectors, const double* weights, std::size_t count,
-                     std::size_t size, double* sum, double* errors) {
-  sum_of<kMaxSummands, kErrorEstimates>(vectors, weights, count, size, sum, errors);
+void add_up_with_errors(const WeightedSum& sum, const double* error_weights, std::size_t size,
+                        double* errors) {
+  sum_of<kMaxSummands, kErrorEstimates>(sum, error_weights, 0, size, errors);
 }
 
 }  // namespace quditsme::QUDITSME_ISA

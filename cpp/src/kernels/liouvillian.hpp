@@ -10,25 +10,34 @@
 
 namespace quditsme {
 
-// An operator that raises the photon number by s. For the entry (n, m), the tables hold its matrix
-// elements that lead to n, n + s, m and m + s.
-struct BandTables {
-  const double* row;
-  const double* row_above;
-  const double* column;
-  const double* column_above;
+// The resonator's terms for kMaxLanes entries (n, m) in a row.
+struct alignas(WidestVector) EntryTerms {
+  using Column = double[kMaxLanes];
+  Column row_photons;
+  Column column_photons;
+  Column damping;  // the real part of the diagonal
+  Column kerr;     // its imaginary part, apart from the levels' own
+  Column loss;     // from (n + 1, m + 1)
+  Column gain;     // from (n - 1, m - 1)
+  // The elements of b† that lead to n, n + 1, m and m + 1.
+  Column row;
+  Column row_above;
+  Column column;
+  Column column_above;
 };
 
 struct LiouvillianTables {
   std::size_t fock;
   std::size_t padded;
-  const double* row_photons;
-  const double* column_photons;
-  const double* damping;  // the real part of the diagonal
-  const double* kerr;     // its imaginary part, apart from the levels' own
-  const double* loss;     // from (n + 1, m + 1)
-  const double* gain;     // from (n - 1, m - 1), or null in a cold bath
-  BandTables ladder;      // b†
+  bool is_warm;
+  const EntryTerms* entries;
+};
+
+// Adds coefficient * table[i] * state[source + i] to the rate of each entry i of a block.
+struct Coupling {
+  std::size_t source;
+  const double* table;
+  double coefficient[2];
 };
 
 struct BlockTerms {
@@ -36,33 +45,34 @@ struct BlockTerms {
   double decay;
   LevelHamiltonian row;
   LevelHamiltonian column;
+  const Coupling* couplings;
+  std::size_t coupling_count;
 };
-
-// rate[target + i] += coefficient * table[i] * state[source + i], over one block.
-struct Coupling {
-  std::size_t target;
-  std::size_t source;
-  const double* table;
-  double coefficient[2];
-};
-
-QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
-                                       std::size_t block_count, const Coupling* couplings,
-                                       std::size_t coupling_count, const double* state,
-                                       double* rate))
 
 inline constexpr std::size_t kMaxSummands = 10;
 
-// Writes the weighted sum of `count` vectors, whose size is a multiple of kMaxLanes.
-QUDITSME_KERNEL(void weighted_sum(const double* const* vectors, const double* weights,
-                                  std::size_t count, std::size_t size, double* sum))
+// A weighted sum of vectors, and where it goes. Their size is a multiple of kMaxLanes.
+struct WeightedSum {
+  std::size_t count;
+  const double* vectors[kMaxSummands];
+  double weights[kMaxSummands];
+  double* total;
+};
+
+// Writes the blocks' rates, and their part of `next`, whose last vector must be `rate` unless it
+// has none.
+QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
+                                       std::size_t block_count, const double* state, double* rate,
+                                       const WeightedSum& next))
+
+// Writes the entries from `first` up to `end`.
+QUDITSME_KERNEL(void add_up(const WeightedSum& sum, std::size_t first, std::size_t end))
 
 inline constexpr std::size_t kErrorEstimates = 2;
 
-// The same, and in the same pass two estimates of its error. `weights` is [1 + estimate][vector],
-// with kMaxSummands in a row. Writes the largest size of an entry of each estimate.
-QUDITSME_KERNEL(void sum_with_errors(const double* const* vectors, const double* weights,
-                                     std::size_t count, std::size_t size, double* sum,
-                                     double* errors))
+// Writes all entries, and in the same pass estimates the error with other weights, which are
+// [estimate][kMaxSummands]. Writes the largest size of an entry of each estimate.
+QUDITSME_KERNEL(void add_up_with_errors(const WeightedSum& sum, const double* error_weights,
+                                        std::size_t size, double* errors))
 
 }  // namespace quditsme

@@ -24,7 +24,9 @@ class Liouvillian {
       : system_(&system),
         frame_(&frame),
         blocks_(active_blocks(system)),
-        starts_(system.state.size()) {
+        starts_(system.state.size()),
+        places_(system.state.size()),
+        couplings_(blocks_.size()) {
     const double up = system.channels().gained;
     const double down = system.damping(0, 0).real() + up;
     const double kerr = system.kerr();
@@ -32,15 +34,23 @@ class Liouvillian {
     const auto raised = [top](double n) { return n < top ? n + 1 : 0; };
     tables_.fock = fock;
     tables_.padded = whole_vectors(fock * fock);
-    tables_.row_photons = add_table([](double n, double) { return n; });
-    tables_.column_photons = add_table([](double, double m) { return m; });
-    tables_.damping = add_table(
-        [&](double n, double m) { return -(down * (n + m) + up * (raised(n) + raised(m))) / 2; });
-    tables_.kerr = add_table([&](double n, double m) { return kerr * (n - m) * (n + m - 1) / 2; });
-    tables_.loss =
-        add_table([&](double n, double m) { return down * std::sqrt(raised(n) * raised(m)); });
-    if (up > 0) tables_.gain = add_table([&](double n, double m) { return up * std::sqrt(n * m); });
-    tables_.ladder = add_band(1, [](double n) { return std::sqrt(n); });
+    tables_.is_warm = up > 0;
+    entries_.resize(tables_.padded / kMaxLanes);
+    tables_.entries = entries_.data();
+    for_each_entry([&](std::size_t place, double n, double m) {
+      EntryTerms& terms = entries_[place / kMaxLanes];
+      const std::size_t lane = place % kMaxLanes;
+      terms.row_photons[lane] = n;
+      terms.column_photons[lane] = m;
+      terms.damping[lane] = -(down * (n + m) + up * (raised(n) + raised(m))) / 2;
+      terms.kerr[lane] = kerr * (n - m) * (n + m - 1) / 2;
+      terms.loss[lane] = down * std::sqrt(raised(n) * raised(m));
+      terms.gain[lane] = up * std::sqrt(n * m);
+      terms.row[lane] = std::sqrt(n);
+      terms.row_above[lane] = std::sqrt(raised(n));
+      terms.column[lane] = std::sqrt(m);
+      terms.column_above[lane] = std::sqrt(raised(m));
+    });
     ones_ = add_table([](double, double) { return 1; });
     if (kerr != 0 && frame.is_displaced()) {
       cubic_ = add_band(1, [](double n) { return (n - 1) * std::sqrt(n); });
@@ -51,16 +61,17 @@ class Liouvillian {
     fields_start_ = margin;
     for (const auto [j, k] : blocks_) {
       starts_[j * system.levels + k] = fields_start_;
+      places_[j * system.levels + k] = terms_.size();
       terms_.push_back({.start = fields_start_, .decay = system.rates.decoherence(j, k)});
       fields_start_ += 2 * tables_.padded;
     }
     fields_start_ += margin;
     for (const std::size_t from : frame.levels()) {
       for (const std::size_t to : frame.levels()) {
-        couple(start(to, to), start(from, from), ones_, system.rates.jump(from, to));
+        couple({to, to}, start(from, from), ones_, system.rates.jump(from, to));
       }
     }
-    constant_couplings_ = couplings_.size();
+    for (const auto& couplings : couplings_) constant_couplings_.push_back(couplings.size());
   }
 
   Liouvillian(const Liouvillian&) = delete;
@@ -101,26 +112,29 @@ class Liouvillian {
 
   // `amplitudes` are angular: the readout's, and then each drive's.
   void differentiate(double time, std::span<const Complex> amplitudes, const double* state,
-                     double* rate) {
+                     double* rate, const WeightedSum& next) {
     const std::span field_rates(reinterpret_cast<Complex*>(rate + fields_start_),
                                 frame_->levels().size());
     const FrameMoments moments = frame_->differentiate(fields(state), amplitudes[0], field_rates);
-    const KerrHamiltonian kerr = frame_->kerr_hamiltonian(moments);
-    couplings_.resize(constant_couplings_);
-    for (const std::size_t j : frame_->levels()) levels_[j] = frame_->hamiltonian(moments, j);
-    for (std::size_t i = 0; i < blocks_.size(); ++i) {
-      terms_[i].row = levels_[blocks_[i].row];
-      terms_[i].column = levels_[blocks_[i].column];
-      if (cubic_.row == nullptr) continue;
-      couple_band(terms_[i].start, 1, cubic_, {kerr.cubic[0], kerr.cubic[1]});
-      couple_band(terms_[i].start, 2, squeeze_, {kerr.squeeze[0], kerr.squeeze[1]});
-    }
+    set_terms(time, amplitudes, moments);
+    apply(state, rate, next);
+    QUDITSME_SELECT(add_up)(next, fields_start_, size());
+  }
+
+  // Holds the frame where it is, if that makes the equation constant and the frame would hardly
+  // move any more. Returns whether it did.
+  bool hold(std::span<const Complex> amplitudes, const double* state) {
     for (std::size_t i = 0; i < system_->drives.size(); ++i) {
-      const Drive& drive = system_->drives[i];
-      couple_drive(drive, amplitudes[i + 1] * std::polar(0.5, -kTwoPi * drive.detuning * time));
+      if (system_->drives[i].detuning != 0 && amplitudes[i + 1] != 0.0) return false;
     }
-    QUDITSME_SELECT(apply_liouvillian)(tables_, terms_.data(), terms_.size(), couplings_.data(),
-                                       couplings_.size(), state, rate);
+    const std::optional<FrameMoments> moments = frame_->at_rest(fields(state), amplitudes[0]);
+    if (moments) set_terms(0, amplitudes, *moments);
+    return moments.has_value();
+  }
+
+  // The blocks' part of the equation, as it was last differentiated or held.
+  void apply(const double* state, double* rate, const WeightedSum& next) const {
+    QUDITSME_SELECT(apply_liouvillian)(tables_, terms_.data(), terms_.size(), state, rate, next);
   }
 
   [[nodiscard]] Complex entry(const double* state, BlockIndex block, std::size_t n,
@@ -154,15 +168,26 @@ class Liouvillian {
     return fields_start_ + whole_vectors(2 * frame_->levels().size());
   }
 
-  using Element = std::function<double(double n, double m)>;
+  // An operator that raises the photon number by s. For the entry (n, m), the tables hold its
+  // matrix elements that lead to n, n + s, m and m + s.
+  struct BandTables {
+    const double* row;
+    const double* row_above;
+    const double* column;
+    const double* column_above;
+  };
 
-  const double* add_table(const Element& element) {
-    AlignedDoubles& table = storage_.emplace_back(tables_.padded);
+  template <class Visit>
+  void for_each_entry(const Visit& visit) const {
     for (std::size_t n = 0; n < tables_.fock; ++n) {
-      for (std::size_t m = 0; m < tables_.fock; ++m) {
-        table[n * tables_.fock + m] = element(static_cast<double>(n), static_cast<double>(m));
-      }
+      for (std::size_t m = 0; m < tables_.fock; ++m)
+        visit(n * tables_.fock + m, static_cast<double>(n), static_cast<double>(m));
     }
+  }
+
+  const double* add_table(const std::function<double(double n, double m)>& element) {
+    AlignedDoubles& table = storage_.emplace_back(tables_.padded);
+    for_each_entry([&](std::size_t place, double n, double m) { table[place] = element(n, m); });
     return table.data();
   }
 
@@ -177,29 +202,52 @@ class Liouvillian {
             .column_above = add_table([&](double, double m) { return into(m + step); })};
   }
 
-  void couple(std::size_t target, std::size_t source, const double* table, Complex coefficient) {
+  void set_terms(double time, std::span<const Complex> amplitudes, const FrameMoments& moments) {
+    const KerrHamiltonian kerr = frame_->kerr_hamiltonian(moments);
+    for (const std::size_t j : frame_->levels()) levels_[j] = frame_->hamiltonian(moments, j);
+    for (std::size_t i = 0; i < blocks_.size(); ++i) {
+      terms_[i].row = levels_[blocks_[i].row];
+      terms_[i].column = levels_[blocks_[i].column];
+      couplings_[i].resize(constant_couplings_[i]);
+      if (cubic_.row == nullptr) continue;
+      couple_band(blocks_[i], 1, cubic_, {kerr.cubic[0], kerr.cubic[1]});
+      couple_band(blocks_[i], 2, squeeze_, {kerr.squeeze[0], kerr.squeeze[1]});
+    }
+    for (std::size_t i = 0; i < system_->drives.size(); ++i) {
+      const Drive& drive = system_->drives[i];
+      couple_drive(drive, amplitudes[i + 1] * std::polar(0.5, -kTwoPi * drive.detuning * time));
+    }
+    for (std::size_t i = 0; i < blocks_.size(); ++i) {
+      terms_[i].couplings = couplings_[i].data();
+      terms_[i].coupling_count = couplings_[i].size();
+    }
+  }
+
+  void couple(BlockIndex target, std::size_t source, const double* table, Complex coefficient) {
     if (coefficient == 0.0) return;
-    couplings_.push_back({target, source, table, {coefficient.real(), coefficient.imag()}});
+    couplings_[places_[target.row * system_->levels + target.column]].push_back(
+        {source, table, {coefficient.real(), coefficient.imag()}});
   }
 
   // -i[strength * band + h.c., ρ]
-  void couple_band(std::size_t block, std::size_t shift, const BandTables& band, Complex strength) {
-    couple(block, block - shift * tables_.fock, band.row, -kI * strength);
-    couple(block, block + shift * tables_.fock, band.row_above, -kI * std::conj(strength));
-    couple(block, block - shift, band.column, kI * std::conj(strength));
-    couple(block, block + shift, band.column_above, kI * strength);
+  void couple_band(BlockIndex block, std::size_t shift, const BandTables& band, Complex strength) {
+    const std::size_t own = start(block.row, block.column);
+    couple(block, own - shift * tables_.fock, band.row, -kI * strength);
+    couple(block, own + shift * tables_.fock, band.row_above, -kI * std::conj(strength));
+    couple(block, own - shift, band.column, kI * std::conj(strength));
+    couple(block, own + shift, band.column_above, kI * strength);
   }
 
   // -i[strength |upper><lower| + h.c., ρ]
   void couple_drive(const Drive& drive, Complex strength) {
-    if (start(drive.lower, drive.lower) == 0) return;
+    const std::size_t lower = drive.lower;
+    const std::size_t upper = drive.upper;
+    if (start(lower, lower) == 0) return;
     for (const std::size_t other : frame_->levels()) {
-      const std::array rows{start(drive.lower, other), start(drive.upper, other)};
-      const std::array columns{start(other, drive.lower), start(other, drive.upper)};
-      couple(rows[1], rows[0], ones_, -kI * strength);
-      couple(rows[0], rows[1], ones_, -kI * std::conj(strength));
-      couple(columns[0], columns[1], ones_, kI * strength);
-      couple(columns[1], columns[0], ones_, kI * std::conj(strength));
+      couple({upper, other}, start(lower, other), ones_, -kI * strength);
+      couple({lower, other}, start(upper, other), ones_, -kI * std::conj(strength));
+      couple({other, lower}, start(other, upper), ones_, kI * strength);
+      couple({other, upper}, start(other, lower), ones_, kI * std::conj(strength));
     }
   }
 
@@ -212,16 +260,18 @@ class Liouvillian {
   const Frame* frame_;
   std::vector<BlockIndex> blocks_;
   std::vector<std::size_t> starts_;
+  std::vector<std::size_t> places_;  // of each block in blocks_
   std::size_t fields_start_ = 0;
   std::deque<AlignedDoubles> storage_;
+  std::vector<EntryTerms> entries_;
   LiouvillianTables tables_{};
   const double* ones_ = nullptr;
   BandTables cubic_{};
   BandTables squeeze_{};
   std::array<LevelHamiltonian, kMaxLevels> levels_{};
   std::vector<BlockTerms> terms_;
-  std::vector<Coupling> couplings_;
-  std::size_t constant_couplings_ = 0;
+  std::vector<std::vector<Coupling>> couplings_;  // into each block
+  std::vector<std::size_t> constant_couplings_;   // how many of those stay
 };
 
 }  // namespace quditsme

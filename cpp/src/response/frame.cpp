@@ -11,6 +11,8 @@ namespace {
 constexpr double kFineStep = 0.025;
 constexpr double kRoughStep = 0.25;
 constexpr double kMaxRadians = 1e7;
+// How far from their steady values the fields may stop, in square roots of photons.
+constexpr double kSettled = 0.003;
 
 }  // namespace
 
@@ -58,6 +60,19 @@ FrameMoments Frame::differentiate(std::span<const Complex> fields, Complex drive
     push -= start_.weights[i] * turning;
   }
   return {beta, beta * beta, std::norm(beta), push};
+}
+
+std::optional<FrameMoments> Frame::at_rest(std::span<const Complex> fields, Complex drive) const {
+  std::array<Complex, kMaxLevels> memory;
+  const std::span rates = std::span(memory).first(fields.size());
+  FrameMoments moments = differentiate(fields, drive, rates);
+  for (std::size_t i = 0; i < fields.size() && is_displaced_; ++i) {
+    const double slow = kSettled * drifts_[i].real();
+    if (std::norm(rates[i]) > slow * slow) return std::nullopt;
+  }
+  // The origin's motion cancelled this part of the force.
+  moments.push += kI * origin(rates);
+  return moments;
 }
 
 double Frame::fastest_rate(std::span<const Complex> fields, Complex drive) const {

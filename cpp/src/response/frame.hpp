@@ -5,6 +5,7 @@
 // quantum equations. Weights of zero give the laboratory's frame.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -64,6 +65,11 @@ class Frame {
   // Writes the rate of change of each classical field.
   FrameMoments differentiate(std::span<const Complex> fields, Complex drive,
                              std::span<Complex> rates) const;
+
+  // The moments of a frame that stands still at these fields, if they are close to where this drive
+  // leads them. The equation is exact about any origin, so this changes only the cutoff's error.
+  [[nodiscard]] std::optional<FrameMoments> at_rest(std::span<const Complex> fields,
+                                                    Complex drive) const;
 
   // Advances the fields under a constant drive, and returns the integral of the moments.
   FrameMoments advance(std::span<Complex> fields, Complex drive, double length) const;

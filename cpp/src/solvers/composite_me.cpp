@@ -7,6 +7,7 @@
 #include "response/timeline.hpp"
 #include "solvers/composite.hpp"
 #include "solvers/dormand_prince.hpp"
+#include "solvers/taylor_series.hpp"
 
 namespace quditsme {
 namespace {
@@ -66,14 +67,16 @@ class MasterSolution {
         timeline_(system),
         outputs_(run.outputs),
         equation_(std::make_unique<Liouvillian>(system, frame, fock)),
+        first_step_(4 / CompositeScales(system, frame, fock).fastest_rate()),
         integrator_(
             run.state == nullptr || run.state->empty()
                 ? equation_->initial_state()
                 : AlignedDoubles(run.state->begin(), run.state->end()),
-            [this](double time, const double* state, double* rate) {
-              equation_->differentiate(time, amplitudes_, state, rate);
+            [this](double time, const double* state, double* rate, const WeightedSum& next) {
+              equation_->differentiate(time, amplitudes_, state, rate, next);
             },
-            run.tolerance, 1 / CompositeScales(system, frame, fock).fastest_rate()),
+            run.tolerance, first_step_),
+        series_(run.tolerance, 2 * first_step_),
         time_(run.from),
         top_(top_now()) {
     if (run.room) outputs_.resonator = make_room(fock);
@@ -114,7 +117,7 @@ class MasterSolution {
     if (!std::ranges::equal(amplitudes, amplitudes_)) integrator_.restart();
     amplitudes_ = amplitudes;
     for (double left = length; left > 0 && !is_abandoned_;) {
-      const double step = integrator_.step(from + (length - left), left);
+      const double step = take_step(from + (length - left), left);
       if (const double top = top_now(); top > run_->most_top) {
         grow();
       } else {
@@ -124,6 +127,15 @@ class MasterSolution {
       progress_->report((from + (length - left)) /
                         (run_->state != nullptr ? run_->to : run_->times.back()));
     }
+  }
+
+  double take_step(double time, double room) {
+    if (!equation_->hold(amplitudes_, integrator_.state().data()))
+      return integrator_.step(time, room);
+    const auto apply = [this](const auto&... arguments) { equation_->apply(arguments...); };
+    return integrator_.step_by([&](const AlignedDoubles& from, AlignedDoubles& to) {
+      return series_.step(apply, from, to, room);
+    });
   }
 
   // Takes the last step back, and goes on in a larger space.
@@ -159,7 +171,9 @@ class MasterSolution {
   MeanOutputs outputs_;
   std::span<const Complex> amplitudes_;
   std::unique_ptr<Liouvillian> equation_;
+  double first_step_;
   DormandPrince integrator_;
+  TaylorSeries series_;
   double time_;
   double top_;
   std::size_t written_ = 0;  // times

@@ -17,7 +17,9 @@ namespace quditsme {
 
 class DormandPrince {
  public:
-  using Derivative = std::function<void(double time, const double* state, double* rate)>;
+  // Writes the rate, and then adds up `next`: the state of the next stage, if there is one.
+  using Derivative =
+      std::function<void(double time, const double* state, double* rate, const WeightedSum& next)>;
 
   // The state's size is a multiple of kMaxLanes. `tolerance` bounds any entry's error in a step.
   DormandPrince(AlignedDoubles state, Derivative derivative, double tolerance, double first_step)
@@ -34,6 +36,7 @@ class DormandPrince {
   void replace(AlignedDoubles state) {
     state_ = std::move(state);
     trial_.assign(state_.size(), 0);
+    spare_ = trial_;
     stages_.fill(trial_);
     restart();
   }
@@ -43,7 +46,7 @@ class DormandPrince {
 
   // Takes one accepted step from `time`, no longer than `room`, and returns its length.
   double step(double time, double room) {
-    if (!has_first_stage_) derivative_(time, state_.data(), stages_[0].data());
+    if (!has_first_stage_) derivative_(time, state_.data(), stages_[0].data(), {});
     has_first_stage_ = true;
     // Between close times, the lower order does with half of the work.
     if (room < short_share_ * length_) {
@@ -73,6 +76,15 @@ class DormandPrince {
       length_ = length * std::max(0.2, 0.9 * std::pow(error, -0.125));
     }
     throw std::runtime_error("The master equation's step could not meet its tolerance.");
+  }
+
+  // Lets another method take a step: other(from, to) returns its length.
+  template <class Method>
+  double step_by(const Method& other) {
+    const double length = other(state_, trial_);
+    state_.swap(trial_);
+    restart();
+    return length;
   }
 
  private:
@@ -121,47 +133,56 @@ class DormandPrince {
        -0.4226823213237919, -0.1521609496625161, 0.20136540080403034, 0.02265179219836082},
   }};
 
-  // Writes state + length * Σ weights * stages into trial_. With the weights of `estimates`, it
-  // returns their largest entries over the tolerance.
-  Errors combine(const Weights& weights, double length, std::span<const Weights> estimates = {}) {
-    std::array<const double*, kMaxSummands> vectors{state_.data()};
-    std::array<double, (1 + kErrorEstimates) * kMaxSummands> factors{1};
-    std::size_t count = 1;
-    for (std::size_t i = 0; i < weights.size(); ++i) {
-      if (weights[i] == 0 && (estimates.empty() || estimates[0][i] == 0)) continue;
-      for (std::size_t e = 0; e < estimates.size(); ++e)
-        factors[(e + 1) * kMaxSummands + count] = length * estimates[e][i] / tolerance_;
-      vectors[count] = stages_[i].data();
-      factors[count++] = length * weights[i];
+  // state + length * Σ weights * stages, which goes into trial_. It lists the `wanted` stages too.
+  WeightedSum combination(const Weights& weights, double length, const Weights& wanted) {
+    WeightedSum sum;
+    sum.vectors[0] = state_.data();
+    sum.weights[0] = 1;
+    sum.count = 1;
+    sum.total = trial_.data();
+    for (std::size_t i = 0; i < kStages; ++i) {
+      if (weights[i] == 0 && wanted[i] == 0) continue;
+      sum.vectors[sum.count] = stages_[i].data();
+      sum.weights[sum.count++] = length * weights[i];
     }
-    Errors errors{};
-    if (estimates.empty()) {
-      QUDITSME_SELECT(weighted_sum)(vectors.data(), factors.data(), count, state_.size(),
-                                    trial_.data());
-    } else {
-      QUDITSME_SELECT(sum_with_errors)(vectors.data(), factors.data(), count, state_.size(),
-                                       trial_.data(), errors.data());
-    }
-    return errors;
+    return sum;
   }
 
   void run_stages(std::span<const Weights> rows, double time, double length) {
+    QUDITSME_SELECT(add_up)(combination(rows[0], length, {}), 0, state_.size());
     for (std::size_t i = 0; i < rows.size(); ++i) {
-      combine(rows[i], length);
+      trial_.swap(spare_);
       const double node = std::reduce(rows[i].begin(), rows[i].end());
-      derivative_(time + node * length, trial_.data(), stages_[i + 1].data());
+      derivative_(time + node * length, spare_.data(), stages_[i + 1].data(),
+                  i + 1 < rows.size() ? combination(rows[i + 1], length, {}) : WeightedSum{});
     }
+  }
+
+  // Writes the step's end into trial_, and returns each estimate's largest entry over the
+  // tolerance.
+  Errors finish(const Weights& weights, double length, std::span<const Weights> estimates) {
+    std::array<double, kErrorEstimates * kMaxSummands> factors{};
+    for (std::size_t i = 0, count = 1; i < kStages; ++i) {
+      if (weights[i] == 0 && estimates[0][i] == 0) continue;
+      for (std::size_t e = 0; e < estimates.size(); ++e)
+        factors[e * kMaxSummands + count] = length * estimates[e][i] / tolerance_;
+      ++count;
+    }
+    Errors errors{};
+    QUDITSME_SELECT(add_up_with_errors)(combination(weights, length, estimates[0]), factors.data(),
+                                        state_.size(), errors.data());
+    return errors;
   }
 
   // Both return the error over the tolerance.
   double attempt_fifth(double time, double length) {
     run_stages(kFifth, time, length);
-    return combine(kFifth.back(), length, {&kFifthError, 1})[0];
+    return finish(kFifth.back(), length, {&kFifthError, 1})[0];
   }
 
   double attempt_eighth(double time, double length) {
     run_stages(std::span(kEighth).first(kStages - 1), time, length);
-    const auto [fifth, third] = combine(kEighth.back(), length, kEighthErrors);
+    const auto [fifth, third] = finish(kEighth.back(), length, kEighthErrors);
     return fifth == 0 ? 0 : fifth * (fifth / std::hypot(fifth, 0.1 * third));
   }
 
@@ -173,6 +194,7 @@ class DormandPrince {
   bool has_first_stage_ = false;
   AlignedDoubles state_;
   AlignedDoubles trial_;
+  AlignedDoubles spare_;
   std::array<AlignedDoubles, kStages> stages_;
 };
 

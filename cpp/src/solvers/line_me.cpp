@@ -35,12 +35,13 @@ class DrivenEquation {
         integrator_(
             padded(start),
             [&system, &progress, this, unit, rates = std::move(rates)](
-                double time, const double* state, double* rate) {
+                double time, const double* state, double* rate, const WeightedSum& next) {
               Field push(system.modes());
               for (const Tone& tone : system.tones)
                 push = push + (kI * tone.drive(pulse_.piece(), time) / unit) * tone.input;
               rates(push, reinterpret_cast<const Complex*>(state),
                     reinterpret_cast<Complex*>(rate));
+              QUDITSME_SELECT(add_up)(next, 0, integrator_.state().size());
               progress.tick();
             },
             kStepTolerance, 0.1 / system.fastest_rate()) {
