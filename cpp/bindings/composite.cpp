@@ -1,7 +1,6 @@
 #include "composite.hpp"
 
 #include "quditsme/composite_ensemble.hpp"
-#include "quditsme/composite_smoothing.hpp"
 #include "quditsme/growing_space.hpp"
 
 namespace quditsme::bindings {
@@ -63,12 +62,11 @@ void bind_composite(py::module_& module) {
         return photons;
       });
   module.def("solve_me", &solve_me_with_room);
-  module.def("smooth", [](const Problem& problem, double dt, py::handle saves,
-                          const Array<double>& records, const py::dict& arrays, int threads,
-                          py::handle report) {
-    return without_gil(smooth_composite, problem, Sampling{dt, to_vector<std::size_t>(saves)},
-                       view(records), output<double>(arrays, "populations"),
-                       to_execution(threads, report));
+  module.def("displacements", [](const Array<Complex>& frame, std::size_t size, std::size_t fock) {
+    Array<Complex> matrices({static_cast<std::size_t>(frame.size()), size, fock});
+    displacements(view(frame), fock,
+                  {matrices.mutable_data(), static_cast<std::size_t>(matrices.size())});
+    return matrices;
   });
 }
 

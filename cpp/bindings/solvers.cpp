@@ -57,8 +57,9 @@ void bind_past_levels(py::module_& module) {
   module.def("smooth_records", [](const Problem& problem, double dt, py::handle saves,
                                   const Array<double>& records, const py::dict& arrays, int threads,
                                   py::handle report) {
-    without_gil(smooth_records, problem, Sampling{dt, to_vector<std::size_t>(saves)}, view(records),
-                output<double>(arrays, "populations"), to_execution(threads, report));
+    return without_gil(smooth_records, problem, Sampling{dt, to_vector<std::size_t>(saves)},
+                       view(records), output<double>(arrays, "populations"),
+                       to_execution(threads, report));
   });
   module.def("sieve_records",
              [](py::handle sieve, const Array<double>& records, const py::dict& arrays) {
@@ -76,7 +77,8 @@ void bind_past_levels(py::module_& module) {
 
 Method to_method(const std::string& solver) {
   if (solver == "solve_me") return Method::master_equation;
-  return solver == "solve_sse" ? Method::state_diffusion : Method::stochastic_master_equation;
+  if (solver == "solve_sme") return Method::stochastic_master_equation;
+  return solver == "solve_sse" ? Method::state_diffusion : Method::filtering;
 }
 
 }  // namespace

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "quditsme/composite_ensemble.hpp"
-#include "quditsme/composite_smoothing.hpp"
 #include "quditsme/master_equation.hpp"
+#include "quditsme/past_levels.hpp"
 #include "quditsme/pointer_states.hpp"
 #include "quditsme/trajectories.hpp"
 #include "support/testing.hpp"
@@ -179,7 +179,7 @@ void check_members(const Problem& problem, std::size_t samples) {
 
   std::vector<double> populations(6 * levels, kUnwritten);
   std::vector<Complex> filtered(3 * levels * levels);
-  smooth_composite(problem, {kDt, {0, samples}}, records, populations);
+  smooth_records(problem, {kDt, {0, samples}}, records, populations);
   filter_records(problem, {}, records, {.final_states = filtered});
   CHECK_NEAR(populations[levels], filtered[0].real(), 1e-9);
 }

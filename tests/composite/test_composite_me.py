@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import qutip
 
 import quditsme_fast as qs
+from quditsme_fast import _core
 from quditsme_fast.units import MHz, ns, us
 from support import qutip_reference
 from support.experiments import everything_at_once
@@ -110,3 +112,37 @@ def test_a_short_drive_after_a_long_idle_is_not_stepped_over():
     device, readout = qs.Device([0, MHz], MHz), paper_readout(12 * us, 0)
     result = qs.solve_me(device, readout, 0, drives=[qs.Drive((0, 1), pi_pulse)], times=[12 * us])
     assert result.populations[0, 1] == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.parametrize("fock", [None, 16])
+def test_a_settled_field_agrees_with_qutip_through_changes_of_pulse_and_drive(fock):
+    """The solver changes its method each time that the field settles or is stirred again."""
+    device = qs.Device([0, -4 * MHz], 20 * MHz, kerr=-0.5 * MHz, n_thermal=0.02, t1=1 * us)
+    pulse = qs.Pulse.steps([(9 * MHz, 300 * ns), (6j * MHz, 250 * ns), (0, 200 * ns)])
+    readout = qs.Readout(pulse, detuning=-1 * MHz)
+    late = qs.Pulse.steps([(0, 450 * ns), (5 * MHz, 50 * ns)])
+    drives = [qs.Drive((0, 1), qs.Pulse.square(3 * MHz, 270 * ns))]
+    drives.append(qs.Drive((0, 1), late, detuning=4 * MHz))
+    arguments = device, readout, np.full((2, 2), 0.5)
+    options = {"times": np.array([200, 201, 290, 440, 520, 750]) * ns, "drives": drives}
+    reference = qutip_reference.mesolve(*arguments, **options, fock=16)
+    assert_same_evolution(qs.solve_me(*arguments, **options, fock=fock), reference, 1e-6)
+
+
+def test_errors_do_not_pile_up_in_a_long_steady_readout():
+    device = qs.Device([0, 0.1 * MHz], 10 * MHz, t1=40 * us)
+    arguments = device, qs.Readout(qs.Pulse.square(3 * MHz, 100 * us)), [1, 1]
+    composite = qs.solve_me(*arguments, model="composite")
+    assert_same_evolution(composite, qs.solve_me(*arguments), 1e-7)
+
+
+@pytest.mark.parametrize("field", [0, 1e-3, 1.5 - 2j])
+def test_the_frames_displacement_is_qutips(field):
+    (matrix,) = _core.composite.displacements(np.array([field], complex), 40, 12)
+    np.testing.assert_allclose(matrix, qutip.displace(90, field).full()[:40, :12], atol=1e-12)
+
+
+def test_the_displacement_stays_unitary_where_its_first_elements_underflow():
+    (matrix,) = _core.composite.displacements(np.array([42j]), 4400, 450)
+    columns = matrix[:, [0, 1, 300, 448, 449]]
+    np.testing.assert_allclose(columns.conj().T @ columns, np.eye(5), atol=1e-9)

@@ -10,7 +10,6 @@ from scipy.linalg import expm
 from scipy.sparse.linalg import expm_multiply
 
 import quditsme_fast as qs
-from quditsme_fast.solvers import smooth_composite
 from quditsme_fast.units import MHz, ns, us
 from support import qutip_reference
 from support.experiments import everything_at_once
@@ -18,8 +17,10 @@ from support.paper import RHO0
 
 
 def smoothed(device, readout, state, records, saves, drives=(), dt=ns, threads=1):
-    options = {"dt": dt, "saves": saves, "drives": drives, "threads": threads, "report": None}
-    return smooth_composite(device, readout, np.asarray(state, complex), records, **options)
+    options = {"dt": dt, "times": dt * np.array(saves), "drives": drives, "threads": threads}
+    return qs.smooth_records(
+        device, readout, state, records, model="composite", **options
+    ).populations
 
 
 def dense_smoothing(device, readout, state, record, drives, fock):
@@ -82,7 +83,7 @@ def test_a_record_of_many_legs_agrees_with_its_ends_and_with_classical_levels():
     device = qs.Device([-MHz, MHz], 20 * MHz, t1={(1, 0): 8 * us, (0, 1): 12 * us})
     samples, dt = 30_000, 2 * ns
     readout = qs.Readout(qs.Pulse.square(6 * MHz, samples * dt))
-    idle = [qs.Drive((0, 1), qs.Pulse.square(1.0, samples * dt), detuning=MHz)]
+    idle = [qs.Drive((0, 1), qs.Pulse.square(1e-5, samples * dt), detuning=MHz)]
     records = qs.sample_shots(device, readout, 0, shots=1, dt=dt, seed=3, keep="records").records
     state, saves = np.diag([1, 0]), np.arange(samples + 1)
     every = smoothed(device, readout, state, records, saves, idle, dt)[0]

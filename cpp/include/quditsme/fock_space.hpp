@@ -8,7 +8,8 @@
 
 namespace quditsme {
 
-enum class Method { master_equation, stochastic_master_equation, state_diffusion };
+/// `filtering` is the stochastic master equation along given records, which may hold rare jumps.
+enum class Method { master_equation, stochastic_master_equation, state_diffusion, filtering };
 
 /// The size that a solver would use. Ask for it to allocate ResonatorOutputs, and set it in
 /// Problem::fock. Throws if the problem is too large for the method.

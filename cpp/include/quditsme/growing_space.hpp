@@ -22,4 +22,8 @@ FockReport solve_me_growing(const Problem& problem, std::span<const double> time
                             const MeanOutputs& outputs, const ResonatorRoom& room,
                             const Execution& execution = {});
 
+/// Fills `matrices`, [time][m][n], with the elements <m|D(frame)|n> for n < fock. They take a state
+/// of ResonatorOutputs to the laboratory's frame, with as many Fock states as `matrices` has rows.
+void displacements(std::span<const Complex> frame, std::size_t fock, std::span<Complex> matrices);
+
 }  // namespace quditsme

@@ -7,9 +7,9 @@
 namespace quditsme {
 
 /// Fills `populations`, [record][save][level]: each level's probability at each of the saves, given
-/// the whole record. It needs the effective model.
-void smooth_records(const Problem& problem, const Sampling& sampling,
-                    std::span<const double> records, std::span<double> populations,
-                    const Execution& execution = {});
+/// the whole record.
+FockReport smooth_records(const Problem& problem, const Sampling& sampling,
+                          std::span<const double> records, std::span<double> populations,
+                          const Execution& execution = {});
 
 }  // namespace quditsme

@@ -3,6 +3,7 @@
 
 #include "kernels/matrix_plan.hpp"
 #include "quditsme/growing_space.hpp"
+#include "quditsme/trajectories.hpp"
 #include "response/frame.hpp"
 
 namespace quditsme {
@@ -31,6 +32,12 @@ FockReport solve_composite_me(const System& system, const Frame& frame, std::siz
 // Chooses the Fock space as it runs, unless the system fixes its size. It may change the frame.
 FockReport solve_in_growing_space(const System& system, Frame& frame, MasterRun run,
                                   Progress& progress);
+
+// smooth_records in this model. Each population is tr(Π ρ Π E), normalised, where the state ρ
+// follows the record up to the save and the effect E follows it back from the end.
+FockReport smooth_composite(const Problem& problem, const Sampling& sampling,
+                            std::span<const double> records, std::span<double> populations,
+                            const Execution& execution);
 
 // What is to be run in the Fock space.
 struct Workload {

@@ -1,8 +1,6 @@
 // The record is cut into legs. A pass forwards keeps the state at each save, and a pass backwards
 // meets it there with the effect. If the saves are too many to keep, the first pass keeps the state
 // at each leg's start, and the second runs that leg forwards again before it goes back through it.
-#include "quditsme/composite_smoothing.hpp"
-
 #include <algorithm>
 #include <cmath>
 
@@ -129,7 +127,6 @@ class CompositeSmoother {
 FockReport smooth_composite(const Problem& problem, const Sampling& sampling,
                             std::span<const double> records, std::span<double> populations,
                             const Execution& execution) {
-  require(problem.model == Model::composite, "smooth_composite needs model='composite'.");
   System system(problem);
   system.require_white_noise(true);
   system.state = without_idle_coherences(system).state;
@@ -149,8 +146,8 @@ FockReport smooth_composite(const Problem& problem, const Sampling& sampling,
 
   Progress progress(execution);
   Frame frame(system, progress);
-  const std::size_t fock = settle_fock(
-      system, frame, {Method::stochastic_master_equation, count, sampling.dt}, progress);
+  const std::size_t fock =
+      settle_fock(system, frame, {Method::filtering, count, sampling.dt}, progress);
   const MatrixPlanner planner(system, frame, choose_steps(system, frame, sampling.dt));
   const CompositeSmoother smoother(planner, fock, samples, saves, progress);
   const RunPlan run{.levels = system.levels,

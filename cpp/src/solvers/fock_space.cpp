@@ -21,6 +21,10 @@ constexpr std::size_t kSmallSpace = 20;
 constexpr double kMaxForOne = 4e12;
 constexpr double kMaxForAll = 2e14;
 
+// The cutoff for given records is chosen as if nothing were rarer than these.
+constexpr double kLeastJumpsInARun = 0.3;
+constexpr double kLeastPopulation = 0.01;
+
 constexpr const char* kRemedy =
     " Without kerr and drives, sample_shots gives exact shots at any photon number, and without "
     "n_thermal too, model='effective' gives states. Otherwise solve_sse needs the least, or lower "
@@ -116,6 +120,25 @@ FockReport solve_growing(const System& system, const System& probe, Frame& frame
   return {fock};
 }
 
+// After a jump the field spirals far from the pointer states. A rare jump hardly shows in the mean
+// state, but a record that holds one needs that room all the same.
+void make_rare_events_common(System& system) {
+  const std::size_t levels = system.levels;
+  Device device{.chi = std::vector<double>(levels), .transition_rates = system.rates.jumps()};
+  for (double& rate : device.transition_rates) {
+    if (rate > 0) rate = std::max(rate, kLeastJumpsInARun / system.pulse->duration());
+  }
+  for (std::size_t i = 0; i < levels * levels; ++i)
+    device.dephasing_rates.push_back(system.rates.dephasing(i / levels, i % levels));
+  system.rates = QuditRates(device);
+  for (std::size_t j = 0; j < levels; ++j) {
+    if (const double population = system.population(j); population > 0)
+      system.state[j * (levels + 1)] = std::max(population, kLeastPopulation);
+  }
+  const double trace = sum_of(levels, [&](std::size_t j) { return system.population(j); });
+  for (Complex& entry : system.state) entry /= trace;
+}
+
 FockSpace chosen_space(const Problem& problem, const Workload& workload,
                        const Execution& execution) {
   const System system(problem);
@@ -209,7 +232,8 @@ std::size_t settle_fock(const System& system, Frame& frame, const Workload& work
   // Without these, each level's state is the displaced thermal state that the guess assumes.
   const bool guess_holds = system.kerr() == 0 && system.drives.empty() && !system.rates.relaxes();
   if (system.fock.size != 0 || guess_holds) return guess;
-  const System probe = without_idle_coherences(system);
+  System probe = without_idle_coherences(system);
+  if (workload.method == Method::filtering) make_rare_events_common(probe);
   const std::array end{system.pulse->duration()};
   Progress held = progress.held();
   return solve_growing(system, probe, frame, workload,

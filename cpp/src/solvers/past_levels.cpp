@@ -7,6 +7,7 @@
 
 #include "kernels/past_levels.hpp"
 #include "quditsme/record_sieve.hpp"
+#include "solvers/composite.hpp"
 #include "solvers/ensemble_run.hpp"
 #include "solvers/given_records.hpp"
 
@@ -94,10 +95,11 @@ void find_likelihoods(Call call, std::span<const double> records, const RecordSi
 
 }  // namespace
 
-void smooth_records(const Problem& problem, const Sampling& sampling,
-                    std::span<const double> records, std::span<double> populations,
-                    const Execution& execution) {
-  require(problem.model != Model::composite, "smooth_records needs the effective model.");
+FockReport smooth_records(const Problem& problem, const Sampling& sampling,
+                          std::span<const double> records, std::span<double> populations,
+                          const Execution& execution) {
+  if (problem.model == Model::composite)
+    return smooth_composite(problem, sampling, records, populations, execution);
   Call call(System(problem), execution, {}, sampling.dt);
   const std::vector<std::size_t>& saves = sampling.saves;
   require(!saves.empty() && saves.back() <= call.range.count &&
@@ -105,7 +107,7 @@ void smooth_records(const Problem& problem, const Sampling& sampling,
           "saves must increase, up to at most ", call.range.count, " samples.");
   const std::size_t count = validate_records(call, records);
   require_size(populations, count * saves.size() * call.system.levels, "populations");
-  if (populations.empty()) return;
+  if (populations.empty()) return {};
   // The plan gets no stops, at each of which it would prepare the coherences.
   EnsembleRun run(call, {}, {count}, records, {});
   const EffectivePlan plan = plan_effective(run.planner, call.after.pointers);
@@ -117,6 +119,7 @@ void smooth_records(const Problem& problem, const Sampling& sampling,
             pass.pass = Pass::smoothing;
             QUDITSME_SELECT(pass_levels)(whole, backwards, group, pass);
           });
+  return {};
 }
 
 void initial_log_likelihoods(const Device& device, const Readout& readout, double dt,

@@ -110,8 +110,8 @@ FockReport run_trajectories(const Problem& problem, Method method, const Samplin
   require(method == Method::state_diffusion || outputs.kets.empty(), "Only solve_sse gives kets.");
   require(given || outputs.log_likelihood.empty(), "Only filter_records gives a log_likelihood.");
   if (given) ensemble.trajectories = validate_records(call, *given);
-  call.identify({static_cast<std::uint64_t>(method), given.has_value(), ensemble.trajectories,
-                 ensemble.seed, ensemble.first});
+  call.identify(
+      {static_cast<std::uint64_t>(method), ensemble.trajectories, ensemble.seed, ensemble.first});
   EnsembleRun run(call, sampling.saves, ensemble, given.value_or(std::span<const double>()),
                   outputs);
   const FockReport report = problem.model == Model::composite
@@ -141,8 +141,8 @@ FockReport solve_sse(const Problem& problem, const Sampling& sampling,
 FockReport filter_records(const Problem& problem, const Sampling& sampling,
                           std::span<const double> records, const TrajectoryOutputs& outputs,
                           const Execution& execution, const Segment& segment) {
-  return run_trajectories(problem, Method::stochastic_master_equation, sampling, {}, records,
-                          outputs, execution, segment);
+  return run_trajectories(problem, Method::filtering, sampling, {}, records, outputs, execution,
+                          segment);
 }
 
 std::size_t table_bytes(const Problem& problem, Method method, double dt, std::size_t saves) {

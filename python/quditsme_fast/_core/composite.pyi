@@ -50,13 +50,4 @@ def solve_me(
     report: _Report,
     /,
 ) -> FockReport: ...
-def smooth(
-    problem: Problem,
-    dt: float,
-    saves: ArrayLike,
-    records: RealArray,
-    arrays: _Arrays,
-    threads: int,
-    report: _Report,
-    /,
-) -> FockReport: ...
+def displacements(frame: ComplexArray, size: int, fock: int, /) -> ComplexArray: ...

@@ -9,7 +9,6 @@ from ._problem import Problem, check_experiment, checked_drives, checked_readout
 from ._qutip import to_qutip
 from ._record_scale import warn_if_misscaled
 from ._slips import check_duration, warn_of_carrier, warn_of_degrees
-from ._smooth_composite import smooth_composite
 from ._smooth_records import smooth_records
 from ._spectrum import spectrum
 from ._times import increasing_times, sample_count

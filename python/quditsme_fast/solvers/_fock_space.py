@@ -11,7 +11,7 @@ from .. import _core
 from .._errors import warn_accuracy
 from .._format import si
 from .._memory import require_memory
-from .._typing import ComplexArray, RealArray
+from .._typing import ComplexArray
 from ._modes import mode_count
 from ._problem import Problem
 
@@ -21,9 +21,6 @@ WORRYING_TRUNCATION = 1e-4
 _LARGEST_LABORATORY_FOCK = 4096
 _DISPLACEMENT_ENTRIES = 2**15  # of the matrices that are built at once
 _MOST_RADIANS = 0.35
-# The cutoff for given records is chosen as if nothing were rarer than this.
-_LEAST_JUMPS_IN_A_RUN = 0.3
-_LEAST_POPULATION = 0.01
 
 
 def require_resonator(problem: Problem, keep: Collection[str]) -> None:
@@ -43,44 +40,12 @@ def require_resonator(problem: Problem, keep: Collection[str]) -> None:
 
 
 def settled(problem: Problem, solver: str, keep: Collection[str]) -> Problem:
-    """The problem with its cutoff chosen, if given records or what is kept call for that."""
+    """The problem with its cutoff chosen, if the sizes of what is kept depend on it."""
     require_resonator(problem, keep)
-    if problem.model != "composite":
+    if problem.model != "composite" or {"kets", *RESONATOR_KEEPS}.isdisjoint(keep):
         return problem
-    if solver == "filter_records" and problem.fock is None:
-        probe = _with_rare_events_common(problem)
-    elif {"kets", *RESONATOR_KEEPS}.intersection(keep):
-        probe = problem
-    else:
-        return problem
-    size, displaced = _core.choose_fock_space(probe, solver)
+    size, displaced = _core.choose_fock_space(problem, solver)
     return dataclasses.replace(problem, fock=None if displaced else size, fock_size=size)
-
-
-@dataclasses.dataclass(frozen=True)
-class _WithRates:
-    """A device as the core reads it, with other rates of jumps and without new checks."""
-
-    device: Any
-    transition_rates: RealArray
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.device, name)
-
-
-def _with_rare_events_common(problem: Problem) -> Problem:
-    """The problem whose mean state shows how much room any one record may need.
-
-    After a jump the field spirals far from the pointer states. A rare jump hardly shows in the
-    mean state, but a record that holds one needs that room all the same.
-    """
-    device, state = problem.device, problem.state
-    rates, least = device.transition_rates, _LEAST_JUMPS_IN_A_RUN / problem.detector.pulse.duration
-    if ((rates > 0) & (rates < least)).any():
-        device = _WithRates(device, np.where(rates > 0, np.maximum(rates, least), 0))
-    populations = state.diagonal().real
-    state = state + np.diag((populations > 0) * np.maximum(_LEAST_POPULATION - populations, 0))
-    return dataclasses.replace(problem, device=device, state=state / state.trace().real)
 
 
 def resonator_layouts(
@@ -161,26 +126,8 @@ def _laboratory_fock(fock: int, field: float) -> int:
 
 
 def _undo_displacement(arrays: dict[str, Any], frame: ComplexArray, fock: int, levels: int) -> None:
-    from scipy.linalg import eigh_tridiagonal
-
     size = _laboratory_fock(fock, np.abs(frame).max())
-    # A displacement is a turned exponential of a + a†, whose own cutoff must lie well beyond ours.
-    photons = np.arange(size + 6 * math.isqrt(size) + 10)
-    positions, modes = eigh_tridiagonal(np.zeros(len(photons)), np.sqrt(photons[1:]))
-
-    # Its cosine moves an even number of photons and its sine an odd one, so one sum gives both.
-    parities = np.where((photons[:size, None] + photons[:fock]) % 2, -1j, 1)
-
-    def displacements(origins: ComplexArray) -> ComplexArray:
-        """``[time, size, fock]``."""
-        turns = np.exp(1j * np.angle(1j * origins)[:, None] * photons[:size])
-        angles = np.abs(origins)[:, None, None] * positions
-        waves = (np.cos(angles) + np.sin(angles)) * modes[:fock]
-        sums = (waves.reshape(-1, len(photons)) @ modes[:size].T).reshape(-1, fock, size)
-        phases = turns[..., None] * turns[:, None, :fock].conj() * parities
-        return np.asarray(phases * sums.swapaxes(1, 2))
-
-    times_at_once = 1 + _DISPLACEMENT_ENTRIES // (len(photons) * fock)
+    times_at_once = 1 + _DISPLACEMENT_ENTRIES // (size * fock)
     for name, copies, sides in (
         ("resonator_states", 1, 2),
         ("joint_states", levels, 2),
@@ -193,7 +140,7 @@ def _undo_displacement(arrays: dict[str, Any], frame: ComplexArray, fock: int, l
         after = np.empty((len(before), len(frame), (copies * size) ** sides), complex)
         for first in range(0, len(frame), times_at_once):
             part = slice(first, first + times_at_once)
-            matrices = displacements(frame[part])
+            matrices = _core.composite.displacements(frame[part], size, fock)
             moved = matrices[:, None] @ before[:, part]
             target = after[:, part]
             if sides == 1:

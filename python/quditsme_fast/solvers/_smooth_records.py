@@ -11,11 +11,11 @@ from .._memory import allocate
 from .._progress import Progress, progress_bar
 from ..experiment import Device, Drive, Line, Readouts, State
 from ..results import SmoothedLevels
+from . import _fock_space
 from ._filter_records import as_quadratures
 from ._jump_errors import warn_if_jumps_are_frequent
 from ._problem import make_problem
 from ._record_scale import warn_if_misscaled
-from ._smooth_composite import smooth_composite
 from ._tones import warn_if_tones_are_averaged
 from ._trajectory_run import TrajectoryRun
 
@@ -55,33 +55,23 @@ def smooth_records(
     run = TrajectoryRun("smooth_records", problem, dt, times, ())
     quadratures = as_quadratures(records, run)
     team = _checks.threads(threads)
+    # The composite model makes its tables as it goes.
+    tables = problem.model != "composite" and _core.table_bytes(problem, run.solver, run.dt, 0)
+    arrays = allocate(
+        {"populations": ((len(quadratures), len(run.times), device.levels), float)},
+        "Smooth fewer records at once, or ask for fewer times.",
+        extra=tables,
+    )
     with progress_bar(progress, "smooth_records") as show:
-        if problem.model == "composite":
-            signals = quadratures.view(complex if problem.detector.heterodyne else float)[..., 0]
-            populations = smooth_composite(
-                problem.device,
-                problem.readout,
-                problem.state,
-                signals,
-                dt=run.dt,
-                saves=run.saves,
-                drives=problem.drives,
-                threads=team,
-                report=show,
-            )
-        else:
-            arrays = allocate(
-                {"populations": ((len(quadratures), len(run.times), device.levels), float)},
-                "Smooth fewer records at once, or ask for fewer times.",
-                extra=_core.table_bytes(problem, "filter_records", run.dt, 0),
-            )
-            _core.smooth_records(problem, run.dt, run.saves, quadratures, arrays, team, show)
-            populations = arrays["populations"]
+        cutoff = _core.smooth_records(problem, run.dt, run.saves, quadratures, arrays, team, show)
+    if problem.model == "composite":
+        _fock_space.warn_of_truncation(
+            cutoff, "The records are unlikely for this device and readout: check both."
+        )
+        _fock_space.warn_if_coarse(problem, run.dt)
     warn_if_jumps_are_frequent(problem, run.dt, "smooth_records")
     warn_if_tones_are_averaged(device, problem.readout, run.dt)
     warn_if_misscaled(quadratures, run.dt)
     inputs = problem.inputs(dt=run.dt)
     del inputs["fock"]
-    return SmoothedLevels(
-        inputs=inputs, times=run.times, model=problem.model, populations=populations
-    )
+    return SmoothedLevels(inputs=inputs, times=run.times, model=problem.model, **arrays)
