@@ -78,10 +78,10 @@ c_programs_on_windows() {
   done
 }
 
-# No g++ is installed under Wine, as on a computer with only MSVC. Both ways to build must say so.
+# No g++ is installed under Wine, as on a computer with only MSVC. Each way to build must say so.
 advice_on_windows() {
   packages_for_windows cmake ninja scikit-build-core
-  for command in scripts/run "-m pip --isolated wheel --no-deps --no-index --no-build-isolation ."; do
+  for command in scripts/{run,test} "-m pip --isolated wheel --no-deps --no-index --no-build-isolation ."; do
     on_windows "$windows/python.exe" $command > "$out/windows/advice.log" && exit 1
     grep --text -A1 "MinGW-w64's g++" "$out/windows/advice.log"
   done
