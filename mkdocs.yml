@@ -30,6 +30,7 @@ nav:
       - five-qubits.md
   - Find the safe power:
       - transitions.md
+      - transition-errors.md
       - safe-power.md
   - Run feedback:
       - sequences.md
@@ -39,15 +40,20 @@ nav:
       - large-sweeps.md
   - Analyse measurements:
       - reading-files.md
+      - data-sources.md
       - demodulation.md
       - measured-data.md
+      - classifying-lines.md
       - calibrating.md
+      - classifying-records.md
       - fits.md
+      - efficiency.md
       - past-from-records.md
       - measured-qutrits.md
   - Connect to a lab:
       - instruments.md
       - instrument-drivers.md
+      - instrument-checks.md
       - embedding.md
       - c-and-cpp.md
   - Look up:
@@ -55,15 +61,20 @@ nav:
       - limits.md
       - warnings.md
       - lab-limits.md
+      - stated-errors.md
       - file-formats.md
+      - file-versions.md
       - platforms.md
       - performance.md
       - benchmark-results.md
   - Work on the code:
       - architecture.md
+      - kernels.md
       - adding-a-model.md
       - kraus-step.md
+      - kraus-composite.md
       - shot-tables.md
+      - line-method.md
 
 validation:
   anchors: warn

@@ -1,6 +1,6 @@
 """How each instrument integrates a record, and the form in which its driver takes the numbers.
 
-docs/instrument-drivers.md gives the source of each fact.
+docs/instrument-checks.md gives the source of each fact.
 """
 
 import dataclasses

@@ -8,7 +8,7 @@ from .._errors import warn_accuracy
 from ..experiment import NonlinearDevice, Readout
 from ._branches import Crossing
 
-# A crossing's peak rate over the linewidth. docs/transitions.md has the errors at each.
+# A crossing's peak rate over the linewidth. docs/transition-errors.md has the errors at each.
 _DOUBTFUL_STRENGTH, _HOPELESS_STRENGTH = 0.1, 1.0
 # A crossing that is taken more rarely, or with a smaller share among all, decides nothing.
 _LEAST_CHANCE, _LEAST_SHARE = 1e-5, 0.05
