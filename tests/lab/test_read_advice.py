@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import quditsme_fast as qs
-from quditsme_fast.cli import main
+from quditsme_fast.cli import _shell, main
 from quditsme_fast.cli.commands import analyze
 
 RANDOM = np.random.default_rng(0)
@@ -141,6 +141,7 @@ def test_advice_on_shots_works_in_python_and_in_the_shell(name, tmp_path, capsys
     assert all(np.isfinite(shots.iq).all() for shots in results)
 
     monkeypatch.setattr(analyze, "_evaluate", lambda *arguments: None)
+    monkeypatch.setattr(_shell, "_IS_WINDOWS", False)  # shlex splits as a POSIX shell does.
     assert follow_flags(["analyze", path], capsys) == len(results)
 
 

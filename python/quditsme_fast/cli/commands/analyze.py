@@ -3,7 +3,6 @@
 import argparse
 import csv
 import re
-import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from ..._format import summary
 from ..._typing import IntArray, SignalArray
 from ...lab import Discriminator, cross_validate, read_shots
 from ...lab.reading import SPELLING
+from .._shell import as_typed
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     layout.add_argument(
         "--axes",
         metavar="NAMES",
-        help="each axis in order: 'level, shot, iq' or '(iq level), shot'",
+        help='each axis in order: "level, shot, iq" or "(iq level), shot"',
     )
     pairs: dict[str, Any] = {"action": "append", "default": [], "type": _pair}
     layout.add_argument("--select", **pairs, metavar="AXIS=INDEX", help="one entry along an axis")
@@ -134,7 +134,7 @@ def _as_flags(options: Mapping[str, Any]) -> str:
         else:
             for names in value if key == "levels" else [value]:
                 words += [flag, *map(str, names if isinstance(names, tuple) else [names])]
-    return shlex.join(words)
+    return as_typed(words)
 
 
 def _values(text: str) -> str | list[str]:

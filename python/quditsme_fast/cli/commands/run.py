@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import shlex
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +16,7 @@ from ..._typing import Dataset, Figure
 from ...results import Result, Trajectories
 from ...sweeps import NEED_NO_READOUT, Grid, sweep
 from .._output import require_writable
+from .._shell import as_typed
 from ..experiment_file import Experiment, paper_text, parse_experiment, read_experiment
 
 _SAMPLE_TRAJECTORIES = 3
@@ -63,7 +63,7 @@ def execute(options: argparse.Namespace) -> int:
         if options.experiment:
             raise ValueError(
                 "--template prints, and takes no file. To save it: "
-                f"quditsme run --template > {shlex.quote(str(options.experiment))}"
+                f"quditsme run --template > {as_typed([str(options.experiment)])}"
             )
         print(paper_text(), end="")
         return 0
