@@ -87,6 +87,40 @@ def test_a_lines_page_stands_alone_and_names_stay_text(tmp_path):
     assert f"{100 * best.assessment.jump_error[1]:.3f} %" in page.texts
 
 
+@pytest.mark.filterwarnings("default::quditsme_fast.AccuracyWarning")
+def test_earlier_weights_do_not_pass_for_those_of_a_failed_export(tmp_path, capsys, few_pictures):
+    out = tmp_path / "out"
+    out.mkdir()
+    device, readout = qs.Device([0, -4e6], 5e6), qs.Readout(qs.Pulse.square(5e6, 200e-9))
+    export = qs.export_weights(device, readout, "qblox", shots=10)
+    for name in ("weights.json", "weights_1.json"):
+        export.write_json(out / name)
+    earlier = (out / "weights.json").read_text()
+    for name in ("earlier-1-weights.json", "weights_2.json"):
+        (out / name).write_text("the user's")
+    too_long_for_qblox = """
+        [device]
+        chi = [0, "-4 MHz"]
+        kappa = "5 MHz"
+        [readout]
+        pulse = { amplitude = "1 MHz", duration = "9 us" }
+        [run]
+        vary = { amplitude = [0, "1 MHz"] }
+        max_photons = 4
+        shots = 100
+        dt = "100 ns"
+    """
+    assert design(too_long_for_qblox, tmp_path) == 0
+    assert "No weights were exported" in " ".join(Page(out / "report.html").texts)
+    assert "now named earlier-2-weights.json" in capsys.readouterr().out
+    assert {path.name: path.read_text() for path in out.glob("*.json")} == {
+        "earlier-1-weights.json": "the user's",
+        "earlier-2-weights.json": earlier,
+        "earlier-1-weights_1.json": earlier,
+        "weights_2.json": "the user's",
+    }
+
+
 def test_the_safe_power_is_where_leakage_reaches_its_limit(tmp_path, few_pictures):
     text = (
         chip_text().partition("[run]")[0]

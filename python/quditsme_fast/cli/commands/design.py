@@ -2,7 +2,10 @@
 
 import argparse
 import dataclasses
+import itertools
 import math
+import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -60,9 +63,10 @@ def execute(options: argparse.Namespace) -> None:
             warn_accuracy(warning)
     print(best)
     report.parent.mkdir(parents=True, exist_ok=True)
-    best.save(report.with_name("optimum.nc"))
     is_several = len(experiment.names) > 1
     named = {q: (f"weights{f'_{q}' * is_several}.json", own) for q, own in exports.items()}
+    _rename_earlier_weights(report.parent, [name for name, _ in named.values()])
+    best.save(report.with_name("optimum.nc"))
     for name, export in named.values():
         export.write_json(report.with_name(name))
     plt.switch_backend("agg")
@@ -76,6 +80,23 @@ def execute(options: argparse.Namespace) -> None:
         file.write(text.encode(errors="replace"))
     written = [report.name, "optimum.nc", *(name for name, _ in named.values())]
     print(f"Written to {report.parent}: {', '.join(written)}")
+
+
+def _rename_earlier_weights(folder: Path, replaced: Collection[str]) -> None:
+    """Weights that this design does not replace would pass for its own."""
+    for path in sorted(folder.iterdir()):
+        if path.name in replaced or not _holds_weights(path):
+            continue
+        names = (path.with_name(f"earlier-{n}-{path.name}") for n in itertools.count(1))
+        kept = path.rename(next(name for name in names if not name.exists()))
+        print(f"{path.name} is from an earlier design, and is now named {kept.name}.")
+
+
+def _holds_weights(path: Path) -> bool:
+    if not (re.fullmatch(r"weights(_\d+)?\.json", path.name) and path.is_file()):
+        return False
+    with path.open("rb") as file:
+        return b"quditsme_fast" in file.read(100)
 
 
 def _warn_of_held_values(experiment: Experiment, device: Any, readout: Any) -> None:
