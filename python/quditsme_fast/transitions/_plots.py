@@ -75,6 +75,9 @@ def plot_leakage(result: "Leakage") -> Figure:
         panel.set(xlabel="offset charge", title="Leakage, with its average dotted")
     else:
         panel.bar(range(levels), chances[0], color=colours)
+        for level in np.flatnonzero(chances[0] <= _LEAST_CHANCE):
+            label = f"below {_LEAST_CHANCE:.0e}"
+            panel.annotate(label, (level, 1.5 * _LEAST_CHANCE), ha="center", color=colours[level])
         for crossing, chance in getattr(result, "by_crossing", {}).items():
             if chance > max(10 * _LEAST_CHANCE, 0.05 * result.probability[crossing.level]):
                 label = f"to {crossing.partner} at {crossing.photons:.3g} photons"
