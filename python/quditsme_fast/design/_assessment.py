@@ -114,6 +114,8 @@ class Assessment(Counted):
             "least SNR": f"{self.snr[j, k]:.3g}, between levels {j} and {k}",
             "photons": f"{self.peak_photons:.3g} at the peak, {self.residual_photons:.3g} left",
         }
+        if self.inputs["device"].purcell_filter is not None:
+            rows["photons"] += " in the resonator and its filter"
         rows |= self._left_with_jumps(self.residual_photons)
         if self.leakage is not None:
             rows["leakage"] = ", ".join(f"{chance:.2g}" for chance in self.leakage)
