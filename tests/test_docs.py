@@ -49,6 +49,7 @@ def test_the_notebook_runs():
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), found)
     assert found["best"].assessment.fidelity > found["assessment"].fidelity
+    assert found["trajectories"].populations[:, -1].max(axis=-1).mean() > 0.98
     assert found["run"].populations[1] < 1 - found["best"].assessment.fidelity
 
 
