@@ -39,6 +39,7 @@ CALLS = {
         ({"detuning": -0.6}, r"-0.6 \* MHz", {"detuning": -0.6 * MHz}),
         ({"chi": [0, -1.5]}, "chi is -1.5 Hz", {"chi": [0, -1.5 * MHz]}),
         ({"kappa": 2.7}, "kappa is 2.7 Hz", {"kappa": 2.7 * MHz}),
+        ({"kappa": 2 * np.pi * 2.7 * MHz}, "2π times 2.7 MHz", {"kappa": 2.7 * MHz}),
         ({"kappa_ext": 1.5}, "kappa_ext is", {"kappa_ext": 1.5 * MHz}),
         ({"amplitude": 2}, "amplitude is 2 Hz", {"amplitude": 2 * MHz}),
         ({"resonator_frequency": 7.1}, r"7.1 \* GHz", {"resonator_frequency": 7.1 * GHz}),

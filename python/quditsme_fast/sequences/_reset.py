@@ -63,8 +63,9 @@ class Reset(Budgeted):
         return plot_reset(self)
 
     def __repr__(self) -> str:
+        rounds = len(self.times)
         return summary(
-            f"Reset: {len(self.times):,} round(s) in {si(self.times[-1], 's')}",
+            f"Reset: {rounds:,} round{'s' * (rounds > 1)} in {si(self.times[-1], 's')}",
             {
                 "residual": f"{written(self.residual, 3)} ± {written(self.residual_error, 2)}",
                 "errors": self._budget_row(),

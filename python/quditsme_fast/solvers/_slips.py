@@ -111,6 +111,11 @@ def _slips(device: Device, readout: Readout) -> Iterator[str]:
         if _is_tiny(kappa) and readout.pulse.duration < 1e-4:
             yield _meant_megahertz("kappa", kappa)
         return
+    if _looks_typed(ordinary := kappa / (2 * math.pi)):
+        yield (
+            f"kappa={si(kappa, 'Hz')} is 2π times {si(ordinary, 'Hz')}. All frequencies are in Hz, "
+            "and not angular: leave out the 2π."
+        )
     shifts, detuning = device.chi.tolist(), readout.detuning
     if in_circuit := list(_circuit_slips(device)):
         yield from in_circuit
