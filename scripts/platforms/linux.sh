@@ -21,7 +21,7 @@ manylinux() {
 }
 
 check_pythons() {
-  for version in "${PYTHONS[@]}"; do
+  for version in ${PYTHON_VERSIONS:-"${PYTHONS[@]}"}; do
     echo "-- Python $version"
     manylinux "$version"
     main_job "$out/env-$version/bin/quditsme"
