@@ -19,6 +19,7 @@ nav:
       - lines.md
   - Simulate states:
       - models.md
+      - composite.md
       - line-states.md
       - paper.md
   - Design a readout:
@@ -67,6 +68,7 @@ nav:
       - platforms.md
       - performance.md
       - benchmark-results.md
+      - benchmark-method.md
   - Work on the code:
       - architecture.md
       - kernels.md

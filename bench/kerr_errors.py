@@ -1,4 +1,4 @@
-"""Print the table of docs/transitions.md: semiclassical shots against the composite model."""
+"""The table of docs/transition-errors.md: semiclassical shots against the composite model."""
 
 import warnings
 

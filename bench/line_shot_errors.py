@@ -1,4 +1,4 @@
-"""How far a line's shots lie from their exact integrals, for docs/lines.md.
+"""How far a line's shots lie from their exact integrals, for docs/line-method.md.
 
 Kept records are integrated exactly, along the same paths. T1 is short, so that most shots jump.
 Run it with tests/ on the path.

@@ -1,4 +1,4 @@
-"""Print the tables of docs/models.md: the effective model's error and the step's order."""
+"""Print the effective model's error for docs/models.md, and the order for docs/composite.md."""
 
 import math
 import warnings

@@ -30,8 +30,8 @@ def main() -> None:
     parts = [
         "# Benchmark results",
         "`scripts/bench --report` writes this page in one run. It compares this library with its "
-        "peers, QuTiP and dynamiqs. [Performance](performance.md) gives the method, and the "
-        "[glossary](glossary.md) the terms.",
+        "peers, QuTiP and dynamiqs. [Another page](benchmark-method.md) gives the method, and "
+        "the [glossary](glossary.md) the terms.",
         table(list(machine), [list(machine.values())]),
     ]
     page = options.out / "benchmark-results.md"

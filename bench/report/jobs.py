@@ -55,6 +55,6 @@ def measure(folder: Path) -> list[str]:
         "Each job runs in turns with a peer, or with another of our calls that sets its standard. "
         "A factor in brackets is that rival's time over ours. An error is the largest in the "
         "qudit's mean state, against QuTiP's solution of the whole model. "
-        "[Performance](performance.md#the-other-jobs) describes the jobs.",
+        "[The method](benchmark-method.md#the-other-jobs) describes the jobs.",
         table(["", "Time for", OURS, "Error", "Rival", "Its time", "Its error"], rows),
     ]
