@@ -136,6 +136,32 @@ def test_errors_do_not_pile_up_in_a_long_steady_readout():
     assert_same_evolution(composite, qs.solve_me(*arguments), 1e-7)
 
 
+def test_errors_do_not_pile_up_in_a_thousand_rabi_cycles():
+    rabi, duration = 20.01 * MHz, 50 * us
+    arguments = qs.Device([0, MHz], 2 * MHz), qs.Readout(qs.Pulse.square(0, duration)), 0
+    drives = [qs.Drive((0, 1), qs.Pulse.square(rabi, duration))]
+    (state,) = qs.solve_me(*arguments, times=[duration], drives=drives).states
+    assert state[1, 1].real == pytest.approx(np.sin(np.pi * rabi * duration) ** 2, abs=1e-8)
+
+
+@pytest.mark.parametrize("amplitude", [1, 1e-5])
+def test_the_response_to_a_faint_drive_keeps_its_relative_accuracy(amplitude):
+    pulse = qs.Pulse.steps([(amplitude, 5 * us), (0, 5 * us)])
+    arguments = qs.Device([0, MHz], 2 * MHz), qs.Readout(pulse, detuning=0.5 * MHz), [1, 1]
+    ours, exact = (qs.solve_me(*arguments, model=name).field for name in ("composite", "effective"))
+    np.testing.assert_allclose(ours, exact, rtol=0, atol=1e-4 * np.abs(exact).max())
+
+
+def test_the_truncation_sees_a_peak_between_the_times():
+    readout = qs.Readout(qs.Pulse.square(0.27 * MHz, 2 * us), detuning=4 * MHz)
+    arguments, options = (qs.Device([0, 0.1 * MHz], 0.5 * MHz), readout, 0), {"fock": 3}
+    with pytest.warns(qs.AccuracyWarning, match="fock=3"):
+        result = qs.solve_me(*arguments, **options, model="composite", times=[2 * us])
+    times = np.linspace(0, 300 * ns, 151)
+    peak = qutip_reference.mesolve(*arguments, times, **options).composite[:, 2, 2].real.max()
+    assert 0.9 * peak < result.truncation < 1.001 * peak
+
+
 @pytest.mark.parametrize("field", [0, 1e-3, 1.5 - 2j])
 def test_the_frames_displacement_is_qutips(field):
     (matrix,) = _core.composite.displacements(np.array([field], complex), 40, 12)

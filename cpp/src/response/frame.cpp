@@ -66,8 +66,11 @@ std::optional<FrameMoments> Frame::at_rest(std::span<const Complex> fields, Comp
   std::array<Complex, kMaxLevels> memory;
   const std::span rates = std::span(memory).first(fields.size());
   FrameMoments moments = differentiate(fields, drive, rates);
+  // A faint field must come closer, since only the frame holds it to a small relative error.
+  const double photons =
+      std::norm(std::ranges::max(fields, {}, [](Complex a) { return std::norm(a); }));
   for (std::size_t i = 0; i < fields.size() && is_displaced_; ++i) {
-    const double slow = kSettled * drifts_[i].real();
+    const double slow = kSettled * std::min(photons, 1.0) * drifts_[i].real();
     if (std::norm(rates[i]) > slow * slow) return std::nullopt;
   }
   // The origin's motion cancelled this part of the force.

@@ -15,8 +15,10 @@ namespace quditsme {
 
 class TaylorSeries {
  public:
-  // `tolerance` bounds any entry's error in a step.
-  TaylorSeries(double tolerance, double first_step) : tolerance_(tolerance), length_(first_step) {}
+  // `tolerance` bounds any entry's error in a step. The errors of an oscillation add up from step
+  // to step, so the series aims well below it.
+  TaylorSeries(double tolerance, double first_step)
+      : tolerance_(tolerance / 30), length_(first_step) {}
 
   // Takes one step, no longer than `room`, and returns its length. apply(vector, product, next)
   // multiplies by the equation's matrix, and then adds up `next`.
@@ -44,7 +46,8 @@ class TaylorSeries {
   }
 
  private:
-  static constexpr double kUsualTerms = 16;
+  // With more, steps would be so long that they missed peaks of the top Fock state.
+  static constexpr double kUsualTerms = 13;
   static constexpr std::size_t kMostTerms = 24;
   // Below this the powers, which are not scaled, might overflow.
   static constexpr double kLeastWeight = 1e-280;
