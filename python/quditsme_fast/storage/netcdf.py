@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import sys
 import zlib
 from collections.abc import Iterator
 from numbers import Integral
@@ -116,12 +115,14 @@ def _damage_reported(path: str | os.PathLike[str]) -> Iterator[None]:
 def _open(path: Path) -> Dataset:
     import xarray
 
-    options: dict[str, Any] = {"cache": False, "decode_times": False, "decode_timedelta": False}
-    if sys.platform == "win32":
-        from ._movable import movable_store
+    from ._handles import own_store
 
-        return xarray.open_dataset(movable_store(str(path.absolute())), **options)
-    return xarray.open_dataset(path, engine="h5netcdf", phony_dims="sort", **options)
+    source = str(path.absolute())
+    dataset = xarray.open_dataset(
+        own_store(source), cache=False, decode_times=False, decode_timedelta=False
+    )
+    dataset.encoding["source"] = source
+    return dataset
 
 
 def open_lazily(path: Path) -> Dataset:
