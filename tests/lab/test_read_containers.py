@@ -1,5 +1,7 @@
 """What HDF5, netCDF and MATLAB files hold beside plain arrays, and the programs that write them."""
 
+import gc
+
 import h5py
 import netCDF4
 import numpy as np
@@ -86,6 +88,17 @@ def test_each_group_has_its_own_coordinates():
         dataset = xr.Dataset({"I": ("x", Z[0].real), "Q": ("x", Z[0].imag)}, {"x": hertz})
         dataset.to_netcdf("a.nc", mode="w" if group == "first" else "a", group=group)
     assert_spectra("a.nc", Z[:1], iq=("second/I", "second/Q"))
+
+
+@pytest.mark.parametrize("read", [qs.read_shots, qs.read_records, qs.read_spectra])
+def test_a_refused_file_is_closed_at_once(read, request):
+    write_hdf5("a.h5", {"iq": Z[0]})
+    request.addfinalizer(gc.enable)
+    gc.disable()
+    with pytest.raises(ValueError, match="absent"):
+        read("a.h5", iq="absent")
+    write_hdf5("a.h5", {"iq": Z[1]})
+    np.testing.assert_array_equal(qs.read_shots("a.h5").iq, Z[1])
 
 
 def test_links_are_followed_once():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator
 from typing import Unpack
 
 import numpy as np
@@ -58,7 +57,7 @@ def read_shots(source: object, **options: Unpack[Options]) -> MeasuredShots:
         drop_missing: Whether to leave out what has a missing value, and not refuse it. The result's
             ``dropped`` counts it.
     """
-    with _errors_naming(source):
+    with _ErrorsNaming(source):
         layout = Layout(source, "tone", options)
         values, prepared = layout.read_all(), layout.prepared
         complete = np.asarray(np.isfinite(values).all(axis=1) & (prepared != NO_LEVEL))
@@ -92,7 +91,7 @@ def read_records(
         **options: Those of ``read_shots``. The axes are ``level``, ``shot``, ``sample`` and ``iq``.
     """
     dt = None if dt is None else _checks.positive("dt", dt)
-    with _errors_naming(source):
+    with _ErrorsNaming(source):
         layout = Layout(source, "sample", options, times)
         along, block = layout.along, layout.blocks[0]
         has_units = along is not None and (along.unit or (along.stated_units and dt is None))
@@ -144,7 +143,7 @@ def read_spectra(
         given = Variable.of(
             "frequencies", frequencies, given_units=own if parse_unit(own) else "Hz"
         )
-    with _errors_naming(source):
+    with _ErrorsNaming(source):
         layout = Layout(source, "frequency", options, given)
         along = layout.along
         length = layout.blocks[0].size("shot" if layout.is_flat else "frequency")
@@ -181,13 +180,18 @@ def read_spectra(
     )
 
 
-@contextlib.contextmanager
-def _errors_naming(source: object) -> Iterator[None]:
-    """Put the file's name before every complaint about it."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{_name(source)}: {error}") from error.__cause__
+class _ErrorsNaming(contextlib.AbstractContextManager["_ErrorsNaming"]):
+    """Put the file's name before every complaint about it.
+
+    A generator would keep the error in a cycle on Python 3.12, and with it the file open.
+    """
+
+    def __init__(self, source: object) -> None:
+        self._name = _name(source)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, ValueError):
+            raise ValueError(f"{self._name}: {error}") from error.__cause__
 
 
 def _name(source: object) -> str:
