@@ -40,7 +40,8 @@ start_wine() {
   WINEPATH="$(windows_path "$windows/Scripts");$(windows_path "$windows/Lib/site-packages/bin")"
   export WINEPATH
   [ -z "${QUDITSME_DATA:-}" ] || QUDITSME_DATA=$(windows_path "$(realpath "$QUDITSME_DATA")")
-  trap 'wineserver --kill' EXIT
+  # The server has usually stopped by itself, which is no failure.
+  trap 'wineserver --kill || true' EXIT
 }
 
 packages_for_windows() {
