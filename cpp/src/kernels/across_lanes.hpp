@@ -16,6 +16,12 @@ QUDITSME_INLINE Real partners(Real x, std::index_sequence<kLane...> /*lanes*/) {
   return Real{x[kLane ^ kSpan]...};
 }
 
+// The numbers of a row of vectors from its entry kFirst on.
+template <std::size_t kFirst, std::size_t... kLane>
+QUDITSME_INLINE Real window(const Real* row, std::index_sequence<kLane...> /*lanes*/) {
+  return Real{row[(kFirst + kLane) / kLanes][(kFirst + kLane) % kLanes]...};
+}
+
 // One stage of a transpose: swaps a[i + kSpan] with b[i], for each i without the bit kSpan.
 template <std::size_t kSpan, std::size_t... kLane>
 QUDITSME_INLINE void trade(Real& a, Real& b, std::index_sequence<kLane...> /*lanes*/) {

@@ -78,6 +78,11 @@ class CompositeScales {
            4 * force_ * std::sqrt(fock_) + std::max(qudit_, driving_);
   }
 
+  // The top Fock state's population has no peak that is much narrower than this time.
+  [[nodiscard]] double peak_width() const {
+    return std::min(8 / fastest_rate(), 1 / ((turning_ + force_) * std::sqrt(fock_) + driving_));
+  }
+
   // The steps that state diffusion needs in a sample of length dt.
   [[nodiscard]] double inner_steps(double dt) const {
     // Each rate is divided by the largest angle that one step may cover at that rate. The error is

@@ -1,7 +1,7 @@
 // The composite master equation as a system of real differential equations.
 //
-// Its state holds the active blocks, with zeros around them for the kernel to read past their
-// edges, and then the frame's classical fields.
+// Its state holds the active blocks, the diagonal ones first, with zeros around them for the kernel
+// to read past their edges, and then the frame's classical fields.
 #pragma once
 
 #include <algorithm>
@@ -9,6 +9,7 @@
 #include <cmath>
 #include <deque>
 #include <functional>
+#include <utility>
 
 #include "kernels/liouvillian.hpp"
 #include "plans/composite_scales.hpp"
@@ -57,6 +58,7 @@ class Liouvillian {
       squeeze_ = add_band(2, [](double n) { return std::sqrt(n * (n - 1)); });
     }
 
+    std::ranges::stable_partition(blocks_, [](BlockIndex at) { return at.row == at.column; });
     const std::size_t margin = whole_vectors(2 * fock + 1);
     fields_start_ = margin;
     for (const auto [j, k] : blocks_) {
@@ -117,7 +119,7 @@ class Liouvillian {
                                 frame_->levels().size());
     const FrameMoments moments = frame_->differentiate(fields(state), amplitudes[0], field_rates);
     set_terms(time, amplitudes, moments);
-    apply(state, rate, next);
+    QUDITSME_SELECT(apply_liouvillian)(tables_, terms_.data(), terms_.size(), state, rate, next);
     QUDITSME_SELECT(add_up)(next, fields_start_, size());
   }
 
@@ -132,9 +134,30 @@ class Liouvillian {
     return moments.has_value();
   }
 
-  // The blocks' part of the equation, as it was last differentiated or held.
-  void apply(const double* state, double* rate, const WeightedSum& next) const {
-    QUDITSME_SELECT(apply_liouvillian)(tables_, terms_.data(), terms_.size(), state, rate, next);
+  // Blocks in a row that no others are coupled to, and the entries of the state that they fill.
+  struct Part {
+    std::span<const BlockTerms> blocks;
+    std::size_t first;
+    std::size_t end;
+  };
+
+  // Jumps couple only the diagonal blocks, so each coherence is on its own unless a drive is on.
+  [[nodiscard]] std::vector<Part> parts(std::span<const Complex> amplitudes) const {
+    const bool is_driven =
+        std::ranges::any_of(amplitudes.subspan(1), [](Complex drive) { return drive != 0.0; });
+    std::vector<Part> parts;
+    std::size_t count = is_driven ? terms_.size() : frame_->levels().size();
+    for (std::size_t i = 0; i < terms_.size(); i += std::exchange(count, 1)) {
+      const std::size_t first = terms_[i].start;
+      parts.push_back({{&terms_[i], count}, first, first + count * 2 * tables_.padded});
+    }
+    return parts;
+  }
+
+  // One part of the equation that is held.
+  void apply(const Part& part, const double* state, double* rate) const {
+    QUDITSME_SELECT(apply_liouvillian)(tables_, part.blocks.data(), part.blocks.size(), state, rate,
+                                       WeightedSum{});
   }
 
   [[nodiscard]] Complex entry(const double* state, BlockIndex block, std::size_t n,

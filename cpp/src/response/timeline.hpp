@@ -42,6 +42,9 @@ class Timeline {
                                     ends_.begin());
   }
 
+  // Infinite for the last one.
+  [[nodiscard]] double end(std::size_t stretch) const { return ends_[stretch]; }
+
   [[nodiscard]] bool reaches(std::size_t stretch, double time) const {
     return ends_[stretch] >= time * (1 - kSliver);
   }

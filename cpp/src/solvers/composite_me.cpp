@@ -7,7 +7,7 @@
 #include "response/timeline.hpp"
 #include "solvers/composite.hpp"
 #include "solvers/dormand_prince.hpp"
-#include "solvers/taylor_series.hpp"
+#include "solvers/krylov_flow.hpp"
 
 namespace quditsme {
 namespace {
@@ -67,7 +67,7 @@ class MasterSolution {
         timeline_(system),
         outputs_(run.outputs),
         equation_(std::make_unique<Liouvillian>(system, frame, fock)),
-        first_step_(4 / CompositeScales(system, frame, fock).fastest_rate()),
+        scales_(system, frame, fock),
         integrator_(
             run.state == nullptr || run.state->empty()
                 ? equation_->initial_state()
@@ -75,8 +75,8 @@ class MasterSolution {
             [this](double time, const double* state, double* rate, const WeightedSum& next) {
               equation_->differentiate(time, amplitudes_, state, rate, next);
             },
-            run.tolerance, first_step_),
-        series_(run.tolerance, 2 * first_step_),
+            run.tolerance, 4 / scales_.fastest_rate()),
+        end_(run.state != nullptr ? run.to : run.times.back()),
         time_(run.from),
         top_(top_now()) {
     if (run.room) outputs_.resonator = make_room(fock);
@@ -114,7 +114,10 @@ class MasterSolution {
   }
 
   void integrate(std::span<const Complex> amplitudes, double from, double length) {
-    if (!std::ranges::equal(amplitudes, amplitudes_)) integrator_.restart();
+    if (!std::ranges::equal(amplitudes, amplitudes_)) {
+      integrator_.restart();
+      flows_.clear();
+    }
     amplitudes_ = amplitudes;
     for (double left = length; left > 0 && !is_abandoned_;) {
       const double step = take_step(from + (length - left), left);
@@ -124,18 +127,30 @@ class MasterSolution {
         top_ = std::max(top_, top);
         left -= step;
       }
-      progress_->report((from + (length - left)) /
-                        (run_->state != nullptr ? run_->to : run_->times.back()));
+      progress_->report((from + (length - left)) / end_);
     }
   }
 
   double take_step(double time, double room) {
-    if (!equation_->hold(amplitudes_, integrator_.state().data()))
-      return integrator_.step(time, room);
-    const auto apply = [this](const auto&... arguments) { equation_->apply(arguments...); };
-    return integrator_.step_by([&](const AlignedDoubles& from, AlignedDoubles& to) {
-      return series_.step(apply, from, to, room);
-    });
+    if (flows_.empty()) {
+      if (!equation_->hold(amplitudes_, integrator_.state().data()))
+        return integrator_.step(time, room);
+      start_flows(std::min(timeline_.end(timeline_.stretch_at(time)), end_) - time);
+    }
+    const double length = room / std::max(1.0, std::ceil(room / scales_.peak_width() - 0.1));
+    AlignedDoubles& state = integrator_.next_state();
+    for (KrylovFlow& flow : flows_) flow.advance(length, state);
+    return length;
+  }
+
+  void start_flows(double duration) {
+    for (const Liouvillian::Part& part : equation_->parts(amplitudes_)) {
+      const auto apply = [this, part](const double* vector, double* product) {
+        equation_->apply(part, vector, product);
+      };
+      flows_.emplace_back(apply, vectors_, part.first, part.end, run_->tolerance)
+          .start(integrator_.state(), duration);
+    }
   }
 
   // Takes the last step back, and goes on in a larger space.
@@ -147,6 +162,8 @@ class MasterSolution {
     auto larger = std::make_unique<Liouvillian>(*system_, *frame_, large);
     integrator_.replace(larger->widened(*equation_, integrator_.previous().data()));
     equation_ = std::move(larger);
+    scales_ = CompositeScales(*system_, *frame_, large);
+    flows_.clear();
     if (!run_->room) return;
     const ResonatorOutputs before = std::exchange(outputs_.resonator, make_room(large));
     const ResonatorOutputs& now = outputs_.resonator;
@@ -171,9 +188,11 @@ class MasterSolution {
   MeanOutputs outputs_;
   std::span<const Complex> amplitudes_;
   std::unique_ptr<Liouvillian> equation_;
-  double first_step_;
+  CompositeScales scales_;
   DormandPrince integrator_;
-  TaylorSeries series_;
+  std::vector<KrylovFlow> flows_;  // take its place while the equation is constant
+  KrylovFlow::Vectors vectors_;
+  double end_;
   double time_;
   double top_;
   std::size_t written_ = 0;  // times

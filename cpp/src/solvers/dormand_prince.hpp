@@ -36,8 +36,6 @@ class DormandPrince {
   void replace(AlignedDoubles state) {
     state_ = std::move(state);
     trial_.assign(state_.size(), 0);
-    spare_ = trial_;
-    stages_.fill(trial_);
     restart();
   }
 
@@ -46,6 +44,10 @@ class DormandPrince {
 
   // Takes one accepted step from `time`, no longer than `room`, and returns its length.
   double step(double time, double room) {
+    if (spare_.size() != state_.size()) {
+      spare_.assign(state_.size(), 0);
+      stages_.fill(spare_);
+    }
     if (!has_first_stage_) derivative_(time, state_.data(), stages_[0].data(), {});
     has_first_stage_ = true;
     // Between close times, the lower order does with half of the work.
@@ -78,13 +80,11 @@ class DormandPrince {
     throw std::runtime_error("The master equation's step could not meet its tolerance.");
   }
 
-  // Lets another method take a step: other(from, to) returns its length.
-  template <class Method>
-  double step_by(const Method& other) {
-    const double length = other(state_, trial_);
-    state_.swap(trial_);
+  // For another method that takes a step: a copy of the state, which it is to change.
+  AlignedDoubles& next_state() {
+    trial_ = state_;
     restart();
-    return length;
+    return state_;
   }
 
  private:
