@@ -144,6 +144,24 @@ def test_errors_do_not_pile_up_in_a_thousand_rabi_cycles():
     assert state[1, 1].real == pytest.approx(np.sin(np.pi * rabi * duration) ** 2, abs=1e-8)
 
 
+def test_a_coherence_that_has_almost_died_keeps_its_digits():
+    device = qs.Device([0, MHz], 2 * MHz, t2=100 * ns)
+    arguments = device, qs.Readout(qs.Pulse.square(0, 3 * us)), [1, 1]
+    result = qs.solve_me(*arguments, model="composite", times=[1 * us, 3 * us])
+    np.testing.assert_allclose(result.states[:, 0, 1], np.exp([-10, -30]) / 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("piece", [0.1 * ns, 3 * ns, 150 * ns])
+def test_a_fixed_cutoff_follows_pulses_of_short_and_long_pieces(piece):
+    device = qs.Device([0, -2 * MHz, -3.5 * MHz, -4 * MHz], 6 * MHz, kerr=-0.3 * MHz, t1=2 * us)
+    amplitudes = np.random.default_rng(4).normal(size=(8, 2)) @ [0.7 * MHz, 0.7j * MHz]
+    pulse = qs.Pulse.steps([(amplitude, piece) for amplitude in amplitudes])
+    arguments = device, qs.Readout(pulse, detuning=-2 * MHz), np.full((4, 4), 0.25)
+    options = {"times": np.array([2.5, 8]) * piece, "fock": 7}
+    reference = qutip_reference.mesolve(*arguments, **options)
+    assert_same_evolution(qs.solve_me(*arguments, **options), reference, 1e-7)
+
+
 @pytest.mark.parametrize("amplitude", [1, 1e-5])
 def test_the_response_to_a_faint_drive_keeps_its_relative_accuracy(amplitude):
     pulse = qs.Pulse.steps([(amplitude, 5 * us), (0, 5 * us)])
