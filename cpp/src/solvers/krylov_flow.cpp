@@ -2,12 +2,22 @@
 
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <stdexcept>
 
 #include "kernels/liouvillian.hpp"
 #include "platform/dispatch.hpp"
 
 namespace quditsme {
+namespace {
+
+double summed_sizes(std::span<const double> weights) {
+  double total = 0;
+  for (const double weight : weights) total += std::abs(weight);
+  return total;
+}
+
+}  // namespace
 
 KrylovFlow::KrylovFlow(Apply apply, Vectors& vectors, std::size_t first, std::size_t end,
                        double tolerance)
@@ -34,7 +44,8 @@ void KrylovFlow::advance(double length, AlignedDoubles& state) {
     }
     const double step = std::min({length, longest_step_, reach_ - age_});
     Weights next = weights_;
-    QUDITSME_SELECT(propagate_weights)(matrix_, step, 1e-4 * allowed_error_, next.data());
+    const double negligible = 1e-4 * tolerance_at(summed_sizes(next));
+    QUDITSME_SELECT(propagate_weights)(matrix_, step, negligible, next.data());
     const double error = error_ + error_of(next, step);
     if (error <= allowed_error_) {
       weights_ = next;
@@ -57,8 +68,7 @@ void KrylovFlow::build() {
   Vectors& vectors = *vectors_;
   const auto inverse = [](double length) { return length > 0 ? 1 / length : 0; };
   const double size = std::sqrt(QUDITSME_SELECT(squared_length)(vectors[0].data(), first_, end_));
-  // A coherence that has almost died keeps some digits.
-  allowed_error_ = tolerance_ * std::min(1.0, 100 * size);
+  allowed_error_ = tolerance_at(size);
   age_ = error_ = 0;
   reach_ = INFINITY;
   matrix_ = {};
@@ -93,12 +103,15 @@ void KrylovFlow::build() {
   longest_step_ = fastest > 0 ? 8 / fastest : INFINITY;
 }
 
+// A coherence that has almost died keeps some digits.
+double KrylovFlow::tolerance_at(double size) const {
+  return tolerance_ * std::min(1.0, 100 * size);
+}
+
 // The weight that flows into the last vector, which L is not applied to, and the rounding.
 double KrylovFlow::error_of(const Weights& next, double length) const {
   const double feeding = std::max(std::abs(weights_[count_ - 2]), std::abs(next[count_ - 2]));
-  double total = 0;
-  for (const double weight : next) total += std::abs(weight);
-  return length * matrix_.bands[0][count_ - 1] * feeding + 1e-16 * total;
+  return length * matrix_.bands[0][count_ - 1] * feeding + 1e-16 * summed_sizes(next);
 }
 
 void KrylovFlow::write(double* state) const {

@@ -33,6 +33,7 @@ class KrylovFlow {
   using Weights = std::array<double, kKrylovVectors>;
 
   void build();
+  [[nodiscard]] double tolerance_at(double size) const;
   [[nodiscard]] double error_of(const Weights& next, double length) const;
   void write(double* state) const;
 
