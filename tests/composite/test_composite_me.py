@@ -151,6 +151,12 @@ def test_a_coherence_that_has_almost_died_keeps_its_digits():
     np.testing.assert_allclose(result.states[:, 0, 1], np.exp([-10, -30]) / 2, rtol=1e-5)
 
 
+def test_a_long_wait_with_a_large_cutoff_follows_t1():
+    arguments = qs.Device([0, MHz], 10 * MHz, t1=300 * us), qs.Readout(qs.Pulse.square(0, 1e-3)), 1
+    result = qs.solve_me(*arguments, model="composite", fock=60, times=[1e-3])
+    assert result.populations[0, 1] == pytest.approx(np.exp(-10 / 3), abs=1e-9)
+
+
 @pytest.mark.parametrize("piece", [0.1 * ns, 3 * ns, 150 * ns])
 def test_a_fixed_cutoff_follows_pulses_of_short_and_long_pieces(piece):
     device = qs.Device([0, -2 * MHz, -3.5 * MHz, -4 * MHz], 6 * MHz, kerr=-0.3 * MHz, t1=2 * us)

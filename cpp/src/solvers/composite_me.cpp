@@ -136,8 +136,12 @@ class MasterSolution {
       if (!equation_->hold(amplitudes_, integrator_.state().data()))
         return integrator_.step(time, room);
       start_flows(std::min(timeline_.end(timeline_.stretch_at(time)), end_) - time);
+      held_since_ = time;
     }
-    const double length = room / std::max(1.0, std::ceil(room / scales_.peak_width() - 0.1));
+    // Photons that nothing drives only diffuse, so a late peak of the top state is a wide one.
+    const double diffused = amplitudes_[0] == 0.0 ? 0.25 * (time - held_since_) : 0;
+    const double longest = std::max(scales_.peak_width(), diffused);
+    const double length = room / std::max(1.0, std::ceil(room / longest - 0.1));
     AlignedDoubles& state = integrator_.next_state();
     for (KrylovFlow& flow : flows_) flow.advance(length, state);
     return length;
@@ -147,6 +151,7 @@ class MasterSolution {
     for (const Liouvillian::Part& part : equation_->parts(amplitudes_)) {
       const auto apply = [this, part](const double* vector, double* product) {
         equation_->apply(part, vector, product);
+        progress_->poll();
       };
       flows_.emplace_back(apply, vectors_, part.first, part.end, run_->tolerance)
           .start(integrator_.state(), duration);
@@ -192,6 +197,7 @@ class MasterSolution {
   DormandPrince integrator_;
   std::vector<KrylovFlow> flows_;  // take its place while the equation is constant
   KrylovFlow::Vectors vectors_;
+  double held_since_ = 0;
   double end_;
   double time_;
   double top_;
