@@ -76,7 +76,7 @@ class MasterSolution {
               equation_->differentiate(time, amplitudes_, state, rate, next);
             },
             run.tolerance, 4 / scales_.fastest_rate()),
-        end_(run.state != nullptr ? run.to : run.times.back()),
+        end_(run.state != nullptr || run.times.empty() ? run.to : run.times.back()),
         time_(run.from),
         top_(top_now()) {
     if (run.room) outputs_.resonator = make_room(fock);
