@@ -31,6 +31,8 @@ function(add_kernels isa)
   target_sources(quditsme PRIVATE $<TARGET_OBJECTS:kernels_${isa}>)
 endfunction()
 set_source_files_properties(cpp/src/kernels/noise.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
+# Its unrolled loops have more chains than the registers hold.
+set_source_files_properties(cpp/src/kernels/composite_sme.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-schedule-insns>)
 
 add_kernels(baseline)
 if(QUDITSME_BASELINE_LANES)
@@ -44,7 +46,13 @@ if(QUDITSME_IS_X86_64 AND NOT QUDITSME_BASELINE_LANES)
     # GCC aligns Windows' stack to only 16 bytes, and yet moves wider vectors there as if aligned.
     set(unaligned_moves -Wa,-muse-unaligned-vector-move)
   endif()
-  add_kernels(avx2 -mavx2 -mfma ${unaligned_moves})
+  # GCC would copy a structure of vectors in halves, and reading a whole one back then stalls.
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag(-mmove-max=256 QUDITSME_HAS_MOVE_MAX)
+  if(QUDITSME_HAS_MOVE_MAX)
+    set(whole_copies -mmove-max=256 -mstore-max=256)
+  endif()
+  add_kernels(avx2 -mavx2 -mfma ${whole_copies} ${unaligned_moves})
   add_kernels(avx512 -mavx512f -mavx512dq -mavx512vl -mfma ${unaligned_moves})
   target_compile_definitions(quditsme PUBLIC $<BUILD_INTERFACE:QUDITSME_X86_KERNELS>)
 endif()

@@ -37,6 +37,7 @@ class Interludes {
       : matrix_(&matrix), shape_(&matrix.shape), room_(memory), adjoint_(adjoint) {}
 
   void apply(const Interlude& interlude) const {
+    static_assert(kMostTransferLevels == 3);
     if (shape_->levels == 2) {
       act_on_qudit<2>(interlude);
     } else if (shape_->levels == 3) {
@@ -58,10 +59,15 @@ class Interludes {
   // kLevels is 0 for any number of levels.
   template <std::size_t kLevels>
   void act_on_qudit(const Interlude& interlude) const {
-    relax<kLevels>(interlude.relaxation);
-    if (interlude.unitary == nullptr) return;
-    drive<kLevels>(interlude.unitary);
-    relax<kLevels>(interlude.relaxation);
+    if (interlude.driving == nullptr) {
+      relax<kLevels>(interlude.relaxation);
+    } else if constexpr (kLevels > 0) {
+      transfer<kLevels>(interlude.driving);
+    } else {
+      relax<0>(interlude.relaxation);
+      turn(interlude.driving);
+      relax<0>(interlude.relaxation);
+    }
   }
 
   template <std::size_t kLevels>
@@ -100,12 +106,9 @@ class Interludes {
     }
   }
 
-  // With drives, all blocks are present, in the order of their rows.
-  template <std::size_t kLevels>
-  [[gnu::noinline]] void drive(const double* table) const {
-    const std::size_t levels = kLevels > 0 ? kLevels : shape_->levels;
-    Pair registers[kLevels > 0 ? 3 * kLevels * kLevels : 1];
-    Pair* unitary = kLevels > 0 ? registers : room_;
+  [[gnu::noinline]] void turn(const double* table) const {
+    const std::size_t levels = shape_->levels;
+    Pair* unitary = room_;
     Pair* entries = unitary + levels * levels;
     for (std::size_t j = 0; j < levels; ++j) {
       for (std::size_t k = 0; k < levels; ++k) {
@@ -113,6 +116,53 @@ class Interludes {
                                            : broadcast_pair(table + 2 * (j * levels + k));
       }
     }
+    change_qudit_matrices(levels, entries, [&] {
+      turn_levels<0>(levels, unitary, entries, entries, entries + levels * levels);
+    });
+  }
+
+  // The qudit's matrix for two different photon numbers is not Hermitian, so its parts are complex.
+  template <std::size_t kLevels>
+  [[gnu::noinline]] void transfer(const double* table) const {
+    constexpr std::size_t kParts = kLevels * kLevels;
+    Real weights[kParts][kParts];
+    for (std::size_t to = 0; to < kParts; ++to) {
+      for (std::size_t from = 0; from < kParts; ++from)
+        weights[to][from] = broadcast(table[adjoint_ ? from * kParts + to : to * kParts + from]);
+    }
+    Pair entries[kParts];
+    const auto each_pair = [&entries](const auto& change) {
+      for (std::size_t j = 0; j < kLevels; ++j) {
+        for (std::size_t k = j + 1; k < kLevels; ++k)
+          change(entries[j * kLevels + k], entries[k * kLevels + j]);
+      }
+    };
+    change_qudit_matrices(kLevels, entries, [&] {
+      each_pair([](Pair& upper, Pair& lower) {
+        const Pair difference = upper - lower;
+        upper = upper + lower;
+        lower = {difference.im, -difference.re};
+      });
+      Pair parts[kParts];
+      for (std::size_t from = 0; from < kParts; ++from) parts[from] = entries[from];
+      for (std::size_t to = 0; to < kParts; ++to) {
+        entries[to] = weights[to][0] * parts[0];
+        for (std::size_t from = 1; from < kParts; ++from)
+          entries[to] = entries[to] + weights[to][from] * parts[from];
+      }
+      each_pair([](Pair& upper, Pair& lower) {
+        const Pair imaginary{-lower.im, lower.re};
+        lower = upper - imaginary;
+        upper = upper + imaginary;
+      });
+    });
+  }
+
+  // Calls change() with the qudit's matrix for each two photon numbers in `entries`. With drives,
+  // all blocks are present, in the order of their rows.
+  template <class Change>
+  QUDITSME_INLINE void change_qudit_matrices(std::size_t levels, Pair* entries,
+                                             const Change& change) const {
     const std::size_t fock = shape_->fock;
     const std::size_t stride = matrix_->stride;
     const std::size_t area = matrix_->area;
@@ -131,7 +181,7 @@ class Interludes {
         };
         each_entry([](const Pair& held, Pair& entry) { entry = held; },
                    [](const Pair& held, Pair& entry) { entry = conj(held); });
-        turn_levels<kLevels>(levels, unitary, entries, entries, entries + levels * levels);
+        change();
         each_entry([](Pair& held, const Pair& entry) { held = entry; },
                    [](Pair& held, const Pair& entry) { held = conj(entry); });
       }

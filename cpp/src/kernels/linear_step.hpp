@@ -174,9 +174,17 @@ class LinearMap {
     const BlockSeries<kFock, kHermitian> block(matrix_->block(i), fock());
     Series rows;
     Series columns;
+    const auto conjugate_rows = [&] {
+      columns.count = rows.count;
+      for (std::size_t n = 0; n < rows.count; ++n) columns.terms[n] = conj(rows.terms[n]);
+    };
     const auto lower = [&](const auto& finish) {
       expand_lowering(rows, j, motion.left, kAdjoint);
-      expand_lowering(columns, k, kHermitian ? motion.left : motion.right, !kAdjoint);
+      if constexpr (kHermitian) {
+        conjugate_rows();
+      } else {
+        expand_lowering(columns, k, motion.right, !kAdjoint);
+      }
       block.template shift<!kAdjoint>(rows, columns, [](std::size_t) {});
       rows.count = 0;
       if (motion.loss[0] != 0)
@@ -186,7 +194,11 @@ class LinearMap {
     };
     const auto raise = [&](const auto& finish) {
       expand_raising(rows, j, kAdjoint);
-      expand_raising(columns, k, !kAdjoint);
+      if constexpr (kHermitian) {
+        conjugate_rows();
+      } else {
+        expand_raising(columns, k, !kAdjoint);
+      }
       block.template shift<kAdjoint>(rows, columns, finish);
     };
     // This also divides the entries by σ²σ², so that b† shifts them, and restore() undoes that.

@@ -71,10 +71,17 @@ struct BandRow {
   const double* elements;
 };
 
-// Where `unitary` or `kerr` is given, `relaxation` or `warming` acts before it and again after it.
+// From 2 levels up to this many, one real matrix does the drives and the relaxation around them in
+// fewer operations. It acts on the qudit's parts [j][k]: the real part of an entry for j <= k, and
+// else the imaginary part of the mirrored one. Parts off the diagonal go in doubled, which makes
+// the adjoint the transpose.
+inline constexpr std::size_t kMostTransferLevels = 3;
+
+// Where `driving` or `kerr` is given, `relaxation` or `warming` acts before it and again after it.
 struct Interlude {
   QuditDecay relaxation;
-  const double* unitary;  // [j][k]: the drives and the Stark shifts, or null
+  // The unitary [j][k] of the drives and the Stark shifts, or that real matrix. Null without drives.
+  const double* driving;
   Warming warming;
   const BandRow* kerr;  // [n]: its unitary, or null
   const BandRow* kerr_adjoint;

@@ -99,6 +99,43 @@ const BandRow* keep_rows(const std::vector<Stretch>& rows, TableStore& tables) {
   return tables.keep(kept);
 }
 
+// Relaxation, the unitary and relaxation again, in the form that kMostTransferLevels describes.
+std::vector<double> transfer_matrix(const Matrix& unitary, const QuditDecay& decay,
+                                    const MatrixShape& shape) {
+  const std::size_t levels = shape.levels;
+  const std::size_t parts = levels * levels;
+  const auto relax = [&](Square<kMostTransferLevels>& state) {
+    const auto before = state;
+    for (std::size_t i = levels; i < shape.block_count && decay.coherences != nullptr; ++i) {
+      state(shape.blocks[i].row, shape.blocks[i].column) *= decay.coherences[i];
+      state(shape.blocks[i].column, shape.blocks[i].row) *= decay.coherences[i];
+    }
+    for (std::size_t to = 0; to < levels && decay.transitions != nullptr; ++to) {
+      state(to, to) = sum_of(levels, [&](std::size_t from) {
+        return decay.transitions[from * levels + to] * before(from, from);
+      });
+    }
+  };
+  Square<kMostTransferLevels> turn;
+  for (std::size_t i = 0; i < parts; ++i) turn(i / levels, i % levels) = unitary.entries[i];
+  std::vector<double> transfer(parts * parts);
+  for (std::size_t from = 0; from < parts; ++from) {
+    const std::size_t j = from / levels;
+    const std::size_t k = from % levels;
+    Square<kMostTransferLevels> state;
+    state(j, k) = j <= k ? Complex(0.5) : -0.5 * kI;
+    state(k, j) += std::conj(state(j, k));
+    relax(state);
+    state = turn * state * adjoint(turn);
+    relax(state);
+    for (std::size_t to = 0; to < parts; ++to) {
+      const Complex entry = state(to / levels, to % levels);
+      transfer[to * parts + from] = to / levels <= to % levels ? entry.real() : -entry.imag();
+    }
+  }
+  return transfer;
+}
+
 }  // namespace
 
 const Interlude* InterludeTables::between(const HalfStep* earlier, const HalfStep* later) {
@@ -113,7 +150,11 @@ const Interlude* InterludeTables::between(const HalfStep* earlier, const HalfSte
   const bool kerr_moves = system_->kerr() != 0 && frame_->is_displaced();
   if (both.length == 0 || (both.unitary.size == 0 && !kerr_moves)) return &steady;
   Interlude interlude = steady;
-  if (both.unitary.size > 0) interlude.unitary = tables_->keep(both.unitary.entries);
+  if (const std::size_t levels = both.unitary.size; levels > 0) {
+    interlude.driving = levels >= 2 && levels <= kMostTransferLevels
+                            ? tables_->keep(transfer_matrix(both.unitary, steady.relaxation, *shape_))
+                            : tables_->keep(both.unitary.entries);
+  }
   if (kerr_moves) add_kerr(both.length, both.integral, interlude);
   return tables_->keep_one(interlude);
 }
