@@ -94,6 +94,9 @@ void bind_solvers(py::module_& module) {
     return std::pair(space.size, space.displaced);
   });
   module.def("needs_composite", &needs_composite);
+  module.def("normalised_state", [](py::handle matrix, std::size_t levels) {
+    return to_matrix(normalised_state(to_vector<Complex>(matrix), levels), levels);
+  });
   module.def("table_bytes",
              [](const Problem& problem, const std::string& solver, double dt, std::size_t saves) {
                return table_bytes(problem, to_method(solver), dt, saves);

@@ -38,6 +38,13 @@ def test_a_matrix_in_single_precision_is_accepted_and_made_positive():
     assert np.linalg.eigvalsh(state).min() > -1e-14
 
 
+def test_a_level_that_a_matrix_leaves_empty_stays_exactly_empty():
+    ket = np.array([0.6, 0, 0.8j])
+    state = initial(np.outer(ket, ket.conj()) * (1 + 1e-7))
+    assert not state[1].any()
+    assert abs(state.trace() - 1) < 1e-15
+
+
 @pytest.mark.parametrize(
     ("state", "error", "message"),
     [
@@ -51,6 +58,7 @@ def test_a_matrix_in_single_precision_is_accepted_and_made_positive():
         ([0, 0, 0], ValueError, "state.*zeros"),
         ([1, np.nan, 0], ValueError, r"state\[1\]=nan"),
         (np.eye(3), ValueError, "state has trace 3"),
+        (np.full((3, 3), 1e308), ValueError, "state has the entry .*None can exceed 1"),
         (np.triu(RHO0), ValueError, "state is not Hermitian"),
         (np.diag([1.2, -0.2, 0]), ValueError, "state has the negative eigenvalue -0.2"),
         (qutip.basis([3, 5], [0, 0]), ValueError, "state.*3 levels"),

@@ -143,4 +143,8 @@ void validate(const Readout& readout);
 void validate(const Line& line);
 void validate(const Problem& problem);
 
+/// A density matrix without the small errors that rounding has left in its symmetry, its trace and
+/// its eigenvalues. Throws std::invalid_argument if they are above 1e-6.
+std::vector<Complex> normalised_state(const std::vector<Complex>& state, std::size_t levels);
+
 }  // namespace quditsme

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iomanip>
 
 #include "quditsme/modes.hpp"
 #include "quditsme/trajectories.hpp"
@@ -11,6 +12,7 @@ namespace quditsme {
 namespace {
 
 constexpr double kMaxFrequency = 1e12;
+// Wide enough for a matrix that was computed in single precision.
 constexpr double kTolerance = 1e-6;
 
 void require_within(double value, double least, double most, const char* name) {
@@ -52,14 +54,32 @@ void validate(const Pulse& pulse) {
   }
 }
 
-void validate_state(const std::vector<Complex>& state, std::size_t levels) {
+double real_trace(const Matrix& matrix) {
+  return sum_of(matrix.size, [&](std::size_t j) { return matrix(j, j).real(); });
+}
+
+// Returns the state's Hermitian part.
+Matrix validate_state(const std::vector<Complex>& state, std::size_t levels) {
   require(state.size() == levels * levels, "state has ", state.size(), " entries, but the density ",
           "matrix of ", levels, " levels has ", levels * levels, ".");
-  const Matrix matrix(levels, state);
-  Complex trace = 0;
-  for (std::size_t j = 0; j < levels; ++j) trace += matrix(j, j);
-  require(std::abs(trace - 1.0) <= kTolerance, "state has trace ", trace, ", not 1.");
-  require(is_positive(matrix, kTolerance), "state is not Hermitian and positive semidefinite.");
+  for (const Complex entry : state)
+    require(std::isfinite(std::norm(entry)), "state has the entry ", entry, ". None can exceed 1.");
+  const Matrix given(levels, state);
+  for (const Complex difference : (given - adjoint(given)).entries) {
+    if (std::norm(difference) > kTolerance * kTolerance) {
+      refuse("state is not Hermitian: it differs from its adjoint by ", std::setprecision(3),
+             std::abs(difference), ".");
+    }
+  }
+  Matrix matrix = 0.5 * (given + adjoint(given));
+  require(std::abs(real_trace(matrix) - 1) <= kTolerance, "state has trace ", std::setprecision(7),
+          real_trace(matrix), ", not 1. Divide it by its trace.");
+  if (!is_positive(matrix, kTolerance)) {
+    refuse("state has the negative eigenvalue ", std::setprecision(3),
+           std::ranges::min(eigenvalues(matrix), {}, [](Complex z) { return z.real(); }).real(),
+           ", so it is not a state.");
+  }
+  return matrix;
 }
 
 void validate_linewidth(double kappa, double kappa_ext, const char* name, const char* name_ext) {
@@ -244,6 +264,20 @@ std::size_t sample_count(const Pulse& pulse, double dt) {
           "The pulse's duration=", duration, " s is ", std::to_string(duration / dt),
           " samples of dt=", dt, " s. Choose them so that it is a whole number.");
   return static_cast<std::size_t>(samples);
+}
+
+std::vector<Complex> normalised_state(const std::vector<Complex>& state, std::size_t levels) {
+  require(levels > 0, "A state needs at least one level.");
+  Matrix matrix = validate_state(state, levels);
+  if (!is_positive(matrix, 1e-14)) {
+    const std::vector<std::vector<Complex>> factors = positive_factors(matrix);
+    for (std::size_t i = 0; i < state.size(); ++i) {
+      matrix.entries[i] = sum_of(factors.size(), [&](std::size_t k) {
+        return factors[k][i / levels] * std::conj(factors[k][i % levels]);
+      });
+    }
+  }
+  return (1 / real_trace(matrix) * matrix).entries;
 }
 
 }  // namespace quditsme

@@ -7,12 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _core
 from .._typing import ComplexArray
 from ._line import Line
-
-# Wide enough for a matrix that was computed in single precision.
-_TOLERANCE = 1e-6
 
 
 class QuantumObject(Protocol):
@@ -62,7 +59,7 @@ def density_matrix(state: object, levels: int) -> ComplexArray:
             f"state has shape {array.shape}, but the device has {levels} levels. Give a level's "
             f"index, a ket of {levels} entries or a {levels} by {levels} density matrix."
         )
-    return _from_matrix(array)
+    return _core.normalised_state(array, levels)
 
 
 def _from_ket(ket: ComplexArray) -> ComplexArray:
@@ -72,20 +69,3 @@ def _from_ket(ket: ComplexArray) -> ComplexArray:
     ket = ket / largest
     matrix: ComplexArray = np.outer(ket, ket.conj()) / np.vdot(ket, ket).real
     return matrix
-
-
-def _from_matrix(matrix: ComplexArray) -> ComplexArray:
-    if (asymmetry := np.abs(matrix - matrix.conj().T).max()) > _TOLERANCE:
-        raise ValueError(f"state is not Hermitian: it differs from its adjoint by {asymmetry:.3g}.")
-    matrix = (matrix + matrix.conj().T) / 2
-    if abs((trace := matrix.trace().real) - 1) > _TOLERANCE:
-        raise ValueError(f"state has trace {trace:.7g}, not 1. Divide it by its trace.")
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -_TOLERANCE:
-        raise ValueError(
-            f"state has the negative eigenvalue {values[0]:.3g}, so it is not a state."
-        )
-    if values[0] < -1e-15:
-        matrix = (vectors * np.maximum(values, 0)) @ vectors.conj().T
-    normalised: ComplexArray = matrix / matrix.trace().real
-    return normalised

@@ -34,7 +34,7 @@ def checked_times(times: object, device: Device | Line, readout: Readouts) -> Re
         each_device(device)[0], duration, "If you mean it, pass times.", meant=times is not None
     )
     if times is None:
-        return np.linspace(0, duration, _DEFAULT_INTERVALS + 1)
+        return _evenly_spaced(duration, _DEFAULT_INTERVALS)
     return increasing_times(times, duration)
 
 
@@ -63,8 +63,7 @@ def times_on_grid(times: object, duration: float, dt: float) -> tuple[RealArray,
     if times is None:
         samples = round(duration / dt)
         intervals = min(samples, _DEFAULT_INTERVALS)
-        # np.linspace and np.append would add 5 % to a call for one trajectory.
-        places = np.rint(np.arange(intervals + 1.0) * (samples / intervals))
+        places = np.rint(_evenly_spaced(samples, intervals))
         array = places * dt
         array[-1] = duration
         return array, places.astype(np.int64)
@@ -79,3 +78,10 @@ def times_on_grid(times: object, duration: float, dt: float) -> tuple[RealArray,
     if (np.diff(saves) == 0).any():
         raise ValueError(f"times has two entries at the same multiple of dt={dt:g}.")
     return array, saves
+
+
+def _evenly_spaced(end: float, intervals: int) -> RealArray:
+    """The numbers of ``np.linspace``, which would add 5 % to a short call."""
+    array = np.arange(intervals + 1.0) * (end / intervals)
+    array[-1] = end
+    return array
