@@ -31,8 +31,9 @@ function(add_kernels isa)
   target_sources(quditsme PRIVATE $<TARGET_OBJECTS:kernels_${isa}>)
 endfunction()
 set_source_files_properties(cpp/src/kernels/noise.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
-# Its unrolled loops have more chains than the registers hold.
-set_source_files_properties(cpp/src/kernels/composite_sme.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-schedule-insns>)
+# These have more chains than the registers hold.
+set_source_files_properties(cpp/src/kernels/composite_sme.cpp cpp/src/kernels/liouvillian.cpp
+                            PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-schedule-insns>)
 
 add_kernels(baseline)
 if(QUDITSME_BASELINE_LANES)

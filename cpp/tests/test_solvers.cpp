@@ -260,6 +260,13 @@ TEST_CASE("the composite model runs with any features") {
   for (unsigned features = 0; features < 64; ++features) check_the_composite_model(features);
 }
 
+TEST_CASE("the composite master equation takes an empty list of times") {
+  Problem problem = make_problem(2, 9, 3e6, 0);
+  problem.model = Model::composite;
+  problem.fock = {5, false};
+  CHECK(solve_me(problem, {}, {}).size == 5);
+}
+
 TEST_CASE("a monitor cancels") {
   for (const int threads : {1, 2}) check_a_monitor_cancels(threads);
 }

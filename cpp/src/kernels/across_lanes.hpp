@@ -19,7 +19,10 @@ QUDITSME_INLINE Real partners(Real x, std::index_sequence<kLane...> /*lanes*/) {
 // The numbers of a row of vectors from its entry kFirst on.
 template <std::size_t kFirst, std::size_t... kLane>
 QUDITSME_INLINE Real window(const Real* row, std::index_sequence<kLane...> /*lanes*/) {
-  return Real{row[(kFirst + kLane) / kLanes][(kFirst + kLane) % kLanes]...};
+  constexpr std::size_t kSkipped = kFirst % kLanes;
+  const Real low = row[kFirst / kLanes];
+  const Real high = row[(kFirst + kLanes - 1) / kLanes];
+  return Real{(kSkipped + kLane < kLanes ? low : high)[(kSkipped + kLane) % kLanes]...};
 }
 
 // One stage of a transpose: swaps a[i + kSpan] with b[i], for each i without the bit kSpan.

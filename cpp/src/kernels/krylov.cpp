@@ -4,34 +4,53 @@
 #include "platform/lanes.hpp"
 
 namespace quditsme::QUDITSME_ISA {
+namespace {
+
+// Each sum is made in two halves, so that an addition need not wait for the one before.
+template <class Visit>
+QUDITSME_INLINE void each_vector(std::size_t first, std::size_t end, const Visit& visit) {
+  for (std::size_t i = first; i < end; i += 2 * kLanes) {
+    visit(i, 0);
+    visit(i + kLanes, 1);
+  }
+}
+
+QUDITSME_INLINE double total_of(const Real (&halves)[2]) {
+  return sum_of_lanes(halves[0] + halves[1]);
+}
+
+}  // namespace
 
 double squared_length(const double* vector, std::size_t first, std::size_t end) {
-  Real sum{};
-  for (std::size_t i = first; i < end; i += kLanes) sum += load(vector + i) * load(vector + i);
-  return sum_of_lanes(sum);
+  Real sum[2]{};
+  each_vector(first, end, [&](std::size_t i, std::size_t half) {
+    sum[half] += load(vector + i) * load(vector + i);
+  });
+  return total_of(sum);
 }
 
 double remove_overlaps(Overlaps& overlaps, double* vector, std::size_t first, std::size_t end) {
   const Overlaps others = overlaps;
-  Real products[kOverlaps]{};
-  for (std::size_t i = first; i < end; i += kLanes) {
+  Real products[kOverlaps][2]{};
+  each_vector(first, end, [&](std::size_t i, std::size_t half) {
     const Real entry = load(vector + i);
-    for (std::size_t k = 0; k < kOverlaps; ++k) products[k] += entry * load(others.vectors[k] + i);
-  }
+    for (std::size_t k = 0; k < kOverlaps; ++k)
+      products[k][half] += entry * load(others.vectors[k] + i);
+  });
   const double scale = others.inverse_lengths[0];
   double shares[kOverlaps];
   for (std::size_t k = 0; k < kOverlaps; ++k) {
-    overlaps.sizes[k] = sum_of_lanes(products[k]) * scale * others.inverse_lengths[k];
+    overlaps.sizes[k] = total_of(products[k]) * scale * others.inverse_lengths[k];
     shares[k] = overlaps.sizes[k] * others.inverse_lengths[k];
   }
-  Real sum{};
-  for (std::size_t i = first; i < end; i += kLanes) {
+  Real sum[2]{};
+  each_vector(first, end, [&](std::size_t i, std::size_t half) {
     Real entry = scale * load(vector + i);
     for (std::size_t k = 0; k < kOverlaps; ++k) entry -= shares[k] * load(others.vectors[k] + i);
     store(vector + i, entry);
-    sum += entry * entry;
-  }
-  return sum_of_lanes(sum);
+    sum[half] += entry * entry;
+  });
+  return total_of(sum);
 }
 
 void propagate_weights(const KrylovMatrix& matrix, double length, double negligible,

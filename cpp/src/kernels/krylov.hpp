@@ -1,4 +1,4 @@
-// The arithmetic of solvers/krylov_flow.hpp. Ranges of entries are multiples of kMaxLanes.
+// The arithmetic of solvers/krylov_flow.hpp. Ranges of entries are multiples of 2 kMaxLanes.
 #pragma once
 
 #include "platform/kernel.hpp"

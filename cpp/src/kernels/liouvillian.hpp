@@ -1,4 +1,4 @@
-// The right-hand side of the composite master equation, and sums of its Runge-Kutta stages.
+// The right-hand side of the composite master equation.
 //
 // Here the lanes run along the entries of one block. A block is [real or imaginary][n * fock + m],
 // padded to a multiple of kMaxLanes. Its neighbours in n and m are then at fixed distances, and
@@ -6,7 +6,7 @@
 #pragma once
 
 #include "kernels/hamiltonian.hpp"
-#include "platform/kernel.hpp"
+#include "kernels/weighted_sum.hpp"
 
 namespace quditsme {
 
@@ -49,30 +49,10 @@ struct BlockTerms {
   std::size_t coupling_count;
 };
 
-inline constexpr std::size_t kMaxSummands = 10;
-
-// A weighted sum of vectors, and where it goes. Their size is a multiple of kMaxLanes.
-struct WeightedSum {
-  std::size_t count;
-  const double* vectors[kMaxSummands];
-  double weights[kMaxSummands];
-  double* total;
-};
-
 // Writes the blocks' rates, and their part of `next`, whose last vector must be `rate` unless it
 // has none.
 QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
                                        std::size_t block_count, const double* state, double* rate,
                                        const WeightedSum& next))
-
-// Writes the entries from `first` up to `end`.
-QUDITSME_KERNEL(void add_up(const WeightedSum& sum, std::size_t first, std::size_t end))
-
-inline constexpr std::size_t kErrorEstimates = 2;
-
-// Writes all entries, and in the same pass estimates the error with other weights, which are
-// [estimate][kMaxSummands]. Writes the largest size of an entry of each estimate.
-QUDITSME_KERNEL(void add_up_with_errors(const WeightedSum& sum, const double* error_weights,
-                                        std::size_t size, double* errors))
 
 }  // namespace quditsme

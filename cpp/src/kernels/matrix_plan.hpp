@@ -80,7 +80,8 @@ inline constexpr std::size_t kMostTransferLevels = 3;
 // Where `driving` or `kerr` is given, `relaxation` or `warming` acts before it and again after it.
 struct Interlude {
   QuditDecay relaxation;
-  // The unitary [j][k] of the drives and the Stark shifts, or that real matrix. Null without drives.
+  // The unitary [j][k] of the drives and the Stark shifts, or that real matrix. Null without
+  // drives.
   const double* driving;
   Warming warming;
   const BandRow* kerr;  // [n]: its unitary, or null

@@ -151,9 +151,10 @@ const Interlude* InterludeTables::between(const HalfStep* earlier, const HalfSte
   if (both.length == 0 || (both.unitary.size == 0 && !kerr_moves)) return &steady;
   Interlude interlude = steady;
   if (const std::size_t levels = both.unitary.size; levels > 0) {
-    interlude.driving = levels >= 2 && levels <= kMostTransferLevels
-                            ? tables_->keep(transfer_matrix(both.unitary, steady.relaxation, *shape_))
-                            : tables_->keep(both.unitary.entries);
+    interlude.driving =
+        levels >= 2 && levels <= kMostTransferLevels
+            ? tables_->keep(transfer_matrix(both.unitary, steady.relaxation, *shape_))
+            : tables_->keep(both.unitary.entries);
   }
   if (kerr_moves) add_kerr(both.length, both.integral, interlude);
   return tables_->keep_one(interlude);

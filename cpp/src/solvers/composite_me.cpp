@@ -67,7 +67,6 @@ class MasterSolution {
         timeline_(system),
         outputs_(run.outputs),
         equation_(std::make_unique<Liouvillian>(system, frame, fock)),
-        scales_(system, frame, fock),
         integrator_(
             run.state == nullptr || run.state->empty()
                 ? equation_->initial_state()
@@ -75,7 +74,7 @@ class MasterSolution {
             [this](double time, const double* state, double* rate, const WeightedSum& next) {
               equation_->differentiate(time, amplitudes_, state, rate, next);
             },
-            run.tolerance, 4 / scales_.fastest_rate()),
+            run.tolerance, 4 / CompositeScales(system, frame, fock).fastest_rate()),
         end_(run.state != nullptr || run.times.empty() ? run.to : run.times.back()),
         time_(run.from),
         top_(top_now()) {
@@ -140,7 +139,7 @@ class MasterSolution {
     }
     // Photons that nothing drives only diffuse, so a late peak of the top state is a wide one.
     const double diffused = amplitudes_[0] == 0.0 ? 0.25 * (time - held_since_) : 0;
-    const double longest = std::max(scales_.peak_width(), diffused);
+    const double longest = std::max(peak_width_, diffused);
     const double length = room / std::max(1.0, std::ceil(room / longest - 0.1));
     AlignedDoubles& state = integrator_.next_state();
     for (KrylovFlow& flow : flows_) flow.advance(length, state);
@@ -148,13 +147,14 @@ class MasterSolution {
   }
 
   void start_flows(double duration) {
+    peak_width_ = CompositeScales(*system_, *frame_, equation_->fock()).peak_width();
     for (const Liouvillian::Part& part : equation_->parts(amplitudes_)) {
       const auto apply = [this, part](const double* vector, double* product) {
         equation_->apply(part, vector, product);
-        progress_->poll();
+        if (vector == vectors_.front().data()) progress_->poll();
       };
-      flows_.emplace_back(apply, vectors_, part.first, part.end, run_->tolerance)
-          .start(integrator_.state(), duration);
+      flows_.emplace_back(apply, vectors_, integrator_.state(), part.first, part.end,
+                          run_->tolerance, duration);
     }
   }
 
@@ -167,7 +167,6 @@ class MasterSolution {
     auto larger = std::make_unique<Liouvillian>(*system_, *frame_, large);
     integrator_.replace(larger->widened(*equation_, integrator_.previous().data()));
     equation_ = std::move(larger);
-    scales_ = CompositeScales(*system_, *frame_, large);
     flows_.clear();
     if (!run_->room) return;
     const ResonatorOutputs before = std::exchange(outputs_.resonator, make_room(large));
@@ -193,11 +192,11 @@ class MasterSolution {
   MeanOutputs outputs_;
   std::span<const Complex> amplitudes_;
   std::unique_ptr<Liouvillian> equation_;
-  CompositeScales scales_;
   DormandPrince integrator_;
   std::vector<KrylovFlow> flows_;  // take its place while the equation is constant
   KrylovFlow::Vectors vectors_;
   double held_since_ = 0;
+  double peak_width_ = 0;
   double end_;
   double time_;
   double top_;

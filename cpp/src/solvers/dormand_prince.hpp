@@ -9,7 +9,7 @@
 #include <span>
 #include <stdexcept>
 
-#include "kernels/liouvillian.hpp"
+#include "kernels/weighted_sum.hpp"
 #include "platform/aligned.hpp"
 #include "platform/dispatch.hpp"
 
@@ -60,8 +60,9 @@ class DormandPrince {
       short_share_ = 0.8 * room / length_;
     }
     for (int attempts = 0; attempts < 100; ++attempts) {
-      // Equal steps to the end, so that the last is not a sliver.
-      const double length = room / std::max(1.0, std::ceil(room / length_ - 0.02));
+      // Equal steps to the end, so that the last is not a sliver. They may use up most of the
+      // margin.
+      const double length = room / std::max(1.0, std::ceil(room / length_ - 0.08));
       const double error = std::max(attempt_eighth(time, length), 1e-8);
       if (error <= 1) {
         // The last error's term keeps free steps from oscillating. Few steps to the end need none.

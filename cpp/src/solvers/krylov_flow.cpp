@@ -5,7 +5,7 @@
 #include <span>
 #include <stdexcept>
 
-#include "kernels/liouvillian.hpp"
+#include "kernels/weighted_sum.hpp"
 #include "platform/dispatch.hpp"
 
 namespace quditsme {
@@ -19,19 +19,17 @@ double summed_sizes(std::span<const double> weights) {
 
 }  // namespace
 
-KrylovFlow::KrylovFlow(Apply apply, Vectors& vectors, std::size_t first, std::size_t end,
-                       double tolerance)
+KrylovFlow::KrylovFlow(Apply apply, Vectors& vectors, const AlignedDoubles& state,
+                       std::size_t first, std::size_t end, double tolerance, double duration)
     : apply_(std::move(apply)),
       vectors_(&vectors),
       first_(first),
       end_(end),
-      tolerance_(tolerance) {}
-
-void KrylovFlow::start(const AlignedDoubles& state, double duration) {
+      tolerance_(tolerance),
+      duration_(duration) {
   AlignedDoubles& origin = vectors_->front();
   if (origin.size() != state.size()) origin.assign(state.size(), 0);
   std::copy_n(&state[first_], end_ - first_, &origin[first_]);
-  duration_ = duration;
   build();
 }
 

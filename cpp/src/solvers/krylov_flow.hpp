@@ -19,12 +19,11 @@ class KrylovFlow {
   using Vectors = std::array<AlignedDoubles, kKrylovVectors>;
   using Apply = std::function<void(const double* vector, double* product)>;
 
-  // For the entries from `first` up to `end`, which L must not couple to any others. `tolerance`
-  // bounds the error that they gain between two builds of V.
-  KrylovFlow(Apply apply, Vectors& vectors, std::size_t first, std::size_t end, double tolerance);
-
-  // Starts from this state. L will change after `duration`, so a short one needs few vectors.
-  void start(const AlignedDoubles& state, double duration);
+  // Starts from the state's entries from `first` up to `end`, which L must not couple to any
+  // others. `tolerance` bounds the error that they gain between two builds of V. L will change
+  // after `duration`, so a short one needs few vectors.
+  KrylovFlow(Apply apply, Vectors& vectors, const AlignedDoubles& state, std::size_t first,
+             std::size_t end, double tolerance, double duration);
 
   // Goes on by `length`, and writes its entries of the state.
   void advance(double length, AlignedDoubles& state);
@@ -42,9 +41,9 @@ class KrylovFlow {
   std::size_t first_;
   std::size_t end_;
   double tolerance_;
-  double duration_ = 0;  // that was left when V was built
-  double age_ = 0;       // since then
-  double reach_ = 0;     // the age up to which V may serve
+  double duration_;   // that was left when V was built
+  double age_ = 0;    // since then
+  double reach_ = 0;  // the age up to which V may serve
   double allowed_error_ = 0;
   double error_ = 0;
   double longest_step_ = 0;
