@@ -38,6 +38,17 @@ def test_a_matrix_in_single_precision_is_accepted_and_made_positive():
     assert np.linalg.eigvalsh(state).min() > -1e-14
 
 
+@pytest.mark.parametrize("size", [2, 1e10, 1e99, 1e154, 1e308])
+def test_a_coherence_of_any_size_above_one_is_refused(size):
+    random = np.random.default_rng(0)
+    factor = random.normal(size=(32, 32)) + 1j * random.normal(size=(32, 32))
+    state = factor @ factor.conj().T / np.vdot(factor, factor).real
+    state[0, -1] = state[-1, 0] = size
+    device, readout = qs.Device(np.arange(32) * 1e5, 3e6), qs.Readout(qs.Pulse.square(1e6, 1e-8))
+    with pytest.raises(ValueError, match=r"state has the (negative eigenvalue -|entry \()\d"):
+        qs.solve_me(device, readout, state)
+
+
 def test_a_level_that_a_matrix_leaves_empty_stays_exactly_empty():
     ket = np.array([0.6, 0, 0.8j])
     state = initial(np.outer(ket, ket.conj()) * (1 + 1e-7))
@@ -58,7 +69,6 @@ def test_a_level_that_a_matrix_leaves_empty_stays_exactly_empty():
         ([0, 0, 0], ValueError, "state.*zeros"),
         ([1, np.nan, 0], ValueError, r"state\[1\]=nan"),
         (np.eye(3), ValueError, "state has trace 3"),
-        (np.full((3, 3), 1e308), ValueError, "state has the entry .*None can exceed 1"),
         (np.triu(RHO0), ValueError, "state is not Hermitian"),
         (np.diag([1.2, -0.2, 0]), ValueError, "state has the negative eigenvalue -0.2"),
         (qutip.basis([3, 5], [0, 0]), ValueError, "state.*3 levels"),

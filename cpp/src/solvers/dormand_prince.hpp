@@ -60,8 +60,7 @@ class DormandPrince {
       short_share_ = 0.8 * room / length_;
     }
     for (int attempts = 0; attempts < 100; ++attempts) {
-      // Equal steps to the end, so that the last is not a sliver. They may use up most of the
-      // margin.
+      // Equal steps to the end, so that the last is not a sliver. They may be a little long.
       const double length = room / std::max(1.0, std::ceil(room / length_ - 0.08));
       const double error = std::max(attempt_eighth(time, length), 1e-8);
       if (error <= 1) {

@@ -63,7 +63,7 @@ Matrix validate_state(const std::vector<Complex>& state, std::size_t levels) {
   require(state.size() == levels * levels, "state has ", state.size(), " entries, but the density ",
           "matrix of ", levels, " levels has ", levels * levels, ".");
   for (const Complex entry : state)
-    require(std::isfinite(std::norm(entry)), "state has the entry ", entry, ". None can exceed 1.");
+    require(std::norm(entry) < 1e200, "state has the entry ", entry, ". None can exceed 1.");
   const Matrix given(levels, state);
   for (const Complex difference : (given - adjoint(given)).entries) {
     if (std::norm(difference) > kTolerance * kTolerance) {

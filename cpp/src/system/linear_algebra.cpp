@@ -120,7 +120,9 @@ bool is_positive(const Matrix& matrix, double tolerance) {
   Eigen::MatrixXcd shifted = view(matrix);
   if (!shifted.allFinite() || (shifted - shifted.adjoint()).norm() > tolerance) return false;
   shifted.diagonal().array() += tolerance;
-  return shifted.llt().info() == Eigen::Success;
+  // Eigen takes a pivot that has overflowed to NaN for a positive one.
+  const Eigen::LLT<Eigen::MatrixXcd> factors(shifted);
+  return factors.info() == Eigen::Success && factors.matrixLLT().allFinite();
 }
 
 std::vector<std::vector<Complex>> positive_factors(const Matrix& matrix) {
