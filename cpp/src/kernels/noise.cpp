@@ -62,9 +62,11 @@ QUDITSME_INLINE void write_normals(const PhiloxBlock<Words>& block, double* norm
 }
 
 // The low half of the lanes is one block of each trajectory, and the high half the next block.
-QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, Bits numbers,
+QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, const std::uint64_t* numbers,
                                             std::uint64_t block) {
-  const Bits trajectories = source.first_trajectory + numbers;
+  Bits trajectories;
+  __builtin_memcpy(&trajectories, numbers, sizeof trajectories);
+  trajectories += source.first_trajectory;
   const PhiloxBlock<Bits> low = counter(trajectories, source.kind, Bits{} + block);
   const PhiloxBlock<Bits> high = counter(trajectories, source.kind, Bits{} + (block + 1));
   PhiloxBlock<Words> all;
@@ -73,8 +75,10 @@ QUDITSME_INLINE PhiloxBlock<Words> counters(const NoiseSource& source, Bits numb
 }
 
 // Counts up in the counter's first word only, so the caller must not let that word overflow.
-void draw_without_carry(const NoiseSource& source, Bits numbers, std::uint64_t first,
-                        std::size_t count, double* __restrict normals) {
+// `numbers` is no vector, since GCC would then leave the registers' upper halves in use, which
+// slows the code that follows.
+void draw_without_carry(const NoiseSource& source, const std::uint64_t* numbers,
+                        std::uint64_t first, std::size_t count, double* __restrict normals) {
   constexpr std::size_t kStride = kNormalsAtOnce * kLanes;
   const RoundKeys<Words> keys(source.seed);
   PhiloxBlock<Words> place = counters(source, numbers, first / 4);
@@ -96,30 +100,24 @@ void draw_without_carry(const NoiseSource& source, Bits numbers, std::uint64_t f
   if (count > kNormalsAtOnce) write_normals(next.second, normals + kStride);
 }
 
-void draw_for(const NoiseSource& source, Bits numbers, std::uint64_t first, std::size_t count,
-              double* normals) {
-  constexpr std::uint64_t kPlacesPerCarry = 4ULL << 32;
-  for (std::size_t done = 0; done < count;) {
-    const std::size_t part = min(count - done, kPlacesPerCarry - (first + done) % kPlacesPerCarry);
-    draw_without_carry(source, numbers, first + done, part, normals + done * kLanes);
-    done += part;
-  }
-}
-
 }  // namespace
 
 std::size_t lane_count() { return kLanes; }
 
 void draw_normals(const NoiseSource& source, std::uint64_t first, std::size_t count,
                   double* normals) {
-  draw_for(source, lane_numbers(), first, count, normals);
+  static constexpr std::uint64_t kInOrder[kMaxLanes]{0, 1, 2, 3, 4, 5, 6, 7};
+  draw_listed_normals(source, kInOrder, first, count, normals);
 }
 
 void draw_listed_normals(const NoiseSource& source, const std::uint64_t* trajectories,
                          std::uint64_t first, std::size_t count, double* normals) {
-  Bits numbers;
-  __builtin_memcpy(&numbers, trajectories, sizeof numbers);
-  draw_for(source, numbers, first, count, normals);
+  constexpr std::uint64_t kPlacesPerCarry = 4ULL << 32;
+  for (std::size_t done = 0; done < count;) {
+    const std::size_t part = min(count - done, kPlacesPerCarry - (first + done) % kPlacesPerCarry);
+    draw_without_carry(source, trajectories, first + done, part, normals + done * kLanes);
+    done += part;
+  }
 }
 
 void add_white_noise(const double* signal, double deviation, const double* normals,
