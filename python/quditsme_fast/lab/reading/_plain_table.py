@@ -58,7 +58,7 @@ def plain_columns(
     except ValueError:
         return None
     columns = [
-        np.array(frame[k], float)
+        frame[k].to_numpy(float)
         if kind is float
         else np.strings.strip(frame[k].to_numpy().astype(np.dtypes.StringDType()))
         for k, kind in kinds.items()
@@ -66,4 +66,6 @@ def plain_columns(
     numbers = (column for column in columns if column.dtype == float)
     if frame.shape[1] != width or not all(max(c.max(), -c.min()) < _LARGEST for c in numbers):
         return None
+    for column in columns:
+        column.flags.writeable = True  # pandas guards its frame, which nothing else uses
     return columns, str(mark)

@@ -64,7 +64,8 @@ def read_table(text: str, decimal: str | None) -> list[Variable]:
     above = sum(map(len, itertools.islice(_lines(text, ""), head[start][0] - 1)))
     plain = plain_columns(text[above:], first_rows, width, delimiter, decimal)
     if plain and not _repeats_a_heading(plain[0], preamble):
-        (cells, mark), lines = plain, head[start][0] + np.arange(len(plain[0][0]))
+        cells, mark = plain
+        lines = np.arange(head[start][0], head[start][0] + len(cells[0]))
     else:
         lines, table = _gather(_body(itertools.chain(head[start:], rows), preamble, width))
         spread = table[:: max(1, table.size // 20_000)]
@@ -130,6 +131,8 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" not in text:  # far quicker than counting
+        return text
     if text.count("\0") > len(text) / 1000 + 1 or "\0" in text[:8]:
         raise ValueError("It is none of npy, npz, HDF5, netCDF, MATLAB or a text table.")
     return text.replace("\0", "\ufffd")
