@@ -31,6 +31,7 @@ def test_a_million_shots_against_numpys_normal_numbers(benchmark, one_core, figu
     assert ours <= numpys
 
 
+@pytest.mark.filterwarnings("ignore:t1 has a lifetime of")
 def test_a_shots_cost_does_not_grow_with_the_pulse(one_core, figures):
     # T1 grows with the pulse, so that as many shots jump.
     slow = paper_device(t1={pair: 1000 * time for pair, time in DEVICE.t1.items()})

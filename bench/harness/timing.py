@@ -9,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from threadpoolctl import threadpool_limits
+
 
 def available_cores() -> list[int]:
     """The cores that this process may use."""
@@ -30,7 +32,9 @@ def on_cores(count: int, first: int = 0) -> Iterator[None]:
     allowed = available_cores()
     _confine(allowed[::-1][first : first + count])
     try:
-        yield
+        # BLAS's spare threads would spin on the same cores.
+        with threadpool_limits(1, "blas"):
+            yield
     finally:
         _confine(allowed)
 
