@@ -152,7 +152,7 @@ def numeric_array(name: str, value: object) -> NDArray[Any]:
 def require_finite(name: str, array: NDArray[Any], limit: float = math.inf) -> None:
     """Refuse the first entry that is not finite, or is larger in size than ``limit``."""
     good = np.isfinite(array) if limit == math.inf else np.abs(array) <= limit
-    if good.all():
+    if np.count_nonzero(good) == good.size:  # quicker than all() for a few entries
         return
     index = np.unravel_index(np.argmin(good), array.shape)
     entry = array[index] if array[index].imag else array[index].real

@@ -50,8 +50,9 @@ def warn_if_jumps_carry_coherence(problem: Problem) -> None:
 
 
 def _jumps_carry_coherence(problem: Problem) -> bool:
-    coherences = np.count_nonzero(problem.state) > np.count_nonzero(problem.state.diagonal())
-    return len(each_device(problem.device)) > 1 and bool(coherences)
+    if len(each_device(problem.device)) == 1:
+        return False
+    return bool(np.count_nonzero(problem.state) > np.count_nonzero(problem.state.diagonal()))
 
 
 def _jump_lag(problem: Problem, dt: float) -> tuple[float, float]:
