@@ -13,13 +13,13 @@ QUDITSME_INLINE Pair push(Pair raised, Pair both, const double (&force)[2]) {
 }
 
 template <bool kWarm>
-void apply_block(const LiouvillianTables& tables, const BlockTerms& terms, const double* state,
-                 double* __restrict rate, const WeightedSum& next) {
+void apply_block(const BlockTerms& terms, const double* state, double* __restrict rate,
+                 const WeightedSum& next) {
   // Copies, since the compiler cannot know that no store changes them.
   const BlockTerms block = terms;
+  const LiouvillianTables tables = *block.tables;
   const std::size_t padded = tables.padded;
-  const std::size_t fock = tables.fock;
-  const EntryTerms* const entries = tables.entries;
+  const std::ptrdiff_t both_steps = tables.row_step + tables.column_step;
   const std::size_t summands = next.count;
   const auto entry = [padded](const double* real) { return Pair{load(real), load(real + padded)}; };
   const auto write = [padded](double* real, Pair value) {
@@ -28,21 +28,23 @@ void apply_block(const LiouvillianTables& tables, const BlockTerms& terms, const
   };
   const LevelHamiltonian row = block.row;
   const LevelHamiltonian column = block.column;
+  const double stark = row.stark - column.stark;
   const double column_force[2]{-column.force[0], column.force[1]};
-  for (std::size_t i = 0; i < fock * fock; i += kLanes) {
+  for (std::size_t i = 0; i < tables.count; i += kLanes) {
     const std::size_t place = block.start + i;
     const double* here = state + place;
-    const EntryTerms& own = entries[i / kMaxLanes];
+    const EntryTerms& own = tables.entries[i / kMaxLanes];
     const auto of = [i](const EntryTerms::Column& table) { return load(table + i % kMaxLanes); };
-    const Real energy = of(own.kerr) + (row.stark - column.stark) +
-                        row.number * of(own.row_photons) - column.number * of(own.column_photons);
-    Pair sum = Pair{of(own.damping) - block.decay, -energy} * entry(here) +
-               of(own.loss) * entry(here + fock + 1);
-    if constexpr (kWarm) sum = sum + of(own.gain) * entry(here - fock - 1);
-    const Pair below = of(own.row) * entry(here - fock);
-    const Pair left = of(own.column) * entry(here - 1);
-    sum = sum + (push(below, below + of(own.row_above) * entry(here + fock), row.force) +
-                 push(left, left + of(own.column_above) * entry(here + 1), column_force));
+    const Real energy = of(own.kerr) + stark * of(own.is_kept) + row.number * of(own.row_photons) -
+                        column.number * of(own.column_photons);
+    Pair sum = Pair{of(own.damping) - block.decay * of(own.is_kept), -energy} * entry(here) +
+               of(own.loss) * entry(here + both_steps);
+    if constexpr (kWarm) sum = sum + of(own.gain) * entry(here - both_steps);
+    const Pair below = of(own.row) * entry(here - tables.row_step);
+    const Pair left = of(own.column) * entry(here - tables.column_step);
+    sum = sum + (push(below, below + of(own.row_above) * entry(here + tables.row_step), row.force) +
+                 push(left, left + of(own.column_above) * entry(here + tables.column_step),
+                      column_force));
     for (std::size_t k = 0; k < block.coupling_count; ++k) {
       const Coupling& coupling = block.couplings[k];
       sum = sum + broadcast_pair(coupling.coefficient) *
@@ -59,11 +61,10 @@ void apply_block(const LiouvillianTables& tables, const BlockTerms& terms, const
 
 }  // namespace
 
-void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
-                       std::size_t block_count, const double* state, double* rate,
-                       const WeightedSum& next) {
-  const auto apply = tables.is_warm ? apply_block<true> : apply_block<false>;
-  for (std::size_t i = 0; i < block_count; ++i) apply(tables, blocks[i], state, rate, next);
+void apply_liouvillian(const BlockTerms* blocks, std::size_t block_count, const double* state,
+                       double* rate, const WeightedSum& next) {
+  const auto apply = blocks[0].tables->is_warm ? apply_block<true> : apply_block<false>;
+  for (std::size_t i = 0; i < block_count; ++i) apply(blocks[i], state, rate, next);
 }
 
 }  // namespace quditsme::QUDITSME_ISA

@@ -1,8 +1,8 @@
 // The right-hand side of the composite master equation.
 //
-// Here the lanes run along the entries of one block. A block is [real or imaginary][n * fock + m],
-// padded to a multiple of kMaxLanes. Its neighbours in n and m are then at fixed distances, and
-// tables of the same layout hold the operators' elements, with zeros where a neighbour is missing.
+// Here the lanes run along the entries of one block, which is [real or imaginary][entry]. An
+// entry's neighbours in n and m are at fixed distances (plans/block_tables.hpp), and tables of the
+// same layout hold the operators' elements, with zeros where a neighbour is missing.
 #pragma once
 
 #include "kernels/hamiltonian.hpp"
@@ -13,6 +13,7 @@ namespace quditsme {
 // The resonator's terms for kMaxLanes entries (n, m) in a row.
 struct alignas(WidestVector) EntryTerms {
   using Column = double[kMaxLanes];
+  Column is_kept;  // 1, or 0 beyond the last entry
   Column row_photons;
   Column column_photons;
   Column damping;  // the real part of the diagonal
@@ -27,8 +28,10 @@ struct alignas(WidestVector) EntryTerms {
 };
 
 struct LiouvillianTables {
-  std::size_t fock;
-  std::size_t padded;
+  std::size_t count;           // of the entries
+  std::size_t padded;          // from the real parts to the imaginary ones; a multiple of kMaxLanes
+  std::ptrdiff_t row_step;     // from (n, m) to (n + 1, m)
+  std::ptrdiff_t column_step;  // and to (n, m + 1)
   bool is_warm;
   const EntryTerms* entries;
 };
@@ -41,6 +44,7 @@ struct Coupling {
 };
 
 struct BlockTerms {
+  const LiouvillianTables* tables;
   std::size_t start;
   double decay;
   LevelHamiltonian row;
@@ -51,8 +55,7 @@ struct BlockTerms {
 
 // Writes the blocks' rates, and their part of `next`, whose last vector must be `rate` unless it
 // has none.
-QUDITSME_KERNEL(void apply_liouvillian(const LiouvillianTables& tables, const BlockTerms* blocks,
-                                       std::size_t block_count, const double* state, double* rate,
-                                       const WeightedSum& next))
+QUDITSME_KERNEL(void apply_liouvillian(const BlockTerms* blocks, std::size_t block_count,
+                                       const double* state, double* rate, const WeightedSum& next))
 
 }  // namespace quditsme

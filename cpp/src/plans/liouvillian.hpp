@@ -1,19 +1,18 @@
 // The composite master equation as a system of real differential equations.
 //
 // Its state holds the active blocks, the diagonal ones first, with zeros around them for the kernel
-// to read past their edges, and then the frame's classical fields.
+// to read past their edges, and then the frame's classical fields. A block is folded if its
+// mirrored block is active too.
 #pragma once
 
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <deque>
-#include <functional>
+#include <memory>
 #include <utility>
 
-#include "kernels/liouvillian.hpp"
+#include "plans/block_tables.hpp"
 #include "plans/composite_scales.hpp"
-#include "platform/aligned.hpp"
 #include "platform/dispatch.hpp"
 
 namespace quditsme {
@@ -24,102 +23,71 @@ class Liouvillian {
   Liouvillian(const System& system, const Frame& frame, std::size_t fock)
       : system_(&system),
         frame_(&frame),
+        fock_(fock),
+        has_bands_(system.kerr() != 0 && frame.is_displaced()),
         blocks_(active_blocks(system)),
+        folded_(system, fock, true, has_bands_),
         starts_(system.state.size()),
         places_(system.state.size()),
         couplings_(blocks_.size()) {
-    const double up = system.channels().gained;
-    const double down = system.damping(0, 0).real() + up;
-    const double kerr = system.kerr();
-    const auto top = static_cast<double>(fock - 1);
-    const auto raised = [top](double n) { return n < top ? n + 1 : 0; };
-    tables_.fock = fock;
-    tables_.padded = whole_vectors(fock * fock);
-    tables_.is_warm = up > 0;
-    entries_.resize(tables_.padded / kMaxLanes);
-    tables_.entries = entries_.data();
-    for_each_entry([&](std::size_t place, double n, double m) {
-      EntryTerms& terms = entries_[place / kMaxLanes];
-      const std::size_t lane = place % kMaxLanes;
-      terms.row_photons[lane] = n;
-      terms.column_photons[lane] = m;
-      terms.damping[lane] = -(down * (n + m) + up * (raised(n) + raised(m))) / 2;
-      terms.kerr[lane] = kerr * (n - m) * (n + m - 1) / 2;
-      terms.loss[lane] = down * std::sqrt(raised(n) * raised(m));
-      terms.gain[lane] = up * std::sqrt(n * m);
-      terms.row[lane] = std::sqrt(n);
-      terms.row_above[lane] = std::sqrt(raised(n));
-      terms.column[lane] = std::sqrt(m);
-      terms.column_above[lane] = std::sqrt(raised(m));
+    std::ranges::stable_sort(blocks_, {}, [](const BlockIndex& at) {
+      return std::pair(at.row != at.column, std::minmax(at.row, at.column));
     });
-    ones_ = add_table([](double, double) { return 1; });
-    if (kerr != 0 && frame.is_displaced()) {
-      cubic_ = add_band(1, [](double n) { return (n - 1) * std::sqrt(n); });
-      squeeze_ = add_band(2, [](double n) { return std::sqrt(n * (n - 1)); });
-    }
-
-    std::ranges::stable_partition(blocks_, [](BlockIndex at) { return at.row == at.column; });
+    if (system.drives.empty() && blocks_.size() > frame.levels().size())
+      whole_ = std::make_unique<BlockTables>(system, fock, false, has_bands_);
     const std::size_t margin = whole_vectors(2 * fock + 1);
     fields_start_ = margin;
     for (const auto [j, k] : blocks_) {
+      const LiouvillianTables& tables = tables_of({j, k}).kernel();
       starts_[j * system.levels + k] = fields_start_;
       places_[j * system.levels + k] = terms_.size();
-      terms_.push_back({.start = fields_start_, .decay = system.rates.decoherence(j, k)});
-      fields_start_ += 2 * tables_.padded;
+      terms_.push_back({&tables, fields_start_, system.rates.decoherence(j, k)});
+      fields_start_ += 2 * tables.padded;
     }
     fields_start_ += margin;
+    for (const auto [j, k] : blocks_) {
+      for (const auto [to, from] : tables_of({j, k}).guests()) {
+        guests_.push_back({start(j, k) + static_cast<std::size_t>(to),
+                           (from.is_mirrored ? start(k, j) : start(j, k)) + from.index,
+                           from.is_mirrored ? -1.0 : 1.0});
+      }
+    }
     for (const std::size_t from : frame.levels()) {
       for (const std::size_t to : frame.levels()) {
-        couple({to, to}, start(from, from), ones_, system.rates.jump(from, to));
+        couple({to, to}, start(from, from), folded_.ones(), system.rates.jump(from, to));
       }
     }
     for (const auto& couplings : couplings_) constant_couplings_.push_back(couplings.size());
   }
 
-  Liouvillian(const Liouvillian&) = delete;
-  Liouvillian& operator=(const Liouvillian&) = delete;
-
-  [[nodiscard]] AlignedDoubles initial_state() const {
-    const std::size_t fock = tables_.fock;
+  // The state whose entries are entry(block, n, m).
+  template <class Entry>
+  [[nodiscard]] AlignedDoubles state_with(std::span<const Complex> frame_fields,
+                                          const Entry& entry) const {
     AlignedDoubles state(size());
-    const std::vector<double> thermal = thermal_populations(system_->n_thermal, fock);
-    for (const auto [j, k] : blocks_) {
-      const Complex weight = system_->state[j * system_->levels + k];
-      for (std::size_t n = 0; n < fock; ++n) {
-        state[start(j, k) + n * (fock + 1)] = weight.real() * thermal[n];
-        state[start(j, k) + n * (fock + 1) + tables_.padded] = weight.imag() * thermal[n];
-      }
+    for (const BlockIndex block : blocks_) {
+      const BlockTables& tables = tables_of(block);
+      double* real = &state[start(block.row, block.column)];
+      tables.for_each_entry([&](std::size_t index, std::size_t n, std::size_t m) {
+        const Complex value = entry(block, n, m);
+        real[index] = value.real();
+        real[index + tables.kernel().padded] = value.imag();
+      });
     }
-    std::ranges::copy(frame_->start().fields, reinterpret_cast<Complex*>(&state[fields_start_]));
+    std::ranges::copy(frame_fields, reinterpret_cast<Complex*>(&state[fields_start_]));
     return state;
   }
 
-  // A state of the same equation in a smaller space, with the new Fock states empty.
-  [[nodiscard]] AlignedDoubles widened(const Liouvillian& smaller, const double* before) const {
-    AlignedDoubles state(size());
-    const std::size_t fock = smaller.fock();
-    for (const auto [j, k] : blocks_) {
-      for (std::size_t part = 0; part < 2; ++part) {
-        for (std::size_t n = 0; n < fock; ++n) {
-          std::copy_n(before + smaller.start(j, k) + part * smaller.tables_.padded + n * fock, fock,
-                      &state[start(j, k) + part * tables_.padded + n * tables_.fock]);
-        }
-      }
-    }
-    std::ranges::copy(smaller.fields(before), reinterpret_cast<Complex*>(&state[fields_start_]));
-    return state;
-  }
-
-  [[nodiscard]] std::size_t fock() const { return tables_.fock; }
+  [[nodiscard]] std::size_t fock() const { return fock_; }
 
   // `amplitudes` are angular: the readout's, and then each drive's.
-  void differentiate(double time, std::span<const Complex> amplitudes, const double* state,
-                     double* rate, const WeightedSum& next) {
+  void differentiate(double time, std::span<const Complex> amplitudes, double* state, double* rate,
+                     const WeightedSum& next) {
     const std::span field_rates(reinterpret_cast<Complex*>(rate + fields_start_),
                                 frame_->levels().size());
     const FrameMoments moments = frame_->differentiate(fields(state), amplitudes[0], field_rates);
     set_terms(time, amplitudes, moments);
-    QUDITSME_SELECT(apply_liouvillian)(tables_, terms_.data(), terms_.size(), state, rate, next);
+    apply({0, terms_.size()}, state, rate, next);
     QUDITSME_SELECT(add_up)(next, fields_start_, size());
   }
 
@@ -136,7 +104,8 @@ class Liouvillian {
 
   // Blocks in a row that no others are coupled to, and the entries of the state that they fill.
   struct Part {
-    std::span<const BlockTerms> blocks;
+    std::size_t first_block;
+    std::size_t block_count;
     std::size_t first;
     std::size_t end;
   };
@@ -147,35 +116,69 @@ class Liouvillian {
         std::ranges::any_of(amplitudes.subspan(1), [](Complex drive) { return drive != 0.0; });
     std::vector<Part> parts;
     std::size_t count = is_driven ? terms_.size() : frame_->levels().size();
-    for (std::size_t i = 0; i < terms_.size(); i += std::exchange(count, 1)) {
+    for (std::size_t i = 0; i < terms_.size(); i += std::exchange(count, whole_ ? 1 : 2)) {
       const std::size_t first = terms_[i].start;
-      parts.push_back({{&terms_[i], count}, first, first + count * 2 * tables_.padded});
+      parts.push_back({i, count, first, first + count * 2 * terms_[i].tables->padded});
     }
     return parts;
   }
 
-  // One part of the equation that is held.
-  void apply(const Part& part, const double* state, double* rate) const {
-    QUDITSME_SELECT(apply_liouvillian)(tables_, part.blocks.data(), part.blocks.size(), state, rate,
-                                       WeightedSum{});
+  // One part of the equation as it was last set. It writes the guests into the state, and removes
+  // them again unless that state was only a stage on the way to `next`.
+  void apply(const Part& part, double* state, double* rate, const WeightedSum& next = {}) const {
+    const std::size_t padded = folded_.kernel().padded;
+    const auto guests_from = [&](std::size_t block) {
+      return guests_.data() + std::min(block * folded_.guests().size(), guests_.size());
+    };
+    const std::span guests(guests_from(part.first_block),
+                           guests_from(part.first_block + part.block_count));
+    for (const auto [to, from, sign] : guests) {
+      state[to] = state[from];
+      state[to + padded] = sign * state[from + padded];
+    }
+    QUDITSME_SELECT(apply_liouvillian)(&terms_[part.first_block], part.block_count, state, rate,
+                                       next);
+    if (next.count > 0) return;
+    for (const Copy& guest : guests) state[guest.to] = state[guest.to + padded] = 0;
   }
 
+  // Of two entries that are each other's conjugates, the same one is always read.
   [[nodiscard]] Complex entry(const double* state, BlockIndex block, std::size_t n,
                               std::size_t m) const {
-    const bool mirrored = block.row > block.column || (block.row == block.column && n > m);
-    const std::size_t first =
-        mirrored ? start(block.column, block.row) : start(block.row, block.column);
-    if (first == 0) return 0;
-    const double* real = state + first + (mirrored ? m * tables_.fock + n : n * tables_.fock + m);
+    const bool is_lower = block.row > block.column || (block.row == block.column && n > m);
+    if (is_lower) block = {block.column, block.row};
+    if (start(block.row, block.column) == 0) return 0;
+    const BlockTables& tables = tables_of(block);
+    const auto [index, is_mirrored] = is_lower ? tables.place(m, n) : tables.place(n, m);
+    const double* real =
+        state + index +
+        (is_mirrored ? start(block.column, block.row) : start(block.row, block.column));
     if (block.row == block.column && n == m) return real[0];
-    return {real[0], mirrored ? -real[tables_.padded] : real[tables_.padded]};
+    const double imaginary = real[tables.kernel().padded];
+    return {real[0], is_lower == is_mirrored ? imaginary : -imaginary};
+  }
+
+  // An entry with the resonator traced out.
+  [[nodiscard]] Complex qudit(const double* state, std::size_t j, std::size_t k) const {
+    const std::size_t first = start(std::min(j, k), std::max(j, k));
+    if (first == 0) return 0;
+    const LiouvillianTables& tables = tables_of({j, k}).kernel();
+    const double* real = state + first;
+    Complex sum = 0;
+    for (std::size_t n = 0; n < fock_; ++n, real += tables.row_step + tables.column_step)
+      sum += Complex(real[0], j == k ? 0 : real[tables.padded]);
+    return j > k ? std::conj(sum) : sum;
   }
 
   // An entry with the qudit traced out.
   [[nodiscard]] Complex resonator(const double* state, std::size_t n, std::size_t m) const {
+    const auto [index, is_mirrored] = folded_.place(std::min(n, m), std::max(n, m));
     Complex sum = 0;
-    for (const std::size_t j : frame_->levels()) sum += entry(state, {j, j}, n, m);
-    return sum;
+    for (const std::size_t j : frame_->levels()) {
+      const double* real = state + start(j, j) + index;
+      sum += Complex(real[0], n == m ? 0 : real[folded_.kernel().padded]);
+    }
+    return is_mirrored == (n > m) ? sum : std::conj(sum);
   }
   [[nodiscard]] std::span<const Complex> fields(const double* state) const {
     return {reinterpret_cast<const Complex*>(state + fields_start_), frame_->levels().size()};
@@ -183,46 +186,18 @@ class Liouvillian {
   [[nodiscard]] Complex origin(const double* state) const { return frame_->origin(fields(state)); }
 
  private:
-  static std::size_t whole_vectors(std::size_t size) {
-    return (size + kMaxLanes - 1) / kMaxLanes * kMaxLanes;
+  struct Copy {
+    std::size_t to;
+    std::size_t from;
+    double sign;  // of the imaginary part
+  };
+
+  [[nodiscard]] const BlockTables& tables_of(BlockIndex block) const {
+    return whole_ && block.row != block.column ? *whole_ : folded_;
   }
 
   [[nodiscard]] std::size_t size() const {
     return fields_start_ + whole_vectors(2 * frame_->levels().size());
-  }
-
-  // An operator that raises the photon number by s. For the entry (n, m), the tables hold its
-  // matrix elements that lead to n, n + s, m and m + s.
-  struct BandTables {
-    const double* row;
-    const double* row_above;
-    const double* column;
-    const double* column_above;
-  };
-
-  template <class Visit>
-  void for_each_entry(const Visit& visit) const {
-    for (std::size_t n = 0; n < tables_.fock; ++n) {
-      for (std::size_t m = 0; m < tables_.fock; ++m)
-        visit(n * tables_.fock + m, static_cast<double>(n), static_cast<double>(m));
-    }
-  }
-
-  const double* add_table(const std::function<double(double n, double m)>& element) {
-    AlignedDoubles& table = storage_.emplace_back(tables_.padded);
-    for_each_entry([&](std::size_t place, double n, double m) { table[place] = element(n, m); });
-    return table.data();
-  }
-
-  BandTables add_band(std::size_t shift, const std::function<double(double n)>& element) {
-    const auto step = static_cast<double>(shift);
-    const auto into = [&](double n) {
-      return n < static_cast<double>(tables_.fock) ? element(n) : 0;
-    };
-    return {.row = add_table([&](double n, double) { return into(n); }),
-            .row_above = add_table([&](double n, double) { return into(n + step); }),
-            .column = add_table([&](double, double m) { return into(m); }),
-            .column_above = add_table([&](double, double m) { return into(m + step); })};
   }
 
   void set_terms(double time, std::span<const Complex> amplitudes, const FrameMoments& moments) {
@@ -232,9 +207,10 @@ class Liouvillian {
       terms_[i].row = levels_[blocks_[i].row];
       terms_[i].column = levels_[blocks_[i].column];
       couplings_[i].resize(constant_couplings_[i]);
-      if (cubic_.row == nullptr) continue;
-      couple_band(blocks_[i], 1, cubic_, {kerr.cubic[0], kerr.cubic[1]});
-      couple_band(blocks_[i], 2, squeeze_, {kerr.squeeze[0], kerr.squeeze[1]});
+      if (!has_bands_) continue;
+      const BlockTables& tables = tables_of(blocks_[i]);
+      couple_band(blocks_[i], tables.cubic(), {kerr.cubic[0], kerr.cubic[1]});
+      couple_band(blocks_[i], tables.squeeze(), {kerr.squeeze[0], kerr.squeeze[1]});
     }
     for (std::size_t i = 0; i < system_->drives.size(); ++i) {
       const Drive& drive = system_->drives[i];
@@ -253,12 +229,16 @@ class Liouvillian {
   }
 
   // -i[strength * band + h.c., ρ]
-  void couple_band(BlockIndex block, std::size_t shift, const BandTables& band, Complex strength) {
-    const std::size_t own = start(block.row, block.column);
-    couple(block, own - shift * tables_.fock, band.row, -kI * strength);
-    couple(block, own + shift * tables_.fock, band.row_above, -kI * std::conj(strength));
-    couple(block, own - shift, band.column, kI * std::conj(strength));
-    couple(block, own + shift, band.column_above, kI * strength);
+  void couple_band(BlockIndex block, const BlockTables::Band& band, Complex strength) {
+    const auto own = static_cast<std::ptrdiff_t>(start(block.row, block.column));
+    const auto moved = [&](std::ptrdiff_t step) {
+      return static_cast<std::size_t>(own + band.shift * step);
+    };
+    const LiouvillianTables& tables = tables_of(block).kernel();
+    couple(block, moved(-tables.row_step), band.row, -kI * strength);
+    couple(block, moved(tables.row_step), band.row_above, -kI * std::conj(strength));
+    couple(block, moved(-tables.column_step), band.column, kI * std::conj(strength));
+    couple(block, moved(tables.column_step), band.column_above, kI * strength);
   }
 
   // -i[strength |upper><lower| + h.c., ρ]
@@ -266,11 +246,12 @@ class Liouvillian {
     const std::size_t lower = drive.lower;
     const std::size_t upper = drive.upper;
     if (start(lower, lower) == 0) return;
+    const double* ones = folded_.ones();
     for (const std::size_t other : frame_->levels()) {
-      couple({upper, other}, start(lower, other), ones_, -kI * strength);
-      couple({lower, other}, start(upper, other), ones_, -kI * std::conj(strength));
-      couple({other, lower}, start(other, upper), ones_, kI * strength);
-      couple({other, upper}, start(other, lower), ones_, kI * std::conj(strength));
+      couple({upper, other}, start(lower, other), ones, -kI * strength);
+      couple({lower, other}, start(upper, other), ones, -kI * std::conj(strength));
+      couple({other, lower}, start(other, upper), ones, kI * strength);
+      couple({other, upper}, start(other, lower), ones, kI * std::conj(strength));
     }
   }
 
@@ -281,16 +262,15 @@ class Liouvillian {
 
   const System* system_;
   const Frame* frame_;
-  std::vector<BlockIndex> blocks_;
+  std::size_t fock_;
+  bool has_bands_;
+  std::vector<BlockIndex> blocks_;  // each beside its mirrored block
+  BlockTables folded_;
+  std::unique_ptr<BlockTables> whole_;  // of the coherences, if there are no drives
   std::vector<std::size_t> starts_;
   std::vector<std::size_t> places_;  // of each block in blocks_
   std::size_t fields_start_ = 0;
-  std::deque<AlignedDoubles> storage_;
-  std::vector<EntryTerms> entries_;
-  LiouvillianTables tables_{};
-  const double* ones_ = nullptr;
-  BandTables cubic_{};
-  BandTables squeeze_{};
+  std::vector<Copy> guests_;  // of the folded blocks, in their order
   std::array<LevelHamiltonian, kMaxLevels> levels_{};
   std::vector<BlockTerms> terms_;
   std::vector<std::vector<Coupling>> couplings_;  // into each block

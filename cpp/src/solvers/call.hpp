@@ -33,7 +33,7 @@ struct Checkpoint {
   FrameState frame;
   std::size_t fock = 0;
   std::shared_ptr<const StepPosition> steps;  // of composite density matrices
-  std::vector<double> matrix;                 // the composite master equation's state
+  std::vector<Complex> matrix;                // the composite master equation's state
   std::vector<double> sums;  // over the pulse so far: of the offsets, or of each shot's record
   std::vector<std::string> groups;  // the bytes of a kernel's variables, for each group of lanes
   std::vector<ShotState> shots;

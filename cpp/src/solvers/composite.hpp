@@ -20,8 +20,8 @@ struct MasterRun {
   std::function<std::size_t(std::size_t fock)> grow;
   ResonatorRoom room;  // replaces outputs.resonator, if it is given
   // If given, it starts from this state unless that is empty, goes on until `to`, and leaves its
-  // state and the frame's fields here.
-  std::vector<double>* state = nullptr;
+  // joint state and the frame's fields here.
+  std::vector<Complex>* state = nullptr;
   std::span<Complex> fields;
 };
 

@@ -23,11 +23,8 @@ void write_outputs(const Liouvillian& equation, const double* state, std::size_t
     return equation.resonator(state, n, m);
   };
   write(outputs.resonator.states, fock, resonator);
-  write(outputs.states, levels, [&](std::size_t j, std::size_t k) {
-    Complex sum = 0;
-    for (std::size_t n = 0; n < fock; ++n) sum += equation.entry(state, {j, k}, n, n);
-    return sum;
-  });
+  write(outputs.states, levels,
+        [&](std::size_t j, std::size_t k) { return equation.qudit(state, j, k); });
   write(outputs.resonator.joint_states, levels * fock, [&](std::size_t row, std::size_t column) {
     return equation.entry(state, {row / fock, column / fock}, row % fock, column % fock);
   });
@@ -68,10 +65,8 @@ class MasterSolution {
         outputs_(run.outputs),
         equation_(std::make_unique<Liouvillian>(system, frame, fock)),
         integrator_(
-            run.state == nullptr || run.state->empty()
-                ? equation_->initial_state()
-                : AlignedDoubles(run.state->begin(), run.state->end()),
-            [this](double time, const double* state, double* rate, const WeightedSum& next) {
+            starting_state(),
+            [this](double time, double* state, double* rate, const WeightedSum& next) {
               equation_->differentiate(time, amplitudes_, state, rate, next);
             },
             run.tolerance, 4 / CompositeScales(system, frame, fock).fastest_rate()),
@@ -90,13 +85,30 @@ class MasterSolution {
     }
     if (run_->state != nullptr) {
       advance_to(run_->to);
-      run_->state->assign(integrator_.state().begin(), integrator_.state().end());
-      std::ranges::copy(equation_->fields(run_->state->data()), run_->fields.begin());
+      const double* state = integrator_.state().data();
+      const std::size_t size = system_->levels * equation_->fock();
+      run_->state->resize(size * size);
+      write_outputs(*equation_, state, system_->levels, equation_->fock(),
+                    {.resonator = {.joint_states = *run_->state}}, 0);
+      std::ranges::copy(equation_->fields(state), run_->fields.begin());
     }
     return {equation_->fock(), top_};
   }
 
  private:
+  [[nodiscard]] AlignedDoubles starting_state() const {
+    const std::size_t levels = system_->levels;
+    const std::size_t fock = equation_->fock();
+    const bool goes_on = run_->state != nullptr && !run_->state->empty();
+    const std::vector<double> thermal = thermal_populations(system_->n_thermal, fock);
+    return equation_->state_with(
+        frame_->start().fields, [&](BlockIndex block, std::size_t n, std::size_t m) {
+          const auto [j, k] = block;
+          if (goes_on) return (*run_->state)[((j * fock + n) * levels + k) * fock + m];
+          return n == m ? thermal[n] * system_->state[j * levels + k] : 0;
+        });
+  }
+
   [[nodiscard]] double top_now() const {
     const std::size_t top = equation_->fock() - 1;
     return equation_->resonator(integrator_.state().data(), top, top).real();
@@ -149,7 +161,7 @@ class MasterSolution {
   void start_flows(double duration) {
     peak_width_ = CompositeScales(*system_, *frame_, equation_->fock()).peak_width();
     for (const Liouvillian::Part& part : equation_->parts(amplitudes_)) {
-      const auto apply = [this, part](const double* vector, double* product) {
+      const auto apply = [this, part](double* vector, double* product) {
         equation_->apply(part, vector, product);
         if (vector == vectors_.front().data()) progress_->poll();
       };
@@ -165,7 +177,11 @@ class MasterSolution {
     is_abandoned_ = large == 0;
     if (is_abandoned_) return;
     auto larger = std::make_unique<Liouvillian>(*system_, *frame_, large);
-    integrator_.replace(larger->widened(*equation_, integrator_.previous().data()));
+    const double* earlier = integrator_.previous().data();
+    integrator_.replace(larger->state_with(
+        equation_->fields(earlier), [&](BlockIndex block, std::size_t n, std::size_t m) {
+          return std::max(n, m) < small ? equation_->entry(earlier, block, n, m) : 0;
+        }));
     equation_ = std::move(larger);
     flows_.clear();
     if (!run_->room) return;

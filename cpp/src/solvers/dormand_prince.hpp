@@ -17,9 +17,10 @@ namespace quditsme {
 
 class DormandPrince {
  public:
-  // Writes the rate, and then adds up `next`: the state of the next stage, if there is one.
+  // Writes the rate, and then adds up `next`: the state of the next stage, if there is one. It
+  // may write to the state, but must restore it if `next` is empty.
   using Derivative =
-      std::function<void(double time, const double* state, double* rate, const WeightedSum& next)>;
+      std::function<void(double time, double* state, double* rate, const WeightedSum& next)>;
 
   // The state's size is a multiple of kMaxLanes. `tolerance` bounds any entry's error in a step.
   DormandPrince(AlignedDoubles state, Derivative derivative, double tolerance, double first_step)

@@ -17,7 +17,7 @@ class KrylovFlow {
  public:
   // Flows whose entries do not overlap can share these.
   using Vectors = std::array<AlignedDoubles, kKrylovVectors>;
-  using Apply = std::function<void(const double* vector, double* product)>;
+  using Apply = std::function<void(double* vector, double* product)>;
 
   // Starts from the state's entries from `first` up to `end`, which L must not couple to any
   // others. `tolerance` bounds the error that they gain between two builds of V. L will change

@@ -50,7 +50,7 @@ void solve_effective_me(Call& call, std::span<const double> times, const MeanOut
 FockReport solve_composite(Call& call, MasterRun run) {
   Frame frame = call.frame();
   if (call.is_kept()) {
-    // Later segments keep the layout of this state, so the size is settled first.
+    // Later segments keep the size of this state, so that is settled first.
     call.after.fock = call.system.fock.size = settle_fock(call.system, frame, {}, call.progress);
     call.after.frame = frame.start();
     call.after.matrix = call.before.matrix;
