@@ -45,12 +45,16 @@ def test_joint_and_resonator_states_are_in_the_laboratory_frame(hard_case):
     np.testing.assert_allclose(np.einsum("tnn->t", result.resonator_states), 1, atol=1e-9)
 
 
-def test_a_small_cutoff_means_what_it_does_in_qutip(hard_case):
-    (device, readout, state), options, _ = hard_case
-    with pytest.warns(qs.AccuracyWarning, match="fock=4"):
-        result = qs.solve_me(device, readout, state, **options, fock=4)
-    reference = qutip_reference.mesolve(device, readout, state, **options, fock=4)
+@pytest.mark.parametrize("is_driven", [True, False])
+@pytest.mark.parametrize("fock", [2, 3, 4, 5])
+def test_a_small_cutoff_means_what_it_does_in_qutip(hard_case, fock, is_driven):
+    arguments, options, _ = hard_case
+    options = {**options, "fock": fock, "drives": options["drives"] if is_driven else ()}
+    with pytest.warns(qs.AccuracyWarning, match=f"fock={fock}"):
+        result = qs.solve_me(*arguments, **options, keep="joint")
+    reference = qutip_reference.mesolve(*arguments, **options)
     assert_same_evolution(result, reference, 1e-7)
+    np.testing.assert_allclose(result.joint_states, reference.composite, rtol=0, atol=1e-7)
 
 
 @pytest.mark.parametrize("photons", [2, 100])
