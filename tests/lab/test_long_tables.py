@@ -51,3 +51,9 @@ def test_an_odd_row_reads_as_it_would_in_a_short_table(kind, monkeypatch):
         lines = PLAIN[kind].split("\n")
         text = "\n".join([*lines[:25], row, *lines[25:]])
         np.testing.assert_equal(read(text, monkeypatch, 0), read(text, monkeypatch, np.inf), row)
+
+
+def test_no_rows_are_lost_when_a_table_stops_being_plain_after_a_megabyte():
+    rows = "0.25,-1.5,1\n" * 100_000
+    columns = _table.read_table(f"I,Q,state\n{rows}# a note\n{rows}", None)
+    assert columns[1].read(()).tolist() == [-1.5] * 200_000

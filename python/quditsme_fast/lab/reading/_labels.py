@@ -52,7 +52,7 @@ def as_levels(variable: Variable, rows: NDArray[np.bool_] | None, drop_missing: 
     if values.dtype.kind in "iuf" and len(entries) and 0 <= values.min() <= values.max() < 1e4:
         whole = values.astype(np.int64)
         if (whole == values).all():  # the usual case, which needs no sorting
-            return whole[entries]
+            return whole if len(entries) == len(whole) else whole[entries]
     distinct, first, inverse = np.unique(values[entries], return_index=True, return_inverse=True)
     levels = []
     for label, entry in zip(distinct.tolist(), entries[first], strict=True):

@@ -18,27 +18,42 @@ _ROWS_TO_JUDGE = 50
 _LARGEST = 1e37
 
 
+class _PlainText(io.TextIOBase):
+    """A text from ``start`` on, in pieces, since fresh memory for a copy of it all is slow."""
+
+    def __init__(self, text: str, start: int, allowed: str) -> None:
+        self._text, self._place, self._end = text, start, len(text)
+        self._allowed = allowed.encode()
+        if text.endswith(("\n\n", "\n\r\n")):
+            while text[self._end - 1] in string.whitespace:
+                self._end -= 1
+
+    def read(self, size: int | None = -1, /) -> str:
+        end = self._end if size is None or size < 0 else min(self._end, self._place + size)
+        piece, self._place = self._text[self._place : end], end
+        if piece.encode(errors="replace").translate(None, self._allowed):
+            raise ValueError("The table is not plain.")
+        return piece
+
+
 def plain_columns(
-    body: str, head: list[list[str]], width: int, delimiter: str, decimal: str | None
+    text: str, start: int, head: list[list[str]], width: int, delimiter: str, decimal: str | None
 ) -> tuple[list[NDArray[Any]], str] | None:
     """Each column as finite numbers or as text, and the decimal mark. ``None`` leaves the table to
     the careful reader, which also explains what is wrong with it.
 
     Args:
-        body: The text from the first row of data on.
-        head: The cells of its first rows.
+        start: Where in the text the first row of data is.
+        head: The cells of the first rows.
     """
     head = head[:_ROWS_TO_JUDGE]
-    if len(body) < LEAST_CHARACTERS or any(len(cells) != width for cells in head):
+    if len(text) - start < LEAST_CHARACTERS or any(len(cells) != width for cells in head):
         return None
     examples = [list(column) for column in zip(*head, strict=True)]
     mark = decimal or ("." if delimiter == "," else proven_mark(examples, delimiter))
     kinds = {k: float if all(map(is_number, cells)) else object for k, cells in enumerate(examples)}
-    data = body.encode(errors="replace")
     blank = "\t" * (delimiter == " ")
     if mark in (None, delimiter) or float not in kinds.values():
-        return None
-    if data.translate(None, f"{_PLAIN}{delimiter}{mark}{blank}".encode()):
         return None
     import pandas
 
@@ -46,7 +61,7 @@ def plain_columns(
     is_exact = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
     try:
         frame = pandas.read_csv(
-            io.BytesIO(data.rstrip() if data.endswith((b"\n\n", b"\n\r\n")) else data),
+            _PlainText(text, start, f"{_PLAIN}{delimiter}{mark}{blank}"),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
             dtype=kinds,

@@ -62,7 +62,7 @@ def read_table(text: str, decimal: str | None) -> list[Variable]:
     width = max(len(header), _usual_width(first_rows))
     units = _units_in_comments([" ".join(cells) for cells in preamble], header) or units
     above = sum(map(len, itertools.islice(_lines(text, ""), head[start][0] - 1)))
-    plain = plain_columns(text[above:], first_rows, width, delimiter, decimal)
+    plain = plain_columns(text, above, first_rows, width, delimiter, decimal)
     if plain and not _repeats_a_heading(plain[0], preamble):
         cells, mark = plain
         lines = np.arange(head[start][0], head[start][0] + len(cells[0]))
