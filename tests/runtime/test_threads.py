@@ -1,7 +1,6 @@
 """Threads, which are OpenMP's or the standard library's depending on the compiler."""
 
 import os
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +9,7 @@ import pytest
 
 import quditsme_fast as qs
 from quditsme_fast import _core
-from quditsme_fast.units import ns, us
+from quditsme_fast.units import ns
 from support.paper import RHO0, paper_device, paper_readout
 from support.process import run_python
 
@@ -40,21 +39,23 @@ def test_a_limit_holds_for_its_own_thread_alone():
 
 
 def test_a_run_starts_the_threads_that_it_is_given():
-    seen, deadline = threading.Event(), time.monotonic() + 60
-    problem = (paper_device(), paper_readout(us), RHO0)
-    with ThreadPoolExecutor(1) as other:
-        before = other.submit(threads_now).result()
+    # In a new process, since LLVM's OpenMP would reuse the threads of earlier tests.
+    code = """
+        import os, threading, time, psutil
+        problem, count = (paper_device(), paper_readout(1e-6), 0), psutil.Process().num_threads
 
-        def run_until_seen():
-            while not seen.is_set() and time.monotonic() < deadline:
+        def run_for_ever():
+            while True:
                 qs.solve_sme(*problem, trajectories=4000, threads=5)
 
-        running = other.submit(run_until_seen)
-        while not running.done():
-            if threads_now() >= before + 5:
-                seen.set()
+        before, deadline = count(), time.monotonic() + 30
+        threading.Thread(target=run_for_ever, daemon=True).start()
+        while (added := count() - before - 1) < 5 and time.monotonic() < deadline:
             time.sleep(0.001)
-    assert seen.is_set()
+        print(added, flush=True)
+        os._exit(0)
+    """
+    assert int(run_python(code).stdout) >= 5
 
 
 def test_runs_leave_no_threads_behind():
